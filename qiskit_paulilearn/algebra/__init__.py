@@ -1,0 +1,1 @@
+"""Linear algebra over F₂ and over Pauli operators. Nothing here samples."""

@@ -1,0 +1,1 @@
+"""Circuit builders. Nothing here runs a circuit."""

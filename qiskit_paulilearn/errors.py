@@ -1,0 +1,48 @@
+"""The errors and warnings that the package raises."""
+
+import importlib
+from types import ModuleType
+
+
+class PauliLearnError(Exception):
+    """Base class of every error that this package raises on purpose."""
+
+
+class InvalidInputError(PauliLearnError, ValueError):
+    """An argument, circuit or file cannot be used as it is."""
+
+
+class PromiseViolationError(PauliLearnError):
+    """The sampled bits contradict the promised structure, or show none that can be learned."""
+
+
+class SimulationLimitError(PauliLearnError):
+    """No built-in simulator can run a circuit exactly in reasonable time and memory."""
+
+
+class JobError(PauliLearnError):
+    """A sampler job failed, was cancelled or returned unusable data."""
+
+
+class MissingExtraError(PauliLearnError, ImportError):
+    """A feature needs an optional dependency that is not installed."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A budget or noise stopped a learner short of the requested accuracy."""
+
+
+class InputWarning(UserWarning):
+    """Part of an input was set aside, or may not mean what its author intended."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    """Import an optional dependency, or raise an error that says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This feature needs {module}, from the '{extra}' extra of qiskit-paulilearn. "
+            f'In a checkout of the project, run: pip install ".[{extra}]" '
+            f"(qiskit-paulilearn[{extra}] where it was installed from a wheel or a URL)."
+        ) from error

@@ -1,0 +1,1 @@
+"""Running circuits: the oracle, the sampler adapter, simulators, devices and checkpoints."""

@@ -1,0 +1,1 @@
+"""The learning algorithms. They see the unitary through sampled bits alone."""

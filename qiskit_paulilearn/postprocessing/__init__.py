@@ -1,0 +1,1 @@
+"""Estimators that turn sampled bits into operators and error bounds."""

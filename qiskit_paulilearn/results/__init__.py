@@ -1,0 +1,1 @@
+"""What a learner returns, and its file format."""
