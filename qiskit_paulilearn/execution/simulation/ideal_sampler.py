@@ -1,21 +1,38 @@
 """The default sampler: exact, and free of noise."""
 
-from collections.abc import Iterable
 from concurrent.futures import Executor
-from typing import Any
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
-from qiskit.primitives import BaseSamplerV2, PrimitiveJob, StatevectorSampler
-from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.quantum_info import Operator
 
 from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.execution.simulation.base_sampler import PlannedPart, PlanningSampler
+from qiskit_paulilearn.execution.simulation.expansion import Expander
+from qiskit_paulilearn.execution.simulation.planning import choose_plan, split
 
 
-class IdealSampler(BaseSamplerV2):
-    """Sample circuits that hold queries, exactly."""
+class IdealSampler(PlanningSampler):
+    """Sample unitary circuits with final measurements, each by the fastest exact method.
+
+    A circuit is simplified and split into unconnected parts, and each part goes to a stabilizer
+    tableau, a state vector, clifft or a matrix product state. Work on queries and composites is
+    kept between runs.
+
+    A pub's shots depend only on the seed, the number of runs since it was set, and the pub and its
+    position. Installing clifft, or another version of a dependency, may change them.
+
+    Args:
+        queries: What `Query` placeholders stand for.
+        seed: The seed, or None for a fresh one.
+        executor: Where to simulate the parts, such as a process pool or Dask's
+            ``Client.get_executor()``. By default, in this process.
+
+    Example:
+        >>> circuit = QuantumCircuit(100)
+        >>> _ = circuit.x(0), circuit.cx(0, 99), circuit.t(99), circuit.measure_all()
+        >>> bits = IdealSampler().run([circuit], shots=10).result()[0].data.meas
+        >>> bits.get_int_counts() == {2**99 + 1: 10}
+        True
+    """
 
     def __init__(
         self,
@@ -24,35 +41,9 @@ class IdealSampler(BaseSamplerV2):
         seed: int | None = None,
         executor: Executor | None = None,
     ) -> None:
-        self._queries = queries
-        self._seed = seed
-        self._gates: dict[Any, Any] = {}
+        super().__init__(1024, seed, executor)
+        self._expander = Expander(queries)
 
-    def reseed(self, seed: int | None) -> None:
-        """Set the seed of the next run."""
-        self._seed = seed
-
-    def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> PrimitiveJob:
-        """Sample each pub."""
-        coerced = [SamplerPub.coerce(pub, shots or 1024) for pub in pubs]
-        sampler = StatevectorSampler(seed=np.random.default_rng(self._seed))
-        return sampler.run([(self._expand(pub.circuit), None, pub.shots) for pub in coerced])
-
-    def _expand(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        expanded = circuit.copy_empty_like()
-        for item in circuit.data:
-            gate = item.operation
-            if gate.name in ("query", "query_dg", "composite"):
-                key = id(gate) if gate.name == "composite" else gate.name
-                if key not in self._gates:
-                    if gate.name == "composite":
-                        operator = Operator(self._expand(gate.body)).power(gate.repetitions)
-                    else:
-                        assert self._queries is not None
-                        query = self._queries.inverse if gate.adjoint else self._queries.forward
-                        assert query is not None
-                        operator = Operator(query.circuit)
-                    self._gates[key] = gate, UnitaryGate(operator, check_input=False)
-                gate = self._gates[key][1]
-            expanded.append(gate, item.qubits, item.clbits, copy=False)
-        return expanded
+    def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
+        parts = split(*self._expander.expand(circuit))
+        return [(choose_plan(part, shots), columns) for part, columns in parts]
