@@ -1,45 +1,112 @@
 """Turn any accepted form of a unitary into one plain circuit."""
 
-from typing import Any
+import os
+import warnings
+from collections.abc import Sequence
 
 import numpy as np
-from qiskit.circuit import Instruction, QuantumCircuit
-from qiskit.circuit.library import DiagonalGate, UnitaryGate
-from qiskit.quantum_info import Clifford
+from qiskit.circuit import Operation, QuantumCircuit
+from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
 
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError
+from qiskit_paulilearn.execution.inputs.definitions import circuit_of
+from qiskit_paulilearn.execution.inputs.expansion import Findings, expand, opaque_names
+from qiskit_paulilearn.execution.inputs.layout import undo_layout
+from qiskit_paulilearn.execution.inputs.matrices import unitary_gate
+from qiskit_paulilearn.execution.limits import check_matrix_width, check_width
 
+__all__ = ["UnitaryLike", "flatten", "flatten_with_findings", "opaque_names"]
 
-def flatten(unitary: Any) -> QuantumCircuit:
-    """Return a plain circuit for a unitary."""
-    if isinstance(unitary, Clifford):
-        unitary = unitary.to_circuit()
-    if not isinstance(unitary, QuantumCircuit):
-        gate = unitary if isinstance(unitary, Instruction) else UnitaryGate(np.asarray(unitary))
-        unitary = QuantumCircuit(gate.num_qubits)
-        unitary.append(gate, unitary.qubits)
-    flat = QuantumCircuit(unitary.num_qubits, global_phase=unitary.global_phase)
-    for item in unitary.remove_final_measurements(inplace=False).data:
-        qubits = [unitary.find_bit(qubit).index for qubit in item.qubits]
-        operation = item.operation
-        if item.name in ("measure", "reset"):
-            raise InvalidInputError(f"The circuit holds a {item.name}.")
-        if (
-            item.is_standard_gate()
-            or isinstance(operation, UnitaryGate | DiagonalGate)
-            or operation.definition is None
-        ):
-            flat.append(operation, qubits)
-        else:
-            flat.compose(flatten(operation.definition), qubits, inplace=True)
-    return flat
+UnitaryLike = (
+    QuantumCircuit
+    | Operation
+    | Operator
+    | Clifford
+    | Pauli
+    | SparsePauliOp
+    | np.ndarray
+    | Sequence[Sequence[complex]]
+)
 
 
-def opaque_names(flat: QuantumCircuit) -> frozenset[str]:
-    """Name the gates of a flat circuit that have no definition."""
-    return frozenset(
-        item.name
-        for item in flat.data
-        if not item.is_standard_gate()
-        and item.name not in ("unitary", "diagonal", "barrier", "delay")
-    )
+def flatten(unitary: UnitaryLike) -> QuantumCircuit:
+    """Check a unitary and rewrite it as a new, plain circuit with the same global phase.
+
+    The circuit has one register, no classical bits and no layout. It holds only Qiskit's standard
+    gates, ``UnitaryGate``, ``DiagonalGate``, barriers, delays and opaque gates. A transpiled
+    circuit comes back on the qubits that it was written on.
+
+    Raises:
+        InvalidInputError: The input is not unitary, or is past a limit.
+
+    Warns:
+        InputWarning: Part of the input was set aside, or may not mean what was intended.
+    """
+    return flatten_with_findings(unitary)[0]
+
+
+def flatten_with_findings(unitary: UnitaryLike) -> tuple[QuantumCircuit, Findings]:
+    """Like `flatten`, but also return what was met on the way."""
+    if isinstance(unitary, Operator | SparsePauliOp | np.ndarray | list | tuple):
+        return circuit_of(unitary_gate(_entries(unitary), "The matrix")), Findings()
+    circuit = _as_circuit(unitary)
+    flat, findings = expand(circuit)
+    extra: list[int] = []
+    if circuit.layout is not None:
+        flat, extra = undo_layout(flat, circuit.layout)
+    for remark in _remarks(circuit, findings, extra):
+        warnings.warn(remark, InputWarning, stacklevel=3)
+    return flat, findings
+
+
+def _entries(matrix: Operator | SparsePauliOp | np.ndarray | list | tuple) -> np.ndarray | Sequence:
+    if isinstance(matrix, SparsePauliOp):
+        check_matrix_width(matrix.num_qubits, "The SparsePauliOp")
+        return matrix.to_matrix()
+    return matrix.data if isinstance(matrix, Operator) else matrix
+
+
+def _as_circuit(unitary: object) -> QuantumCircuit:
+    if isinstance(unitary, str | os.PathLike):
+        raise InvalidInputError(
+            "The unitary is a path or a string, not a circuit. Load it first, with "
+            "qiskit.qasm2.load, qiskit.qasm3.load or qiskit.qpy.load, or run: paulilearn learn FILE"
+        )
+    # A channel or a density matrix converts to an array too, but that array is not the unitary.
+    if not isinstance(unitary, QuantumCircuit | Operation | Pauli):
+        raise InvalidInputError(
+            f"An object of type {type(unitary).__name__} cannot be read as a unitary. Give a "
+            "QuantumCircuit, a Gate, an Operator, a Clifford or a matrix."
+        )
+    check_width(unitary.num_qubits)
+    if isinstance(unitary, QuantumCircuit):
+        return unitary
+    return circuit_of(unitary.to_instruction() if isinstance(unitary, Pauli) else unitary)
+
+
+def _remarks(circuit: QuantumCircuit, findings: Findings, extra: list[int]) -> list[str]:
+    remarks = []
+    if findings.num_measurements:
+        remark = (
+            f"The circuit's final measurements ({findings.num_measurements}) and its classical "
+            "bits were set aside."
+        )
+        if circuit.layout is not None:
+            remark += (
+                " The transpiler may have dropped phase gates just before them: to keep those, "
+                "transpile the circuit without its measurements."
+            )
+        remarks.append(remark)
+    elif circuit.num_clbits:
+        remarks.append(f"The circuit's idle classical bits ({circuit.num_clbits}) were set aside.")
+    if findings.product_formula:
+        remarks.append(
+            "A PauliEvolutionGate has terms that do not commute, so its product formula is what is "
+            "learned, not the exact exponential. For that, give Operator(gate) in its place."
+        )
+    if extra:
+        remarks.append(
+            f"The transpiled circuit also acts on the device's qubits {extra}, which the original "
+            "did not have. They are kept, in that order, after the original qubits."
+        )
+    return remarks

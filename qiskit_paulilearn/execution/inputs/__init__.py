@@ -1,0 +1,1 @@
+"""The steps of `flatten`: from what a user hands over to a plain circuit."""
