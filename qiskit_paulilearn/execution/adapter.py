@@ -1,99 +1,111 @@
 """The one way from a learner's experiments to sampled bits."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import os
+import secrets
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from os import PathLike
-from typing import Any
+from numbers import Integral
+from typing import Any, TypeVar
 
-import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit.transpiler import PassManager
 
-from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError
+from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
+from qiskit_paulilearn.execution.connection import Connection
+from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, Destination
 from qiskit_paulilearn.execution.query_gates import QueryGates
-from qiskit_paulilearn.execution.usage import Usage
-from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+_Option = TypeVar("_Option")
 
 
 class SamplerAdapter:
-    """Where and how a learner's circuits run."""
+    """Where and how a learner's circuits run. Pass it as ``backend=``, to any number of runs.
 
-    def __init__(self, sampler: BaseSamplerV2 | None = None, **options: Any) -> None:
+    With neither a sampler nor a backend, circuits run on the default ideal simulator. A job limit
+    left as None is IBM's on a device, and on a simulator whatever keeps memory bounded.
+
+    Args:
+        sampler: What runs the circuits. A simulator's seed is replaced during each call and then
+            put back, so do not use the sampler from another thread meanwhile.
+        backend: The ``BackendV2``, ``Batch`` or ``Session`` to compile for, which also runs the
+            circuits if there is no sampler. By default, the sampler's own backend.
+        physical_qubits: The device qubit of each of the unitary's qubits. Further entries are for
+            the ancillas, in order, and then no others are chosen. By default, connected qubits
+            with low error.
+        pass_manager: Compiles each whole circuit, in place of the built-in compilation, and chooses
+            its layout. Queries are fenced with barriers. With a sampler and an empty
+            ``PassManager()``, each query reaches the sampler as the user's own instruction.
+        checkpoint: A file that stores job ids and bits as they come. The same call resumes from it.
+        executor: Spreads the default simulator's work over processes or a cluster.
+        max_shots_per_job: The most shots in a job, summed over its circuits.
+        max_circuits_per_job: The most circuits in a job.
+        max_shots_per_circuit: The most shots of one circuit; more are run as further circuits.
+        max_instructions_per_job: The most instructions in a job. On a device these are IBM's
+            control instructions per qubit.
+        max_two_qubit_gates: The most two-qubit gates in one circuit.
+
+    Raises:
+        InvalidInputError: An argument is of the wrong kind, or conflicts with another.
+
+    Example:
+        >>> from qiskit.providers.fake_provider import GenericBackendV2
+        >>> adapter = SamplerAdapter(backend=GenericBackendV2(5), physical_qubits=[3, 1])
+    """
+
+    def __init__(
+        self,
+        sampler: BaseSamplerV2 | None = None,
+        *,
+        backend: Any = None,
+        physical_qubits: Sequence[int] | None = None,
+        pass_manager: PassManager | None = None,
+        checkpoint: str | os.PathLike[str] | None = None,
+        executor: Executor | None = None,
+        max_shots_per_job: int | None = None,
+        max_circuits_per_job: int | None = None,
+        max_shots_per_circuit: int | None = None,
+        max_instructions_per_job: int | None = None,
+        max_two_qubit_gates: int | None = None,
+    ) -> None:
+        _check_type("sampler", sampler, BaseSamplerV2, "a BaseSamplerV2 (use backend= otherwise)")
+        if not ibm.is_session(backend):
+            _check_type("backend", backend, BackendV2, "a BackendV2, a Batch or a Session")
+        _check_type("pass_manager", pass_manager, BasePassManager, "a PassManager")
+        _check_run_options(checkpoint, executor)
+        for name, value in (("physical_qubits", physical_qubits), ("pass_manager", pass_manager)):
+            if value is not None and sampler is None and backend is None:
+                raise InvalidInputError(
+                    f"{name} means nothing to the default simulator. Pass a backend or a sampler."
+                )
+        if physical_qubits is not None and pass_manager is not None:
+            raise InvalidInputError(
+                "A pass manager chooses the layout itself. Give it the qubits as its "
+                "initial_layout, or leave pass_manager out to use physical_qubits."
+            )
+        limits = {
+            "max_shots_per_job": max_shots_per_job,
+            "max_circuits_per_job": max_circuits_per_job,
+            "max_shots_per_circuit": max_shots_per_circuit,
+            "max_instructions_per_job": max_instructions_per_job,
+            "max_two_qubit_gates": max_two_qubit_gates,
+        }
         self._sampler = sampler
-
-
-class Connection:
-    """One run's link to a sampler."""
-
-    def __init__(self, sampler: Any, queries: QueryGates, seed: int, executor: Any) -> None:
-        self.seed = seed
-        self.max_qubits: int | None = None
-        self.layout: tuple[int, ...] | None = None
-        self.usage = Usage()
-        self._queries = queries
-        self._rng = np.random.default_rng([seed, 1])
-        self._ideal = sampler is None
-        if sampler is None:
-            from qiskit_paulilearn.execution.simulation import IdealSampler
-
-            sampler = IdealSampler(queries, seed=seed, executor=executor)
-        self._sampler = sampler
-
-    def compile(self, experiment: Experiment) -> QuantumCircuit:
-        """Return the circuit as it would be submitted."""
-        return self._flatten(experiment.circuit)
-
-    def _flatten(self, circuit: QuantumCircuit) -> QuantumCircuit:
-        flat = circuit.copy_empty_like()
-        for item in circuit.data:
-            if item.name == "composite":
-                body = self._flatten(item.operation.body)
-                for _ in range(item.operation.repetitions):
-                    flat.compose(body, item.qubits, inplace=True, copy=False)
-            elif item.name in ("query", "query_dg"):
-                gate = self._queries.forward if item.name == "query" else self._queries.inverse
-                assert gate is not None
-                flat.barrier(item.qubits)
-                flat.append(gate.instruction, item.qubits, copy=False)
-                flat.barrier(item.qubits)
-            else:
-                flat._append(item)
-        return flat
-
-    def run(
-        self, experiments: Sequence[Experiment], on_job: Callable[[], None] | None = None
-    ) -> list[Outcomes]:
-        """Run a batch of experiments."""
-        limit = 2_000_000
-        jobs: list[list[tuple[int, int]]] = [[]]
-        room = limit
-        for index, experiment in enumerate(experiments):
-            for start in range(0, experiment.shots, limit):
-                shots = min(limit, experiment.shots - start)
-                if shots > room:
-                    jobs.append([])
-                    room = limit
-                jobs[-1].append((index, shots))
-                room -= shots
-        parts: list[list[Outcomes]] = [[] for _ in experiments]
-        for job in filter(None, jobs):
-            if self._ideal:
-                self._sampler.reseed(int(self._rng.integers(2**62)))
-            pubs = [
-                (experiments[i].circuit if self._ideal else self.compile(experiments[i]), None, s)
-                for i, s in job
-            ]
-            for (index, shots), result in zip(job, self._sampler.run(pubs).result(), strict=True):
-                parts[index].append(Outcomes.from_bit_array(result.data.c))
-                self.usage.shots += shots
-                self.usage.queries += shots * experiments[index].queries_per_shot
-                self.usage.num_circuits += 1
-            self.usage.num_jobs += 1
-            if on_job:
-                on_job()
-        return [part[0] if len(part) == 1 else Outcomes.merge(part) for part in parts]
+        self._backend = backend
+        self._physical_qubits = None if physical_qubits is None else _qubit_list(physical_qubits)
+        self._pass_manager = pass_manager
+        self._checkpoint = checkpoint
+        self._executor = executor
+        self._limits = {
+            name: _integer(name, limit, least=1)
+            for name, limit in limits.items()
+            if limit is not None
+        }
 
 
 @contextmanager
@@ -103,13 +115,101 @@ def connect(
     *,
     seed: int | None,
     settings: Mapping[str, object],
-    checkpoint: str | PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Connection]:
-    """Open a connection for one run of a learner."""
-    sampler = backend._sampler if isinstance(backend, SamplerAdapter) else backend
-    if sampler is not None and not isinstance(sampler, BaseSamplerV2):
-        raise InvalidInputError(f"backend cannot be a {type(backend).__name__}.")
+    """Open a connection for one run of a learner. No job is submitted, and no file is written.
+
+    Args:
+        backend: None, a ``BackendV2``, a ``BaseSamplerV2``, a ``Batch``, a ``Session`` or a
+            `SamplerAdapter`.
+        queries: The unitary and its inverse.
+        seed: The user's seed. If None, the checkpoint's or a fresh one.
+        settings: The learner's name and arguments, as JSON values. A checkpoint must match them.
+        checkpoint: As for `SamplerAdapter`.
+        executor: As for `SamplerAdapter`.
+
+    Raises:
+        InvalidInputError: The backend cannot be used or is too narrow, or the checkpoint is
+            unusable or another run's.
+    """
+    adapter = _as_adapter(backend)
+    _check_run_options(checkpoint, executor)
+    checkpoint = _either("checkpoint", checkpoint, adapter._checkpoint)
+    executor = _either("executor", executor, adapter._executor)
+    destination = Destination(adapter._sampler, adapter._backend)
+    if executor is not None and destination.name != DEFAULT_SIMULATOR:
+        message = "The executor is not used: only the default simulator spreads its work."
+        warnings.warn(message, InputWarning, stacklevel=3)
+
+    store = None if checkpoint is None else Checkpoint(checkpoint, queries, settings)
+    resumed = store.start if store else None
     if seed is None:
-        seed = int(np.random.default_rng().integers(2**62))
-    yield Connection(sampler, queries, seed, executor)
+        seed = resumed.seed if resumed else secrets.randbits(48)
+    physical_qubits = adapter._physical_qubits
+    if physical_qubits is not None and len(physical_qubits) < queries.num_qubits:
+        raise InvalidInputError(
+            f"The unitary acts on {queries.num_qubits} qubits, but physical_qubits names only "
+            f"{len(physical_qubits)}."
+        )
+    # The device has been recalibrated since, perhaps, but the run must stay on its qubits.
+    if resumed and resumed.backend == destination.name and destination.has_backend:
+        physical_qubits = physical_qubits or resumed.system_qubits
+
+    compiler = destination.compiler(queries, physical_qubits, adapter._pass_manager)
+    if compiler.max_qubits is not None and compiler.max_qubits < queries.num_qubits:
+        raise InvalidInputError(
+            f"The unitary acts on {queries.num_qubits} qubits, but the backend has only "
+            f"{compiler.max_qubits}. Choose a wider backend."
+        )
+    start = RunStart(
+        _integer("seed", seed, least=0), destination.name, compiler.max_qubits, compiler.layout
+    )
+    if store:
+        store.begin(start)
+    runner = destination.runner(queries, executor)
+    yield Connection(resumed or start, compiler, runner, adapter._limits, store)
+
+
+def _as_adapter(backend: object) -> SamplerAdapter:
+    if isinstance(backend, SamplerAdapter):
+        return backend
+    if isinstance(backend, BaseSamplerV2):
+        return SamplerAdapter(backend)
+    if not ibm.is_session(backend):
+        kinds = "None, a BackendV2, a BaseSamplerV2, a Batch, a Session or a SamplerAdapter"
+        _check_type("backend", backend, BackendV2, kinds)
+    return SamplerAdapter(backend=backend)
+
+
+def _check_type(name: str, value: object, kind: Any, description: str) -> None:
+    if value is not None and not isinstance(value, kind):
+        got = f"the class {value.__name__}" if isinstance(value, type) else type(value).__name__
+        raise InvalidInputError(f"{name} must be {description}, not {got}.")
+
+
+def _check_run_options(checkpoint: object, executor: object) -> None:
+    _check_type("checkpoint", checkpoint, str | os.PathLike, "a path")
+    _check_type("executor", executor, Executor, "a concurrent.futures.Executor")
+
+
+def _either(name: str, given: _Option | None, adapters: _Option | None) -> _Option | None:
+    if given is not None and adapters is not None and given != adapters:
+        raise InvalidInputError(
+            f"The learner and its SamplerAdapter were each given a different {name}. Keep one."
+        )
+    return adapters if given is None else given
+
+
+def _integer(name: str, value: object, *, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InvalidInputError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def _qubit_list(physical_qubits: Iterable[int]) -> Sequence[int]:
+    _check_type("physical_qubits", physical_qubits, Iterable, "a sequence of integers")
+    qubits = [_integer("Each of physical_qubits", qubit, least=0) for qubit in physical_qubits]
+    if len(set(qubits)) < len(qubits):
+        raise InvalidInputError(f"physical_qubits names a qubit twice: {qubits}.")
+    return qubits

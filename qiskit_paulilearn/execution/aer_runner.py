@@ -1,0 +1,207 @@
+"""Running on a local Aer simulator or fake device, by the method that suits each circuit."""
+
+import copy
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BitArray
+from qiskit.providers import BackendV2
+from qiskit_aer import AerError, AerSimulator
+from qiskit_aer.noise import NoiseModel
+from scipy.cluster.hierarchy import DisjointSet
+
+from qiskit_paulilearn.errors import JobError, SimulationLimitError
+from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE, Job, split_shots
+from qiskit_paulilearn.execution.runners import LocalRunner
+from qiskit_paulilearn.execution.samplers import draw_seed
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+# Up to these widths a circuit is so cheap that taking it apart would not pay.
+_SMALL_NOISY_QUBITS = 5
+_SMALL_IDEAL_QUBITS = 14
+_MAX_DENSITY_MATRIX_QUBITS = 11
+_MAX_NOISY_STATEVECTOR_QUBITS = 14
+_MAX_IDEAL_STATEVECTOR_QUBITS = 24
+_CLIFFORD_NAMES = frozenset(
+    {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap", "ecr"}
+    | {"pauli", "reset", "measure", "barrier"}
+)
+
+
+class _Part(NamedTuple):
+    """Qubits of a circuit that interact with no others, and the instructions on them."""
+
+    circuit: QuantumCircuit
+    qubits: frozenset[int]
+
+
+class AerRunner(LocalRunner):
+    """Runs circuits on an AerSimulator, or on one that mimics a fake device.
+
+    Aer's noise is local to each gate, so the unconnected parts of a circuit are independent and are
+    simulated apart. The user's simulator is never changed, and a method that it names is kept.
+    """
+
+    def __init__(self, backend: BackendV2) -> None:
+        self._backend = backend
+
+    @cached_property
+    def _simulator(self) -> AerSimulator:
+        """Built at the first job, because the noise model of a large device takes seconds."""
+        if isinstance(self._backend, AerSimulator):
+            return self._backend
+        options = self._backend.options
+        with warnings.catch_warnings():
+            # A fake device may be meant to have no noise.
+            warnings.filterwarnings("ignore", ".*has no QubitProperties")
+            noise = options.get("noise_model") or NoiseModel.from_backend(self._backend)
+        return AerSimulator(noise_model=noise, method=options.get("method") or "automatic")
+
+    @cached_property
+    def _noise(self) -> NoiseModel | None:
+        noise = self._simulator.options.noise_model
+        return None if noise is None or noise.is_ideal() else noise
+
+    def run(self, job: Job, seed: int) -> list[Outcomes]:
+        """Return the outcomes of each pub."""
+        rng = np.random.default_rng(seed)
+        small = _SMALL_NOISY_QUBITS if self._noise else _SMALL_IDEAL_QUBITS
+        parts = [_split(circuit, small) for circuit in job.circuits]
+        qubits = frozenset().union(*(part.qubits for group in parts for part in group))
+        noise = _restrict(self._noise, qubits) if self._noise else None
+        clifford_noise = noise is None or _is_clifford_noise(noise)
+
+        calls = defaultdict(list)
+        for index, (pub, group) in enumerate(zip(job.pubs, parts, strict=True)):
+            for position, part in enumerate(group):
+                method = self._method(part, pub.shots, clifford_noise)
+                shot_by_shot = noise is not None and method != "density_matrix"
+                for shots in split_shots(pub.shots, AER_SEED_STRIDE if shot_by_shot else pub.shots):
+                    calls[method, shots].append((index, position))
+
+        samples: list[list[list[Outcomes]]] = [[[] for _ in group] for group in parts]
+        for (method, shots), places in calls.items():
+            circuits = [parts[index][position].circuit for index, position in places]
+            results = self._simulate(circuits, shots, method, noise, draw_seed(rng))
+            for (index, position), outcomes in zip(places, results, strict=True):
+                samples[index][position].append(outcomes)
+        return [_combine([Outcomes.merge(runs) for runs in group], rng) for group in samples]
+
+    def _method(self, part: _Part, shots: int, clifford_noise: bool) -> str:
+        if self._simulator.options.method not in (None, "automatic"):
+            return str(self._simulator.options.method)
+        width = len(part.qubits)
+        # One density matrix serves all shots, where a noisy state vector serves one.
+        if self._noise and width <= _SMALL_NOISY_QUBITS + 1:
+            return "density_matrix"
+        if clifford_noise and _is_clifford(part.circuit):
+            return "stabilizer"
+        if self._noise and width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 4 * shots:
+            return "density_matrix"
+        limit = _MAX_NOISY_STATEVECTOR_QUBITS if self._noise else _MAX_IDEAL_STATEVECTOR_QUBITS
+        return "statevector" if width <= limit else "matrix_product_state"
+
+    def _simulate(
+        self,
+        circuits: list[QuantumCircuit],
+        shots: int,
+        method: str,
+        noise: NoiseModel | None,
+        seed: int,
+    ) -> list[Outcomes]:
+        options = {"method": method, "noise_model": noise}
+        if method == "matrix_product_state" and method != self._simulator.options.method:
+            # The default direction leaves qubits displaced and the bonds needlessly large.
+            options["mps_swap_direction"] = "mps_swap_right"
+        job = self._simulator.run(circuits, shots=shots, seed_simulator=seed, **options)
+        try:
+            result = job.result()
+        except AerError as error:
+            raise JobError(f"Job {job.job_id()} gave no result: {error}") from error
+        if not result.success:
+            if "memory" in result.status.lower():
+                raise SimulationLimitError(
+                    f"Aer's {method} method cannot hold a circuit: {result.status}"
+                )
+            raise JobError(f"Job {job.job_id()} gave no result: {result.status}")
+        return [
+            _from_counts(experiment.data.counts, circuit.num_clbits)
+            for experiment, circuit in zip(result.results, circuits, strict=True)
+        ]
+
+
+def _split(circuit: QuantumCircuit, small: int) -> list[_Part]:
+    """Take a circuit apart into its measured connected parts, unless it is small."""
+    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+    items = [item for item in circuit.data if item.name != "barrier"]
+    supports = [item.qubits for item in items]
+    groups = DisjointSet()
+    for support in dict.fromkeys(supports):
+        for qubit in support:
+            groups.add(index[qubit])
+            groups.merge(index[support[0]], index[qubit])
+    if len(groups) <= small or groups.n_subsets == 1:
+        return [_Part(circuit, frozenset(groups))]
+
+    # Each circuit costs Aer a fixed time, so small parts share one.
+    parts: list[_Part] = []
+    for subset in sorted(groups.subsets(), key=len):
+        shared = parts and len(parts[-1].qubits) + len(subset) <= small
+        qubits = parts.pop().qubits | subset if shared else frozenset(subset)
+        parts.append(_Part(circuit.copy_empty_like(), qubits))
+    owner = {circuit.qubits[qubit]: part.circuit for part in parts for qubit in part.qubits}
+    for item, support in zip(items, supports, strict=True):
+        owner[support[0]]._append(item)
+    return [part for part in parts if "measure" in part.circuit.count_ops()]
+
+
+def _restrict(noise: NoiseModel, qubits: frozenset[int]) -> NoiseModel:
+    """Drop the errors of unused qubits: Aer converts a whole model anew in every call."""
+    restricted = copy.copy(noise)
+    restricted._local_quantum_errors = {
+        name: {place: error for place, error in errors.items() if qubits.issuperset(place)}
+        for name, errors in noise._local_quantum_errors.items()
+    }
+    return restricted
+
+
+def _is_clifford_noise(noise: NoiseModel) -> bool:
+    errors = [*noise._default_quantum_errors.values()]
+    errors += [error for local in noise._local_quantum_errors.values() for error in local.values()]
+    return all(
+        instruction["name"] in _CLIFFORD_NAMES
+        for error in errors
+        for branch in error.to_dict()["instructions"]
+        for instruction in branch
+    )
+
+
+def _is_clifford(circuit: QuantumCircuit) -> bool:
+    return circuit.count_ops().keys() <= _CLIFFORD_NAMES | {"rz"} and all(
+        abs(math.remainder(item.params[0], math.pi / 2)) < 1e-12
+        for item in circuit.data
+        if item.name == "rz"
+    )
+
+
+def _from_counts(counts: dict[str, int], num_bits: int) -> Outcomes:
+    num_bytes = -(-num_bits // 8)
+    rows = b"".join(int(key, 16).to_bytes(num_bytes, "big") for key in counts)
+    packed = np.frombuffer(rows, dtype=np.uint8).reshape(len(counts), num_bytes)
+    return Outcomes(packed, np.fromiter(counts.values(), dtype=np.int64), num_bits)
+
+
+def _combine(parts: Sequence[Outcomes], rng: np.random.Generator) -> Outcomes:
+    """Pair the shots of independent parts at random. Each part sets only its own bits."""
+    if len(parts) == 1:
+        return parts[0]
+    rows = np.zeros((parts[0].shots, parts[0].packed.shape[1]), dtype=np.uint8)
+    for part in parts:
+        rows |= part.packed[rng.permutation(np.repeat(np.arange(len(part.counts)), part.counts))]
+    return Outcomes.from_bit_array(BitArray(rows, parts[0].num_bits))

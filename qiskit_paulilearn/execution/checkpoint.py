@@ -1,0 +1,225 @@
+"""A record of a run's jobs and bits, from which the run resumes or replays.
+
+A learner is deterministic given its seed and the bits that it has seen. So a resumed run starts
+from the beginning, and is handed the stored bits for as long as they last.
+"""
+
+import base64
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, UNNAMED_SAMPLER
+from qiskit_paulilearn.execution.fingerprint import (
+    fingerprint_batch,
+    fingerprint_unitary,
+    is_same_unitary,
+)
+from qiskit_paulilearn.execution.jobs import Pub
+from qiskit_paulilearn.execution.journal import Journal
+from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.files import check_writable
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+
+class RunStart(NamedTuple):
+    """What a run settled before its first job, and a resumed run must keep."""
+
+    seed: int
+    backend: str
+    max_qubits: int | None
+    system_qubits: Sequence[int] | None
+
+
+class FinishedJob(NamedTuple):
+    """A job whose bits have arrived. Only a job from a queue has a tag and an id."""
+
+    pubs: Sequence[Pub]
+    outcomes: Sequence[Outcomes]
+    layout: Sequence[int] | None
+    tag: str | None = None
+    job_id: str | None = None
+
+
+class PendingJob(NamedTuple):
+    """A job that was sent to a queue. Its id is None until the service has answered."""
+
+    pubs: Sequence[Pub]
+    layout: Sequence[int] | None
+    tag: str
+    job_id: str | None = None
+
+
+@dataclass
+class StoredBatch:
+    """What a checkpoint holds of one batch.
+
+    Attributes:
+        fingerprint: The digest of its experiments.
+        finished: The jobs whose bits are stored.
+        pending: The jobs that were sent and not heard of again, by tag.
+        refusal: The message with which a simulator gave the batch up, if one did.
+    """
+
+    fingerprint: str
+    finished: list[FinishedJob] = field(default_factory=list)
+    pending: dict[str, PendingJob] = field(default_factory=dict)
+    refusal: str | None = None
+
+
+class Checkpoint:
+    """One run's checkpoint file. Nothing is written until there is a job to record.
+
+    Attributes:
+        start: How the stored run began, or None while the checkpoint is new.
+
+    Raises:
+        InvalidInputError: The file is no checkpoint, or is of another unitary or other settings.
+    """
+
+    def __init__(
+        self, path: str | os.PathLike[str], queries: QueryGates, settings: Mapping[str, object]
+    ) -> None:
+        self._journal = Journal(path)
+        self._identity: dict[str, Any] = {
+            "settings": json.loads(json.dumps(dict(settings), default=_as_json)),
+            "unitary": fingerprint_unitary(queries.forward.circuit),
+            "inverse": queries.inverse and fingerprint_unitary(queries.inverse.circuit),
+        }
+        self._batches: dict[int, StoredBatch] = {}
+        self._position: dict[str, object] = {}
+        self._unwritten: list[dict[str, Any]] = []
+        self._same_backend = True
+        self.start: RunStart | None = None
+        records = self._journal.read()
+        if not records:
+            check_writable(path)
+            return
+        try:
+            self._check_identity(records[0])
+            self.start = RunStart(*(records[0][name] for name in RunStart._fields))
+            for record in records[1:]:
+                self._load(record)
+        except InvalidInputError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise self._journal.damaged(f"a record is malformed ({error!r})") from error
+
+    def begin(self, start: RunStart) -> None:
+        """Note how this run begins, or check that against how the stored one began."""
+        stored = self.start
+        if stored is None:
+            self.start = start
+            self._unwritten = [{"record": "run", **start._asdict(), **self._identity}]
+            return
+        if start.seed != stored.seed:
+            raise self._mismatch(f"seed={stored.seed}, not {start.seed}")
+        self._same_backend = start.backend == stored.backend
+        if not self._same_backend:
+            # Bits replay without the device that made them, but must not pass for another's.
+            if not {start.backend, stored.backend} & {DEFAULT_SIMULATOR, UNNAMED_SAMPLER}:
+                raise self._mismatch(f"the backend {stored.backend}, not {start.backend}")
+        elif list(start.system_qubits or ()) != list(stored.system_qubits or ()):
+            raise self._mismatch(f"physical qubits {stored.system_qubits}")
+
+    def open_batch(self, index: int, experiments: Sequence[Experiment]) -> StoredBatch:
+        """Return what is stored of a batch, and make it the one that new records belong to."""
+        fingerprint = fingerprint_batch(experiments)
+        stored = self._batches.pop(index, StoredBatch(fingerprint))
+        if stored.fingerprint != fingerprint:
+            raise self._mismatch(
+                f"other circuits in batch {index + 1}, perhaps by another release of this package"
+            )
+        # Where the stored run stopped at a refusal, this one may have a stronger simulator.
+        if self._same_backend and not self._batches:
+            stored.refusal = None
+        self._position = {"batch": index, "circuits": fingerprint}
+        return stored
+
+    def check_can_continue(self) -> None:
+        """Check, before a shot is spent, that new jobs may join the stored ones."""
+        if self.start is not None and not self._same_backend:
+            raise InvalidInputError(
+                f"The checkpoint {self._journal.path} holds an unfinished run on "
+                f"{self.start.backend}. Pass the same backend to finish it."
+            )
+        check_writable(self._journal.path)
+
+    def record_pending(self, job: PendingJob) -> None:
+        """Store a job that is about to be sent, and again when it has its id."""
+        self._append("pending", **job._asdict())
+
+    def record_lost(self, job: PendingJob) -> None:
+        """Store that a pending job will never give a result."""
+        self._append("lost", tag=job.tag)
+
+    def record_finished(self, job: FinishedJob) -> None:
+        """Store a job's bits."""
+        self._append("finished", **job._asdict() | {"outcomes": list(map(_encode, job.outcomes))})
+
+    def record_refusal(self, message: str) -> None:
+        """Store that the simulator gave the batch up."""
+        self._append("refused", message=message)
+
+    def _append(self, kind: str, **fields: object) -> None:
+        self._journal.append(*self._unwritten, {"record": kind, **self._position, **fields})
+        self._unwritten = []
+
+    def _load(self, record: dict[str, Any]) -> None:
+        batch = self._batches.setdefault(record["batch"], StoredBatch(record["circuits"]))
+        pubs = [Pub(*pub) for pub in record.get("pubs", ())]
+        match record["record"]:
+            case "pending":
+                job = PendingJob(pubs, record["layout"], record["tag"], record["job_id"])
+                batch.pending[job.tag] = job
+            case "lost":
+                del batch.pending[record["tag"]]
+            case "finished":
+                outcomes = [_decode(entry) for entry in record["outcomes"]]
+                batch.finished.append(
+                    FinishedJob(pubs, outcomes, record["layout"], record["tag"], record["job_id"])
+                )
+                batch.pending.pop(record["tag"], None)
+            case "refused":
+                batch.refusal = record["message"]
+            case unknown:
+                raise ValueError(f"unknown record {unknown}")
+
+    def _check_identity(self, header: dict[str, Any]) -> None:
+        for part in ("unitary", "inverse"):
+            if not is_same_unitary(header[part], self._identity[part]):
+                raise self._mismatch(f"another {part}")
+        stored, settings = header["settings"], self._identity["settings"]
+        for name in sorted({*stored, *settings}):
+            if stored.get(name) != settings.get(name):
+                raise self._mismatch(f"{name}={stored.get(name)!r}, not {settings.get(name)!r}")
+
+    def _mismatch(self, difference: str) -> InvalidInputError:
+        return InvalidInputError(
+            f"The checkpoint {self._journal.path} was made with {difference}. Repeat the call that "
+            "made it, or choose another path."
+        )
+
+
+def _as_json(value: np.generic | np.ndarray) -> Any:
+    return value.tolist()
+
+
+def _encode(outcomes: Outcomes) -> dict[str, Any]:
+    return {
+        "num_bits": outcomes.num_bits,
+        "rows": base64.b64encode(outcomes.packed.tobytes()).decode(),
+        "counts": outcomes.counts.tolist(),
+    }
+
+
+def _decode(entry: dict[str, Any]) -> Outcomes:
+    counts = np.array(entry["counts"], dtype=np.int64)
+    rows = np.frombuffer(bytearray(base64.b64decode(entry["rows"])), dtype=np.uint8)
+    return Outcomes(rows.reshape(len(counts), -1), counts, entry["num_bits"])

@@ -1,0 +1,165 @@
+"""Exact rewriting of gates. Unlike the transpiler's, it rounds no small rotation away."""
+
+from collections.abc import Container, Iterable, Sequence
+
+import numpy as np
+from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
+from qiskit.circuit.library import CXGate
+from qiskit.synthesis import TwoQubitBasisDecomposer, TwoQubitWeylDecomposition
+
+PlacedGate = tuple[Instruction, tuple[int, ...]]
+
+_CX_DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
+_ROUNDING = 1e-12
+# Every chain of definitions ends in these.
+_ELEMENTARY = frozenset({"u", "cx", "barrier", "delay"})
+
+
+def placed_gates(circuit: QuantumCircuit) -> list[PlacedGate]:
+    """List a circuit's operations with the indices of their qubits."""
+    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+    return [(item.operation, tuple(index[q] for q in item.qubits)) for item in circuit.data]
+
+
+def relabel(gates: Iterable[PlacedGate], qubits: Sequence[int]) -> list[PlacedGate]:
+    """Move what acts on qubit i to ``qubits[i]``."""
+    return [(gate, tuple(qubits[i] for i in indices)) for gate, indices in gates]
+
+
+def build_circuit(
+    gates: Iterable[PlacedGate], num_qubits: int, phase: float = 0.0
+) -> QuantumCircuit:
+    """Make a circuit of gates, without copying or checking them."""
+    circuit = QuantumCircuit(num_qubits, global_phase=phase)
+    qubits = circuit.qubits
+    for operation, indices in gates:
+        circuit._append(CircuitInstruction(operation, [qubits[i] for i in indices]))
+    return circuit
+
+
+def expand(gates: Iterable[PlacedGate], num_qubits: int, keep: Container[str]) -> QuantumCircuit:
+    """Replace gates by their definitions, down to ``u``, ``cx`` and the names to keep."""
+    expanded: list[PlacedGate] = []
+
+    def visit(operation: Instruction, qubits: tuple[int, ...]) -> float:
+        if operation.name in _ELEMENTARY or operation.name in keep:
+            expanded.append((operation, qubits))
+            return 0.0
+        if operation.name == "unitary" and len(qubits) == 2:
+            definition = _synthesize_two_qubits(operation.to_matrix())
+        else:
+            definition = operation.definition
+        inner = relabel(placed_gates(definition), qubits)
+        return float(definition.global_phase) + sum(visit(*gate) for gate in inner)
+
+    phase = sum(visit(*gate) for gate in gates)
+    return build_circuit(expanded, num_qubits, phase)
+
+
+def count_cx(circuit: QuantumCircuit) -> int:
+    """Count the CX gates."""
+    return int(circuit.count_ops().get("cx", 0))
+
+
+def reduce_cx(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Resynthesise each two-qubit block of ``u`` and ``cx`` gates where that saves a CX.
+
+    Qiskit's ``ConsolidateBlocks`` would delete a block that is merely close to the identity.
+    """
+    if count_cx(circuit) < 2:
+        return circuit
+    reduced: list[PlacedGate] = []
+    phase = circuit.global_phase
+    for block in _blocks(placed_gates(circuit)):
+        shorter = _shorten(block)
+        if shorter is None:
+            reduced += block
+        else:
+            reduced += relabel(placed_gates(shorter), block[0][1])
+            phase += shorter.global_phase
+    return build_circuit(reduced, circuit.num_qubits, phase)
+
+
+def _blocks(gates: Iterable[PlacedGate]) -> list[list[PlacedGate]]:
+    """Group each CX with the gates that follow it on its two qubits alone."""
+    blocks: list[list[PlacedGate]] = []
+    latest: dict[int, list[PlacedGate]] = {}
+    for gate, qubits in gates:
+        block = latest.get(qubits[0])
+        if not (
+            block
+            and block[0][0].name == "cx"
+            and gate.name in ("u", "cx")
+            and latest.get(qubits[-1]) is block
+        ):
+            block = []
+            blocks.append(block)
+            latest.update(dict.fromkeys(qubits, block))
+        block.append((gate, qubits))
+    return blocks
+
+
+def _shorten(block: Sequence[PlacedGate]) -> QuantumCircuit | None:
+    num_cx = sum(gate.name == "cx" for gate, _ in block)
+    if num_cx < 2:
+        return None
+    matrix = _two_qubit_matrix(block, low_qubit=block[0][1][0])
+    if _CX_DECOMPOSER.num_basis_gates(matrix) >= num_cx:
+        return None
+    shorter = _synthesize_two_qubits(matrix)
+    return shorter if count_cx(shorter) < num_cx else None
+
+
+def _two_qubit_matrix(gates: Iterable[PlacedGate], low_qubit: int) -> np.ndarray:
+    """Multiply out ``u`` and ``cx`` gates on two qubits, many times faster than ``Operator``."""
+    matrix = np.eye(4, dtype=complex)
+    for gate, qubits in gates:
+        is_low = qubits[0] == low_qubit
+        if gate.name == "cx":
+            matrix = matrix[[0, 3, 2, 1] if is_low else [0, 1, 3, 2]]
+        else:
+            matrix = (gate.to_matrix() @ matrix.reshape((2, 2, 4) if is_low else (2, 8))).reshape(
+                4, 4
+            )
+    return matrix
+
+
+def _synthesize_two_qubits(matrix: np.ndarray) -> QuantumCircuit:
+    circuit = _CX_DECOMPOSER(matrix, approximate=False)
+    achieved = np.exp(1j * circuit.global_phase) * _two_qubit_matrix(placed_gates(circuit), 0)
+    if np.abs(achieved - matrix).max() < _ROUNDING:
+        return circuit
+    # Qiskit snaps a gate to any special one within about 1e-4, unless it is given no fidelity.
+    weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
+    circuit = QuantumCircuit(2, global_phase=weyl.global_phase)
+    circuit.unitary(weyl.K2r, 0)
+    circuit.unitary(weyl.K2l, 1)
+    circuit.compose(_interaction(weyl.a, weyl.b, weyl.c), inplace=True)
+    circuit.unitary(weyl.K1r, 0)
+    circuit.unitary(weyl.K1l, 1)
+    elementary = expand(placed_gates(circuit), 2, keep=())
+    elementary.global_phase += circuit.global_phase
+    return elementary
+
+
+def _interaction(a: float, b: float, c: float) -> QuantumCircuit:
+    """Build exp(i(a XX + b YY + c ZZ)) from three CX gates, or two when c vanishes."""
+    circuit = QuantumCircuit(2)
+    if abs(c) < _ROUNDING:
+        circuit.rx(np.pi / 2, [0, 1])
+        circuit.cx(0, 1)
+        circuit.rx(-2 * a, 0)
+        circuit.rz(-2 * b, 1)
+        circuit.cx(0, 1)
+        circuit.rx(-np.pi / 2, [0, 1])
+        return circuit
+    circuit.global_phase = np.pi / 4
+    circuit.rz(-np.pi / 2, 1)
+    circuit.cx(1, 0)
+    circuit.rz(np.pi / 2 - 2 * c, 0)
+    circuit.ry(2 * a - np.pi / 2, 1)
+    circuit.cx(0, 1)
+    circuit.ry(np.pi / 2 - 2 * b, 1)
+    circuit.cx(1, 0)
+    circuit.rz(np.pi / 2, 0)
+    return circuit

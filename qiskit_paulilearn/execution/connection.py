@@ -1,0 +1,236 @@
+"""One run's link to its sampler: batches of experiments go in, and counted outcomes come out."""
+
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
+from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution.checkpoint import Checkpoint, FinishedJob, PendingJob, RunStart
+from qiskit_paulilearn.execution.compilation import Compiler
+from qiskit_paulilearn.execution.jobs import Job, plan_jobs
+from qiskit_paulilearn.execution.runners import (
+    IdealRunner,
+    LocalRunner,
+    RemoteRunner,
+    read_outcomes,
+)
+from qiskit_paulilearn.execution.samplers import draw_seed
+from qiskit_paulilearn.execution.usage import Usage
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+# Learners draw from SeedSequence([seed, 0]).
+_JOB_SEED_KEY = 1
+_MAX_UNMERGED_PARTS = 32
+
+
+class _Batch:
+    """The outcomes of a batch so far."""
+
+    def __init__(
+        self, index: int, experiments: Sequence[Experiment], on_job: Callable[[], None] | None
+    ) -> None:
+        self.index = index
+        self.experiments = experiments
+        self.on_job = on_job
+        self.width = max(experiment.circuit.num_qubits for experiment in experiments)
+        self.missing_shots = [int(experiment.shots) for experiment in experiments]
+        self.num_jobs = 0
+        self._parts: list[list[Outcomes]] = [[] for _ in experiments]
+
+    def add(self, job: FinishedJob) -> None:
+        self.num_jobs += 1
+        for pub, outcomes in zip(job.pubs, job.outcomes, strict=True):
+            self.missing_shots[pub.experiment] -= pub.shots
+            parts = self._parts[pub.experiment]
+            parts.append(outcomes)
+            if len(parts) > _MAX_UNMERGED_PARTS:
+                parts[:] = [Outcomes.merge(parts)]
+
+    def outcomes(self) -> list[Outcomes]:
+        return [parts[0] if len(parts) == 1 else Outcomes.merge(parts) for parts in self._parts]
+
+
+class Connection:
+    """Compiles, submits, counts and checkpoints the batches of one run. Made by ``connect``.
+
+    Attributes:
+        seed: The seed of the run.
+        max_qubits: The widest circuit that can run, if there is a limit.
+        usage: What has been run or replayed so far.
+    """
+
+    def __init__(
+        self,
+        start: RunStart,
+        compiler: Compiler,
+        runner: LocalRunner | RemoteRunner,
+        limits: Mapping[str, Any],
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        self.seed = start.seed
+        self.max_qubits = start.max_qubits
+        self.usage = Usage()
+        self._compiler = compiler
+        self._runner = runner
+        self._limits = limits
+        self._checkpoint = checkpoint
+        self._num_batches = 0
+        self._recorded_layout = dict.fromkeys(start.system_qubits or ())
+
+    @property
+    def layout(self) -> tuple[int, ...] | None:
+        """The physical qubits of the system, then those of any ancillas, in order of first use."""
+        if not self._recorded_layout:
+            return None
+        return tuple(self._recorded_layout | dict.fromkeys(self._compiler.layout or ()))
+
+    def compile(self, experiment: Experiment) -> QuantumCircuit:
+        """Return an experiment's circuit as a sampler would get it, without running it."""
+        self._check_width(experiment.circuit.num_qubits)
+        return self._compiler.compile(experiment.circuit)
+
+    def run(
+        self, experiments: Sequence[Experiment], on_job: Callable[[], None] | None = None
+    ) -> list[Outcomes]:
+        """Run a batch of experiments in as few jobs as the limits allow.
+
+        Args:
+            experiments: The batch.
+            on_job: Called after each job, once `usage` includes it.
+
+        Returns:
+            The outcomes of each experiment.
+
+        Raises:
+            InvalidInputError: A circuit is too wide or deep, or the checkpoint is another run's.
+            JobError: A job failed or was cancelled.
+            SimulationLimitError: A circuit cannot be simulated. The connection stays usable.
+        """
+        if not experiments:
+            return []
+        batch = _Batch(self._num_batches, experiments, on_job)
+        self._check_width(batch.width)
+        self._num_batches += 1
+        pending = self._replay(self._checkpoint, batch) if self._checkpoint else []
+        if any(batch.missing_shots):
+            if self._checkpoint:
+                self._checkpoint.check_can_continue()
+            if isinstance(self._runner, RemoteRunner):
+                self._run_remotely(self._runner, batch, pending)
+            else:
+                self._run_locally(self._runner, batch)
+        return batch.outcomes()
+
+    def _check_width(self, num_qubits: int) -> None:
+        if self.max_qubits is not None and num_qubits > self.max_qubits:
+            raise InvalidInputError(
+                f"The learner needs circuits of {num_qubits} qubits, ancillas included, but only "
+                f"{self.max_qubits} are available. Choose a wider backend, or more physical_qubits."
+            )
+
+    def _replay(self, checkpoint: Checkpoint, batch: _Batch) -> list[PendingJob]:
+        stored = checkpoint.open_batch(batch.index, batch.experiments)
+        for job in stored.finished:
+            self._count(batch, job)
+        if stored.refusal is not None and any(batch.missing_shots):
+            raise SimulationLimitError(stored.refusal)
+        return list(stored.pending.values())
+
+    def _plan(self, batch: _Batch, shots: Sequence[int]) -> Iterable[Job]:
+        def build(index: int) -> QuantumCircuit:
+            circuit = batch.experiments[index].circuit
+            takes_placeholders = isinstance(self._runner, IdealRunner)
+            return circuit if takes_placeholders else self._compiler.compile(circuit)
+
+        return plan_jobs(shots, build, replace(self._runner.limits(batch.width), **self._limits))
+
+    def _run_locally(self, runner: LocalRunner, batch: _Batch) -> None:
+        for job in self._plan(batch, list(batch.missing_shots)):
+            rng = np.random.default_rng([self.seed, _JOB_SEED_KEY, batch.index, batch.num_jobs])
+            try:
+                outcomes = runner.run(job, draw_seed(rng))
+            except SimulationLimitError as error:
+                if self._checkpoint:
+                    self._checkpoint.record_refusal(str(error))
+                raise
+            self._finish(batch, FinishedJob(job.pubs, outcomes, self.layout))
+
+    def _run_remotely(
+        self, runner: RemoteRunner, batch: _Batch, stored: Sequence[PendingJob]
+    ) -> None:
+        queue = deque(self._recover(runner, stored))
+        unsent = list(batch.missing_shots)
+        for pending, _ in queue:
+            for pub in pending.pubs:
+                unsent[pub.experiment] -= pub.shots
+        try:
+            # Every circuit is compiled and checked before the first job is paid for.
+            for job in list(self._plan(batch, unsent)):
+                queue.append(self._submit(runner, job))
+            while queue:
+                self._receive(batch, *queue[0])
+                queue.popleft()
+        except BaseException:
+            # Jobs that nobody can collect would still be charged for.
+            if self._checkpoint is None or runner.service is None:
+                for _, handle in queue:
+                    with suppress(Exception):
+                        handle.cancel()
+            raise
+
+    def _recover(
+        self, runner: RemoteRunner, stored: Sequence[PendingJob]
+    ) -> list[tuple[PendingJob, Any]]:
+        """Fetch the jobs of an earlier attempt, and write off those that will give no result."""
+        recovered = []
+        for pending in stored:
+            handle = runner.service and ibm.fetch_job(runner.service, pending.job_id, pending.tag)
+            if handle is not None and not ibm.has_failed(handle):
+                recovered.append((pending, handle))
+            elif self._checkpoint:
+                self._checkpoint.record_lost(pending)
+        return recovered
+
+    def _submit(self, runner: RemoteRunner, job: Job) -> tuple[PendingJob, Any]:
+        pending = PendingJob(job.pubs, self.layout, tag=f"paulilearn-{uuid.uuid4().hex}")
+        # Stored first, so that the tag finds the job if a kill comes before its id does.
+        if self._checkpoint:
+            self._checkpoint.record_pending(pending)
+        handle = runner.submit(job, pending.tag)
+        if self._checkpoint:
+            self._checkpoint.record_pending(pending._replace(job_id=handle.job_id()))
+        return pending, handle
+
+    def _receive(self, batch: _Batch, job: PendingJob, handle: Any) -> None:
+        outcomes = read_outcomes(
+            handle,
+            [pub.shots for pub in job.pubs],
+            [batch.experiments[pub.experiment].circuit.num_clbits for pub in job.pubs],
+        )
+        self._finish(batch, FinishedJob(job.pubs, outcomes, job.layout, job.tag, handle.job_id()))
+
+    def _finish(self, batch: _Batch, job: FinishedJob) -> None:
+        if self._checkpoint:
+            self._checkpoint.record_finished(job)
+        self._count(batch, job)
+
+    def _count(self, batch: _Batch, job: FinishedJob) -> None:
+        batch.add(job)
+        self._recorded_layout.update(dict.fromkeys(job.layout or ()))
+        for pub in job.pubs:
+            self.usage.queries += pub.shots * batch.experiments[pub.experiment].queries_per_shot
+            self.usage.shots += pub.shots
+        self.usage.num_circuits += len(job.pubs)
+        self.usage.num_jobs += 1
+        if job.job_id is not None:
+            self.usage.job_ids.append(job.job_id)
+        if batch.on_job is not None:
+            batch.on_job()

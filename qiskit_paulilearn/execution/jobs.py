@@ -1,0 +1,128 @@
+"""The division of a batch of circuits into jobs that keep within a sampler's limits."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.errors import InvalidInputError
+
+# Aer seeds shot j of circuit k with seed + 2113 k + j when it simulates shot by shot, so the
+# circuits of one call share random numbers beyond this many shots.
+AER_SEED_STRIDE = 2113
+# Up to this many shots, repeating a circuit at AER_SEED_STRIDE costs less than a call of its own.
+_MAX_REPEATED_SHOTS = 16 * AER_SEED_STRIDE
+
+
+class Pub(NamedTuple):
+    """Some of the shots of one experiment, named by its place in the batch."""
+
+    experiment: int
+    shots: int
+
+
+class Job(NamedTuple):
+    """What one call to a sampler runs."""
+
+    pubs: list[Pub]
+    circuits: list[QuantumCircuit]
+
+
+@dataclass(frozen=True)
+class JobLimits:
+    """What one job may hold.
+
+    Attributes:
+        max_shots_per_job: Shots, summed over its circuits.
+        max_circuits_per_job: Circuits.
+        max_shots_per_circuit: Shots of any one circuit.
+        max_instructions_per_job: The sum of `count_instructions` over its circuits.
+        max_two_qubit_gates: Two-qubit gates in any one circuit.
+        count_instructions: The size of a circuit.
+        mixed_shots: Whether its circuits may have different numbers of shots.
+        strided_seeds: Whether its circuits share random numbers beyond `AER_SEED_STRIDE` shots.
+    """
+
+    max_shots_per_job: int
+    max_circuits_per_job: float = math.inf
+    max_shots_per_circuit: float = math.inf
+    max_instructions_per_job: float = math.inf
+    max_two_qubit_gates: float = math.inf
+    count_instructions: Callable[[QuantumCircuit], int] = len
+    mixed_shots: bool = False
+    strided_seeds: bool = False
+
+
+def plan_jobs(
+    shots: Sequence[int], build: Callable[[int], QuantumCircuit], limits: JobLimits
+) -> Iterator[Job]:
+    """Pack experiments into jobs, building each circuit only when its job is due.
+
+    Planning what is left after the first jobs gives the remaining jobs again. That is how a resumed
+    run draws the same samples as an unbroken one.
+
+    Args:
+        shots: The shots wanted of each experiment, which may be 0.
+        build: Makes the circuit of the experiment with a given index.
+        limits: What a job may hold.
+
+    Raises:
+        InvalidInputError: A single circuit is past the limits.
+    """
+    pubs = [Pub(i, part) for i, total in enumerate(shots) for part in _split(total, limits)]
+    pubs.sort(key=lambda pub: -pub.shots)
+    job, job_shots, job_size = Job([], []), 0, 0
+    built = None
+    for pub in pubs:
+        if built != pub.experiment:
+            built, circuit = pub.experiment, build(pub.experiment)
+            size = _checked_size(circuit, limits)
+        if job.pubs and (
+            job_shots + pub.shots > limits.max_shots_per_job
+            or job_size + size > limits.max_instructions_per_job
+            or len(job.pubs) >= limits.max_circuits_per_job
+            or (not limits.mixed_shots and pub.shots != job.pubs[0].shots)
+            or (limits.strided_seeds and job.pubs[0].shots > AER_SEED_STRIDE)
+        ):
+            yield job
+            job, job_shots, job_size = Job([], []), 0, 0
+        job.pubs.append(pub)
+        job.circuits.append(circuit)
+        job_shots += pub.shots
+        job_size += size
+    if job.pubs:
+        yield job
+
+
+def split_shots(shots: int, most: int) -> list[int]:
+    """Split shots into parts of `most`, and a smaller last one if any are left."""
+    whole, rest = divmod(shots, most)
+    return [most] * whole + [rest] * (rest > 0)
+
+
+def _split(shots: int, limits: JobLimits) -> list[int]:
+    most = int(min(limits.max_shots_per_job, limits.max_shots_per_circuit))
+    if not limits.strided_seeds:
+        return split_shots(shots, most)
+    parts = [part for part in split_shots(shots, most) if part > _MAX_REPEATED_SHOTS]
+    return parts + split_shots(shots - sum(parts), min(most, AER_SEED_STRIDE))
+
+
+def _checked_size(circuit: QuantumCircuit, limits: JobLimits) -> int:
+    size = limits.count_instructions(circuit)
+    if size > limits.max_instructions_per_job:
+        raise _too_deep(size, "instructions", "max_instructions_per_job", limits)
+    if len(circuit) > limits.max_two_qubit_gates:
+        gates = circuit.num_nonlocal_gates()
+        if gates > limits.max_two_qubit_gates:
+            raise _too_deep(gates, "two-qubit gates", "max_two_qubit_gates", limits)
+    return size
+
+
+def _too_deep(count: int, what: str, limit: str, limits: JobLimits) -> InvalidInputError:
+    return InvalidInputError(
+        f"A circuit holds {count:,} {what}, but {limit} is {getattr(limits, limit):,}. "
+        "Lower max_power, or raise that limit in the SamplerAdapter."
+    )

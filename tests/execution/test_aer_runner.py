@@ -1,0 +1,128 @@
+import numpy as np
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, pauli_error
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+
+from qiskit_paulilearn.errors import SimulationLimitError
+from qiskit_paulilearn.execution.adapter import SamplerAdapter
+from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE
+from tests.execution.stand_ins import (
+    RecordingSampler,
+    assert_samples_ideally,
+    bell,
+    lopsided_unitary,
+    opened,
+    probe,
+)
+
+
+class SpySimulator(AerSimulator):
+    def run(self, circuits, **options):
+        self.calls = [*getattr(self, "calls", []), options]
+        return super().run(circuits, **options)
+
+    @property
+    def methods(self):
+        return {call["method"] for call in self.calls}
+
+
+def flips_on(gate, probability):
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(
+        pauli_error([("IX", probability), ("II", 1 - probability)]), gate
+    )
+    return noise
+
+
+def cx_chain(num_qubits):
+    circuit = QuantumCircuit(num_qubits)
+    circuit.cx(range(num_qubits - 1), range(1, num_qubits))
+    return circuit
+
+
+@pytest.mark.parametrize("gate", ["cx", "cz", "ecr"])
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda noise: AerSimulator(noise_model=noise),
+        lambda noise: AerSampler(options={"backend_options": {"noise_model": noise}}),
+        lambda noise: AerSampler(options={"run_options": {"noise_model": noise}}),
+    ],
+)
+def test_circuits_use_the_gates_that_carry_the_noise(gate, make):
+    with opened(make(flips_on(gate, 0.25)), cx_chain(2)) as connection:
+        (outcomes,) = connection.run([probe(2000)])
+        assert connection.layout is None
+    assert outcomes.histogram([0, 1])[0] / 2000 == pytest.approx(0.75, abs=0.05)
+
+
+def test_physical_qubits_select_the_local_noise():
+    noise = NoiseModel()
+    noise.add_readout_error(ReadoutError([[0, 1], [1, 0]]), [40])
+    adapter = SamplerAdapter(backend=AerSimulator(noise_model=noise), physical_qubits=[7, 40])
+    with opened(adapter, cx_chain(2)) as connection:
+        assert connection.run([probe(20)])[0].rates().tolist() == [0, 1]
+
+
+def test_a_fake_device_keeps_the_noise_of_the_qubits_in_use():
+    backend = GenericBackendV2(5, seed=0)
+    backend.target["cx"][3, 1].error = 0.3
+    with opened(SamplerAdapter(backend=backend, physical_qubits=[3, 1]), cx_chain(2)) as connection:
+        (outcomes,) = connection.run([probe(4000)])
+    # Depolarizing with gate error r replaces the state with probability 4r/3.
+    assert outcomes.rates() == pytest.approx([0.2, 0.2], abs=0.04)
+
+
+def test_unconnected_parts_are_sampled_independently():
+    unitary = QuantumCircuit(12)
+    for pair in range(6):
+        unitary.compose(lopsided_unitary(1.0 + 0.2 * (pair // 2)), [pair, 11 - pair], inplace=True)
+    simulator = SpySimulator(noise_model=flips_on("cx", 1e-15))
+    experiment = probe(20_000, num_qubits=12)
+    with opened(simulator, unitary) as connection:
+        (outcomes,) = connection.run([experiment])
+    assert simulator.methods == {"density_matrix"}
+    assert_samples_ideally(outcomes, experiment, unitary)
+
+
+def test_wide_noisy_circuits_get_a_method_that_holds_them():
+    simulator = SpySimulator(noise_model=flips_on("cx", 1e-15))
+    with opened(simulator, cx_chain(40)) as connection:
+        tilted, flipped = connection.run(
+            [probe(60, angle=1.5, num_qubits=40), probe(2500, angle=np.pi, num_qubits=40)]
+        )
+    assert simulator.methods == {"matrix_product_state", "stabilizer"}
+    assert max(call["shots"] for call in simulator.calls) == AER_SEED_STRIDE
+    assert sorted(tilted.bits.sum(axis=1)) == [0, 40]
+    assert flipped.bits.all()
+    assert flipped.shots == 2500
+    assert simulator.options.method == "automatic"
+
+
+def test_damping_rules_out_the_stabilizer_method():
+    noise = NoiseModel()
+    noise.add_all_qubit_quantum_error(
+        amplitude_damping_error(1).expand(amplitude_damping_error(0)), "cx"
+    )
+    with opened(AerSimulator(noise_model=noise), cx_chain(8)) as connection:
+        (outcomes,) = connection.run([probe(10, angle=np.pi, num_qubits=8)])
+    assert outcomes.rates().tolist() == [0] * 7 + [1]
+
+
+def test_the_users_method_is_kept():
+    simulator = SpySimulator(method="statevector")
+    with opened(simulator, cx_chain(50)) as connection, pytest.raises(SimulationLimitError):
+        connection.run([probe(1, num_qubits=50)])
+    assert simulator.methods == {"statevector"}
+
+
+def test_a_noisy_sampler_never_shares_random_numbers_between_circuits():
+    options = {"backend_options": {"noise_model": flips_on("cx", 0.1)}}
+    sampler = RecordingSampler(AerSampler(options=options))
+    with opened(sampler) as connection:
+        connection.run([bell(2, 3000), bell(2, 3000), probe(40_000), probe(40_000)])
+    assert all(len(call) == 1 or call[0].shots <= AER_SEED_STRIDE for call in sampler.calls)
+    assert len(sampler.pubs) == connection.usage.num_circuits == 6
