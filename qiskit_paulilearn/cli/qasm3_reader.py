@@ -1,17 +1,12 @@
 """Read OpenQASM 3 with Qiskit's importer, mended where it would misread a file."""
 
-import contextlib
-import io
-import operator
 import re
 import warnings
 from functools import cache
 from typing import Any
 
-import openqasm3
 from openqasm3 import ast
 from openqasm3.parser import QASM3ParsingError
-from openqasm3.visitor import QASMVisitor
 from qiskit.circuit import (
     AnnotatedOperation,
     ControlModifier,
@@ -29,6 +24,7 @@ from qiskit_qasm3_import.data import Scope, Symbol
 from qiskit_qasm3_import.state import GateScope, State
 
 from qiskit_paulilearn.cli.qasm2_reader import KNOWN_GATES
+from qiskit_paulilearn.cli.qasm3_syntax import lossy_divisions, parse
 from qiskit_paulilearn.cli.qasm_scan import check_classical_bits
 from qiskit_paulilearn.cli.qasm_source import QasmSource
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError
@@ -39,12 +35,6 @@ MAX_QASM3_CHARACTERS = 2 * 2**20
 
 _STDGATES_ALIASES = {"CX": "cx", "phase": "p", "cphase": "cp"}
 _LOCATED_MESSAGE = re.compile(r"L?(?P<line>\d+)(?:,|:C)\d+: (?P<cause>.*)", re.DOTALL)
-_INTEGER_OPERATORS = {
-    "+": operator.add,
-    "-": operator.sub,
-    "*": operator.mul,
-    "/": operator.floordiv,
-}
 
 
 def read_qasm3(source: QasmSource, declared: frozenset[str]) -> QuantumCircuit:
@@ -55,17 +45,13 @@ def read_qasm3(source: QasmSource, declared: frozenset[str]) -> QuantumCircuit:
             "characters without comments. Save the circuit as QPY or OpenQASM 2."
         )
     try:
-        # The lexer prints each error as well as raising it.
-        with contextlib.redirect_stderr(io.StringIO()):
-            program = openqasm3.parse(source.text)
+        program = parse(source.text)
         circuit = _Converter(declared).convert(program).circuit
     except (QASM3ParsingError, ConversionError) as error:
         raise InvalidInputError(_describe(error, source)) from error
-    finder = _IntegerDivisionFinder()
-    finder.visit(program)
-    if finder.found:
-        line, top, bottom = finder.found[0]
-        others = f" The file has {len(finder.found) - 1} more." if finder.found[1:] else ""
+    if divisions := lossy_divisions(program):
+        line, top, bottom = divisions[0]
+        others = f" The file has {len(divisions) - 1} more." if divisions[1:] else ""
         warnings.warn(
             f"{source.at_line(line)}: {top}/{bottom} is an integer division in OpenQASM 3, and "
             f"gives {top // bottom}. For the fraction, write {top}.0/{bottom}.{others}",
@@ -77,12 +63,8 @@ def read_qasm3(source: QasmSource, declared: frozenset[str]) -> QuantumCircuit:
 
 def _describe(error: Exception, source: QasmSource) -> str:
     where, cause = str(source.path), str(error)
-    # A syntax error keeps its position only in the exception that the parser wrapped.
-    wrapped = error.__cause__.args if error.__cause__ else ()
     if located := _LOCATED_MESSAGE.match(cause):
         where, cause = source.at_line(int(located["line"])), located["cause"]
-    elif wrapped and (token := getattr(wrapped[0], "offendingToken", None)):
-        where, cause = source.at_line(token.line), f"syntax error at '{token.text}'"
     return (
         f"{where}: cannot be read as OpenQASM 3: {cause.rstrip('.')}. Correct it, or export the "
         "circuit again."
@@ -172,7 +154,7 @@ class _Converter(ConvertVisitor):
             check_width(count + gate.num_qubits, "The controlled gate")
             added = ControlModifier(count, None if kind == "ctrl" else 0)
         else:
-            exponent = -1 if kind == "inv" else self._resolve_constant_float(argument, context)
+            exponent = -1 if argument is None else self._resolve_constant_float(argument, context)
             if gate.num_qubits == 0:
                 # The importer reads the angle of a bare gphase from its definition.
                 return QuantumCircuit(
@@ -191,31 +173,3 @@ def _variables(program: ast.Program) -> set[str]:
         for node in program.statements
         if isinstance(node, ast.AliasStatement | ast.IODeclaration)
     }
-
-
-class _IntegerDivisionFinder(QASMVisitor):
-    """Collects the line and operands of each division of integers that leaves a remainder."""
-
-    def __init__(self) -> None:
-        self.found: list[tuple[int, int, int]] = []
-
-    def visit_BinaryExpression(self, node: ast.BinaryExpression) -> None:
-        if node.op.name == "/":
-            top, bottom = _integer_value(node.lhs), _integer_value(node.rhs)
-            if top and bottom and top % bottom:
-                self.found.append((node.span.start_line if node.span else 1, top, bottom))
-        self.generic_visit(node)
-
-
-def _integer_value(node: ast.Expression) -> int | None:
-    """Evaluate an expression that is made of integers alone."""
-    if isinstance(node, ast.IntegerLiteral):
-        return int(node.value)
-    if isinstance(node, ast.UnaryExpression) and node.op.name == "-":
-        value = _integer_value(node.expression)
-        return None if value is None else -value
-    if isinstance(node, ast.BinaryExpression) and node.op.name in _INTEGER_OPERATORS:
-        left, right = _integer_value(node.lhs), _integer_value(node.rhs)
-        if left is not None and right is not None and (right or node.op.name != "/"):
-            return int(_INTEGER_OPERATORS[node.op.name](left, right))
-    return None

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import accumulate
 
 from qiskit_paulilearn.cli.qasm_source import QasmSource
 from qiskit_paulilearn.errors import InvalidInputError
@@ -10,8 +11,8 @@ from qiskit_paulilearn.execution.limits import MAX_GATES, MAX_QUBITS, check_gate
 MAX_CLASSICAL_BITS = 100_000
 # Qiskit's OpenQASM 2 loader takes memory that grows with the square of this number.
 MAX_GATE_DEFINITIONS = 10_000
-# The OpenQASM 3 parser takes minutes over an expression that is much deeper.
-MAX_OPERATORS_PER_STATEMENT = 1_000
+# The OpenQASM 3 parser takes minutes over brackets that nest much deeper.
+MAX_BRACKET_DEPTH = 50
 
 _STATEMENT = re.compile(r"\s*+(?P<text>[^;{}]*+)(?P<end>[;{}]|\Z)")
 _NAME = re.compile(r"[^\W\d]\w*+")
@@ -21,6 +22,7 @@ _REGISTERS = (
     re.compile(r"(?P<kind>qreg|creg)\s+(?P<name>\w+)\s*(?:\[\s*(?P<size>\d[\d_]*)\s*\]|\Z)"),
     re.compile(r"(?P<kind>qubit|bit)\b\s*(?:\[\s*(?P<size>\d[\d_]*)\s*\])?\s*(?P<name>\w+)"),
 )
+_BRACKET = re.compile(r"[()\[\]]")
 _PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
 _MAX_DIGITS = 18
 
@@ -71,8 +73,8 @@ class _Tally:
                 "The file ends in the middle of a statement. Check whether it is cut off, or lacks "
                 "a final ';' or '}'."
             )
-        if len(text) > MAX_OPERATORS_PER_STATEMENT:
-            _check_operators(text)
+        if len(text) > MAX_BRACKET_DEPTH:
+            _check_bracket_depth(text)
         names = _BARE_NAME.findall(text)
         keyword = first[0] if (first := _NAME.match(text)) else ""
         if keyword in ("if", "while", "switch"):
@@ -127,18 +129,19 @@ class _Tally:
         for name in names:
             size = self.gate_sizes.get(name, size)
             width = self.register_sizes.get(name, width)
-        self.num_gates += size * width if text else 0
+        self.num_gates += size * width
         check_gate_count(self.num_gates)
         if "$" in text:
             for index in _PHYSICAL_QUBIT.findall(text):
                 check_width(_integer(index) + 1)
 
 
-def _check_operators(statement: str) -> None:
-    if sum(map(statement.count, "(+-*/^~!")) > MAX_OPERATORS_PER_STATEMENT:
+def _check_bracket_depth(statement: str) -> None:
+    steps = (1 if bracket[0] in "([" else -1 for bracket in _BRACKET.finditer(statement))
+    if any(depth > MAX_BRACKET_DEPTH for depth in accumulate(steps)):
         raise InvalidInputError(
-            "This statement has more operators and parentheses than the limit of "
-            f"{MAX_OPERATORS_PER_STATEMENT:,}. Write its angles as numbers."
+            f"This statement nests brackets deeper than the limit of {MAX_BRACKET_DEPTH}. "
+            "Write its angles and indices as numbers."
         )
 
 

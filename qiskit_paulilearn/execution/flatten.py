@@ -3,9 +3,10 @@
 import os
 import warnings
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import Operation, QuantumCircuit
+from qiskit.circuit import Measure, Operation, QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError
@@ -17,7 +18,7 @@ from qiskit_paulilearn.execution.limits import check_matrix_width, check_width
 
 __all__ = ["UnitaryLike", "flatten", "flatten_with_findings", "opaque_names"]
 
-UnitaryLike = (
+UnitaryLike: TypeAlias = (
     QuantumCircuit
     | Operation
     | Operator
@@ -63,6 +64,10 @@ def _entries(matrix: Operator | SparsePauliOp | np.ndarray | list | tuple) -> np
     if isinstance(matrix, SparsePauliOp):
         check_matrix_width(matrix.num_qubits, "The SparsePauliOp")
         return matrix.to_matrix()
+    if isinstance(matrix, list | tuple) and any(isinstance(row, QuantumCircuit) for row in matrix):
+        raise InvalidInputError(
+            "The unitary is a list of circuits, such as qiskit.qpy.load returns. Give one of them."
+        )
     return matrix.data if isinstance(matrix, Operator) else matrix
 
 
@@ -78,6 +83,8 @@ def _as_circuit(unitary: object) -> QuantumCircuit:
             f"An object of type {type(unitary).__name__} cannot be read as a unitary. Give a "
             "QuantumCircuit, a Gate, an Operator, a Clifford or a matrix."
         )
+    if isinstance(unitary, Measure):
+        raise InvalidInputError("A measurement is not unitary. Give the gates that come before it.")
     check_width(unitary.num_qubits)
     if isinstance(unitary, QuantumCircuit):
         return unitary

@@ -22,7 +22,12 @@ QASM2 = 'OPENQASM 2.0;\ninclude "qelib1.inc";\nqreg q[2];\n'
 QASM3 = 'OPENQASM 3.0;\ninclude "stdgates.inc";\nqubit[2] q;\n'
 both_versions = pytest.mark.parametrize("header", [QASM2, QASM3], ids=["qasm2", "qasm3"])
 
-BODY = "sx q[0]; // déjà\nrzz(0.3) q[0], q[1];\nu1(0.2) q[1];\ncp(pi/3) q[1], q[0];\nswap q[0], q[1];\n"
+BODY = """sx q[0]; // déjà
+rzz(0.3) q[0], q[1];
+u1(0.2) q[1];
+cp(pi/3) q[1], q[0];
+swap q[0], q[1];
+"""
 
 
 def body_operator():
@@ -187,6 +192,7 @@ def test_an_unused_definition_costs_nothing(load, header):
         (QASM3 + "ctrl(1000000000) @ x q[0], q[1];", "limit of 10,000"),
         (QASM3 + "for int i in [0:1000000000] { x q[0]; }", "2,000,000 gates"),
         (QASM3 + "input float b; input float a; rx(a) q[0]; ry(b) q[0];", "parameters: a, b"),
+        (QASM3 + "pow @ x q[0];", "line 4"),
         ("OPENQASM 3; x $1000000000;", "limit of 10,000"),
         (as_qpy([QuantumCircuit(1)] * 2), "holds 2 circuits"),
         (b"QISKIT\xfa" + as_qpy(QuantumCircuit(1))[7:], "version 250.*Upgrade"),

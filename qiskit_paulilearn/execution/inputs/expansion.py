@@ -126,7 +126,8 @@ class _Expansion:
         for position, item in enumerate(circuit.data):
             place = _Place(item.name, position, parent)
             targets = [wires[qubit] for qubit in item.qubits]
-            if not item.is_standard_gate():
+            # C3XGate passes for standard, yet shares the name "mcx" with gates of other widths.
+            if not (item.is_standard_gate() and item.name in _STANDARD):
                 self._add_operation(item.operation, targets, place)
                 continue
             angles = [self._number(value, place) for value in item.params]

@@ -23,7 +23,7 @@ def undo_layout(flat: QuantumCircuit, layout: TranspileLayout) -> tuple[QuantumC
         The circuit on its original qubits, and the device's other qubits that it could not be
         separated from. These come last in the circuit.
     """
-    start = layout.initial_index_layout(filter_ancillas=False)
+    start = layout.initial_index_layout(filter_ancillas=False) if layout.initial_layout else []
     if len(start) != flat.num_qubits:
         raise InvalidInputError(
             f"The circuit has {flat.num_qubits} qubits but its layout describes {len(start)}, so "

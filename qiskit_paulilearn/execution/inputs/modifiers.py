@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -21,7 +22,7 @@ from qiskit.quantum_info import Operator
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.limits import check_gate_count, check_matrix_width
 
-Modifier = ControlModifier | InverseModifier | PowerModifier
+Modifier: TypeAlias = ControlModifier | InverseModifier | PowerModifier
 
 # Up to this width one diagonal is cheaper to simulate than the gates that synthesise it.
 MAX_DIAGONAL_QUBITS = 14
