@@ -72,7 +72,8 @@ class PlanningSampler(BaseSamplerV2):
 
     def reseed(self, seed: int | None) -> None:
         """Start afresh from a seed. Until the next call, successive runs are independent."""
-        self._seeds = np.random.SeedSequence(seed)
+        self._entropy = np.random.SeedSequence(seed).entropy
+        self._runs = 0
 
     @abstractmethod
     def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
@@ -95,14 +96,11 @@ class PlanningSampler(BaseSamplerV2):
             planned = [
                 [self._plan(circuit, pub.shots) for circuit in _bound(pub)] for pub in coerced
             ]
-            (run_seed,) = self._seeds.spawn(1)
             tasks = [
-                (plan, np.random.SeedSequence(run_seed.entropy, spawn_key=key))
-                for position, rows in enumerate(planned)
-                for row, parts in enumerate(rows)
-                for index, (plan, _) in enumerate(parts)
-                for key in [(*run_seed.spawn_key, position, row, index)]
+                (plan, np.random.SeedSequence(self._entropy, spawn_key=(self._runs, *place)))
+                for place, plan in _plans_by_place(planned)
             ]
+            self._runs += 1
             samples = iter(run_tasks(tasks, self._executor))
         results = [_collect(pub, rows, samples) for pub, rows in zip(coerced, planned, strict=True)]
         return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
@@ -112,6 +110,16 @@ def _bound(pub: SamplerPub) -> Iterable[QuantumCircuit]:
     if pub.shape == () and pub.circuit.num_parameters == 0:
         return [pub.circuit]
     return list(pub.parameter_values.bind_all(pub.circuit).flat)
+
+
+def _plans_by_place(
+    planned: list[list[list[PlannedPart]]],
+) -> Iterator[tuple[tuple[int, int, int], Plan]]:
+    """Label each plan with its pub, its row of parameter values and its part."""
+    for position, rows in enumerate(planned):
+        for row, parts in enumerate(rows):
+            for index, (plan, _) in enumerate(parts):
+                yield (position, row, index), plan
 
 
 def _collect(

@@ -1,7 +1,6 @@
 """Filling in queries and composites, each simplified once however many circuits share it."""
 
 import weakref
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -58,7 +57,7 @@ class Expander:
             elif isinstance(item, Primitive):
                 steps.append((item, qubits))
             else:
-                steps += _on_qubits(self._simplified(item).packed, qubits)
+                steps += place(self._simplified(item).packed, qubits)
         return steps, readout
 
     def _simplified(self, item: object) -> _Simplified:
@@ -82,7 +81,7 @@ class Expander:
             if isinstance(item, Primitive):
                 steps.append((item, qubits))
             else:
-                steps += _on_qubits(self._simplified(item).steps, qubits)
+                steps += place(self._simplified(item).steps, qubits)
         return steps
 
     def _query_circuit(self, query: Query) -> QuantumCircuit:
@@ -92,10 +91,6 @@ class Expander:
         if gate is None:
             raise InvalidInputError("The circuit queries the inverse, but none was given.")
         return gate.circuit
-
-
-def _on_qubits(steps: Sequence[Step], qubits: tuple[int, ...]) -> Sequence[Step]:
-    return steps if qubits == tuple(range(len(qubits))) else place(steps, qubits)
 
 
 def _not_unitary() -> InvalidInputError:

@@ -15,7 +15,7 @@ from qiskit_paulilearn.execution.simulation.steps import (
     Part,
     Step,
     count_primitives,
-    place,
+    localise,
     qubits_of,
 )
 
@@ -40,9 +40,10 @@ def split(steps: Sequence[Step], readout: dict[int, int]) -> Iterator[tuple[Part
     """
     measured = set(readout.values())
     for group in _merge_tiny(components(light_cone(cancel_inverses(steps), measured))):
-        local = {qubit: index for index, qubit in enumerate(qubits_of(group))}
-        column = {qubit: index for index, qubit in enumerate(sorted(measured.intersection(local)))}
-        part = Part(place(group, local), len(local), tuple(local[qubit] for qubit in column))
+        qubits = qubits_of(group)
+        read = tuple(index for index, qubit in enumerate(qubits) if qubit in measured)
+        column = {qubits[index]: position for position, index in enumerate(read)}
+        part = Part(localise(group, qubits), len(qubits), read)
         yield part, {clbit: column[qubit] for clbit, qubit in readout.items() if qubit in column}
 
 
@@ -85,8 +86,8 @@ def _refusal(part: Part, shots: int) -> str:
         f"Cannot simulate a circuit that, once simplified, connects {part.width} qubits with "
         f"{count_primitives(part.steps):,} gates, for {shots:,} shots. No exact method fits in "
         f"memory and in about {MAX_SECONDS / 60:.0f} minutes: stabilizers need Clifford gates, a "
-        f"state vector at most {statevector.MAX_WIDTH} qubits, and a matrix product state a bond "
-        f"dimension of at most {matrix_product.MAX_BOND_DIMENSION}. {clifft_verdict} Otherwise "
-        "learn a narrower or shallower unitary, lower max_power, or pass a device or another "
-        "simulator as backend=."
+        f"state vector at most {statevector.MAX_WIDTH} qubits, and a matrix product state few "
+        f"distant gates and a bond dimension of at most {matrix_product.MAX_BOND_DIMENSION}. "
+        f"{clifft_verdict} Otherwise learn a narrower or shallower unitary, lower max_power, or "
+        "pass a device or another simulator as backend=."
     )

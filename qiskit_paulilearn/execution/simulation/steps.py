@@ -87,10 +87,20 @@ def qubits_of(steps: Iterable[Step]) -> list[int]:
     return sorted({qubit for _, qubits in steps for qubit in qubits})
 
 
-def place(steps: Iterable[Step], wires: Sequence[int] | dict[int, int]) -> tuple[Step, ...]:
+def place(steps: Iterable[Step], wires: Sequence[int]) -> tuple[Step, ...]:
     """Move each qubit q to ``wires[q]``."""
-    move = wires.__getitem__
-    return tuple([(gate, tuple(map(move, qubits))) for gate, qubits in steps])
+    return _relabel(steps, dict(enumerate(wires)))
+
+
+def localise(steps: Iterable[Step], qubits: Sequence[int]) -> tuple[Step, ...]:
+    """Move each ``qubits[q]`` to q: the inverse of `place`."""
+    return _relabel(steps, {qubit: index for index, qubit in enumerate(qubits)})
+
+
+def _relabel(steps: Iterable[Step], moves: dict[int, int]) -> tuple[Step, ...]:
+    if all(old == new for old, new in moves.items()):
+        return tuple(steps)
+    return tuple([(gate, tuple(map(moves.__getitem__, qubits))) for gate, qubits in steps])
 
 
 def pack(steps: Sequence[Step], repetitions: int = 1) -> Step:
@@ -98,8 +108,12 @@ def pack(steps: Sequence[Step], repetitions: int = 1) -> Step:
     if len(steps) == 1 and repetitions == 1:
         return steps[0]
     qubits = qubits_of(steps)
-    local = place(steps, {qubit: index for index, qubit in enumerate(qubits)})
-    return Block(local, len(qubits), repetitions), tuple(qubits)
+    return Block(localise(steps, qubits), len(qubits), repetitions), tuple(qubits)
+
+
+def better_as_matrix(block: Block) -> bool:
+    """Tell whether a block is so long for its width that it should not be written out."""
+    return block.width <= SMALL_WIDTH and block.num_primitives > 10 * 4**block.width
 
 
 def unpack(steps: Iterable[Step], keep: Callable[[Block], bool] | None = None) -> Iterator[Step]:

@@ -101,6 +101,19 @@ def test_wide_ladder_with_t_gates():
     assert not bits[:, 1:].any()
 
 
+@pytest.mark.usefixtures("without_clifft")
+def test_powers_of_a_wide_ladder_keep_small_bonds():
+    phase, core = QuantumCircuit(30), QuantumCircuit(1)
+    phase.t(29)
+    core.rx(0.3, 0)
+    circuits = [chain(30, coin(30), phase, coin(30).inverse()), chain(30, core)]
+    circuit = measuring(chain(30, Composite(chain(30, *circuits), 11)), range(30))
+    bits = sample_bits(IdealSampler(seed=4), circuit, 1000)
+    half_angle = 11 * (np.pi / 4 + 0.3) / 2
+    assert_distributed_as(bits[:, :1], np.array([np.cos(half_angle), np.sin(half_angle)]) ** 2)
+    assert not bits[:, 1:].any()
+
+
 def test_tiny_angles_add_up():
     unitary = QuantumCircuit(2)
     unitary.rxx(1e-9, 0, 1)

@@ -112,11 +112,14 @@ def test_power_of_a_large_block_diagonal_matrix():
     np.testing.assert_allclose(matrix_of(block), expected, rtol=0, atol=1e-12)
 
 
-def test_bond_bounds_hold():
-    rng = np.random.default_rng(5)
-    steps = whole_part(random_gates(rng, 8, 40), []).steps
-    state = np.eye(2**8, 1, dtype=complex)
-    for step, bounds in zip(steps, bond_growth(steps, 8), strict=True):
+@pytest.mark.parametrize("seed", range(6))
+def test_bond_bounds_hold(seed):
+    rng = np.random.default_rng(seed)
+    frame = random_gates(rng, 10, 25, clifford=True)
+    body = chain(10, frame, random_gates(rng, 2, seed), frame.inverse())
+    steps = whole_part(chain(10, body, body, random_gates(rng, 10, 20)), []).steps
+    state = np.eye(2**10, 1, dtype=complex)
+    for step, bounds in zip(steps, bond_growth(steps, 10), strict=True):
         state = evolve(state, [step])
         for cut, bound in enumerate(bounds, min(step[1]) + 1):
             assert np.linalg.matrix_rank(state.reshape(-1, 2**cut), tol=1e-12) <= bound

@@ -18,4 +18,4 @@ class Plan(Protocol):
         """The estimated time of `sample`."""
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
-        """Draw the shots: a row of bytes each, with measured qubit j in bit j % 8 of byte j // 8."""
+        """Draw a row of bytes for each shot, with measured qubit j in bit j % 8 of byte j // 8."""

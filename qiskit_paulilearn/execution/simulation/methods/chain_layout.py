@@ -9,7 +9,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import shortest_path
 
 from qiskit_paulilearn.execution.simulation.dense import matrix_of
-from qiskit_paulilearn.execution.simulation.steps import ROUNDING, Step
+from qiskit_paulilearn.execution.simulation.methods.tableau import Tableau
+from qiskit_paulilearn.execution.simulation.steps import ROUNDING, Step, better_as_matrix
 
 
 def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
@@ -35,10 +36,14 @@ def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
     """Bound, after each step on the line, the dimensions of the bonds that the step spans.
 
     A gate multiplies a bond by at most its operator Schmidt rank across that bond, and no bond
-    is more than twice its neighbour.
+    is more than twice its neighbour. That alone would miss Clifford gates that undo each other,
+    so a bound that has grown is checked against the stabilizers that the state still has.
     """
     bonds = [1] * (width + 1)  # bonds[site] lies to the left of that site
+    checked = bonds.copy()
+    tableau = Tableau(width)
     for step in steps:
+        tableau.apply([step], keep=better_as_matrix)
         sites = sorted(step[1])
         for (left, right), rank in zip(pairwise(sites), _schmidt_ranks(step), strict=True):
             for bond in range(left + 1, right + 1):
@@ -48,6 +53,9 @@ def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
             bonds[bond] = min(bonds[bond], 2 * bonds[bond - 1])
         for bond in reversed(spanned):
             bonds[bond] = min(bonds[bond], 2 * bonds[bond + 1])
+        if any(bonds[bond] > max(8, 2 * checked[bond]) for bond in spanned):
+            checked = list(map(min, bonds, tableau.schmidt_rank_bounds()))
+            bonds = checked.copy()
         yield bonds[spanned.start : spanned.stop]
 
 

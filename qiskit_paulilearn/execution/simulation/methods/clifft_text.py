@@ -11,11 +11,11 @@ from qiskit_paulilearn.execution.simulation.methods.clifford_gates import (
 )
 from qiskit_paulilearn.execution.simulation.methods.pauli_rotations import pauli_rotations
 from qiskit_paulilearn.execution.simulation.steps import (
-    SMALL_WIDTH,
     AnyGate,
     Block,
     Primitive,
     Step,
+    better_as_matrix,
     cached_per_gate,
     place,
 )
@@ -38,8 +38,7 @@ def clifft_text(steps: Iterable[Step]) -> str:
 
 @lru_cache(maxsize=16)
 def _block_text(block: Block, qubits: tuple[int, ...]) -> str:
-    shorter_as_matrix = block.width <= SMALL_WIDTH and block.num_primitives > 10 * 4**block.width
-    if shorter_as_matrix and not all_clifford(block.steps):
+    if better_as_matrix(block) and not all_clifford(block.steps):
         return _template(block).format(*qubits)
     return f"REPEAT {block.repetitions} {{\n{clifft_text(place(block.steps, qubits))}}}\n"
 

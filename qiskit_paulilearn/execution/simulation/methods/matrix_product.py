@@ -16,9 +16,9 @@ from qiskit_paulilearn.execution.simulation.methods.chain_layout import (
 )
 from qiskit_paulilearn.execution.simulation.steps import (
     SMALL_WIDTH,
-    Block,
     Part,
     Step,
+    better_as_matrix,
     place,
     unpack,
     widest_primitive,
@@ -27,6 +27,7 @@ from qiskit_paulilearn.execution.simulation.steps import (
 MAX_BOND_DIMENSION = 256
 """Circuits that might exceed this are declined. The simulation itself has no cap."""
 
+# Gates, counted once for each bond that they span. Aer holds kilobytes for every one.
 _MAX_STEPS = 100_000
 
 
@@ -43,7 +44,10 @@ class MatrixProductPlan:
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the shots, as packed bits."""
         # One thread: in a forked worker, OpenMP would wait forever for the parent's threads.
-        simulator = AerSimulator(method="matrix_product_state", max_parallel_threads=1)
+        # No memory check: Aer's estimate grows with every gate, and the bonds are already bounded.
+        simulator = AerSimulator(
+            method="matrix_product_state", max_parallel_threads=1, max_memory_mb=-1
+        )
         seed = int(rng.integers(2**62))
         result = simulator.run(self._circuit(), shots=self.shots, seed_simulator=seed).result()
         if not result.success:
@@ -77,7 +81,7 @@ def plan(part: Part, shots: int, budget: float) -> MatrixProductPlan | None:
     if overhead > budget or widest_primitive(part.steps) > SMALL_WIDTH:
         return None
     gates = []
-    for step in unpack(part.steps, keep=_better_as_matrix):
+    for step in unpack(part.steps, keep=better_as_matrix):
         gates.append(step)
         if len(gates) > min(_MAX_STEPS, budget / 1e-4):
             return None
@@ -92,12 +96,10 @@ def plan(part: Part, shots: int, budget: float) -> MatrixProductPlan | None:
     return best
 
 
-def _better_as_matrix(block: Block) -> bool:
-    return block.width <= SMALL_WIDTH and block.num_primitives > 4**block.width
-
-
 def _bond_seconds(steps: tuple[Step, ...], width: int, shots: int) -> float:
-    """Estimate the time that the bonds cost, which is infinite if one may pass the limit."""
+    """Estimate the time that the bonds cost, which is infinite past the limits."""
+    if sum(max(sites) - min(sites) for _, sites in steps) > _MAX_STEPS:
+        return np.inf
     seconds, largest = 0.0, 1
     for bonds in bond_growth(steps, width):
         largest = max([largest, *bonds])
