@@ -34,7 +34,7 @@ from qiskit_paulilearn.execution.runners import (
 )
 from qiskit_paulilearn.execution.samplers import (
     backend_of,
-    is_statevector_sampler,
+    is_ideal_simulator,
     nested_samplers,
     noise_model_of,
 )
@@ -65,7 +65,7 @@ class Destination:
         self._backend: BackendV2 | None = backend or own_backend
         self.has_backend = self._backend is not None
         # A device given beside a simulator's sampler only says what to compile for.
-        simulated = sampler is not None and is_statevector_sampler(sampler)
+        simulated = sampler is not None and is_ideal_simulator(sampler)
         self._running_backend = own_backend or (None if simulated else backend)
         self._service = ibm.service_of(self._running_backend)
         self._target = None if self._backend is None else self._backend.target

@@ -1,4 +1,4 @@
-"""What is known of other packages' samplers: their backends, their noise and their seeds."""
+"""What is known of the samplers that users bring: their backends, their noise and their seeds."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -12,6 +12,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution.simulation.base_sampler import PlanningSampler
 
 
 def nested_samplers(sampler: BaseSamplerV2) -> list[BaseSamplerV2]:
@@ -35,9 +36,12 @@ def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     return None
 
 
-def is_statevector_sampler(sampler: BaseSamplerV2) -> bool:
-    """Whether a sampler is, or wraps, the one simulator that has no backend."""
-    return any(isinstance(inner, StatevectorSampler) for inner in nested_samplers(sampler))
+def is_ideal_simulator(sampler: BaseSamplerV2) -> bool:
+    """Whether a sampler is, or wraps, one of the simulators that have no backend."""
+    return any(
+        isinstance(inner, StatevectorSampler | PlanningSampler)
+        for inner in nested_samplers(sampler)
+    )
 
 
 def noise_model_of(sampler: BaseSamplerV2 | None, backend: BackendV2 | None) -> NoiseModel | None:
@@ -74,10 +78,13 @@ def seeded(sampler: BaseSamplerV2, seed: int) -> Iterator[None]:
     """Lend a sampler, and any that it wraps, a new seed for the length of one call.
 
     With its own fixed seed a sampler would return the same shots from every call. A copy would not
-    do, since a subclass that counts its calls must see them. The sampler's own seed is mixed in.
+    do, since a subclass that counts its calls must see them. An integer seed is mixed in.
     """
     with ExitStack() as restore:
         for position, inner in enumerate(nested_samplers(sampler)):
+            if isinstance(inner, PlanningSampler):
+                restore.callback(vars(inner).update, _entropy=inner._entropy, _runs=inner._runs)
+                inner.reseed(seed + position)
             if (place := _seed_attribute(inner)) is None:
                 continue
             own = getattr(*place)

@@ -18,6 +18,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.execution.oracle import Oracle
+from qiskit_paulilearn.execution.simulation import IdealSampler
 from tests.execution.stand_ins import (
     RecordingSampler,
     assert_samples_ideally,
@@ -37,6 +38,7 @@ def noiseless_line(num_qubits=5):
 BACKENDS = {
     "default": lambda: None,
     "statevector": lambda: StatevectorSampler(seed=3),
+    "ideal sampler": lambda: IdealSampler(seed=3),
     "aer sampler": lambda: AerSampler(seed=3),
     "backend sampler": lambda: BackendSamplerV2(backend=AerSimulator(seed_simulator=3)),
     "wrapper": RecordingSampler,

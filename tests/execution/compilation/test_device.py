@@ -48,7 +48,8 @@ def assert_same_unitary(compiled, logical):
         if name != "measure":
             narrow.append(item.operation, [order.index(qubit) for qubit in qubits])
     state = random_statevector(2 ** len(order), seed=0)
-    expected = state.evolve(logical, list(range(logical.num_qubits)))
+    # Qiskit 2.3 applies a circuit's global phase to the input state in place.
+    expected = state.copy().evolve(logical, list(range(logical.num_qubits)))
     np.testing.assert_allclose(state.evolve(narrow).data, expected.data, rtol=0, atol=1e-10)
 
 
