@@ -83,7 +83,8 @@ def seeded(sampler: BaseSamplerV2, seed: int) -> Iterator[None]:
     with ExitStack() as restore:
         for position, inner in enumerate(nested_samplers(sampler)):
             if isinstance(inner, PlanningSampler):
-                restore.callback(vars(inner).update, _entropy=inner._entropy, _runs=inner._runs)
+                restore.callback(setattr, inner, "_entropy", inner._entropy)
+                restore.callback(setattr, inner, "_runs", inner._runs)
                 inner.reseed(seed + position)
             if (place := _seed_attribute(inner)) is None:
                 continue
