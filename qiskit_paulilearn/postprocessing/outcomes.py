@@ -61,6 +61,10 @@ class Outcomes:
         unpacked = np.unpackbits(self.packed[:, ::-1], axis=1, bitorder="little")
         return unpacked[:, : self.num_bits].astype(bool)
 
+    def rows(self, selection: slice) -> Self:
+        """Return some of the distinct outcomes."""
+        return type(self)(self.packed[selection], self.counts[selection], self.num_bits)
+
     def rates(self) -> np.ndarray:
         """The fraction of shots in which each bit read 1."""
         return self.counts @ self.bits / self.shots

@@ -1,0 +1,72 @@
+"""Stepping learners. A learner is a generator: it yields experiments and receives their bits."""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.errors import PauliLearnError, SimulationLimitError
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+T = TypeVar("T")
+
+Task = Generator[list[Experiment], list[Outcomes], T]
+"""A computation that needs circuits run, and finally returns a T."""
+
+
+class OverBudgetError(PauliLearnError):
+    """Raised inside a task whose batch did not run, because it would pass ``max_queries``.
+
+    Attributes:
+        affordable: The fraction of the batch's queries that the budget still covers.
+    """
+
+    def __init__(self, needed: int, remaining: int) -> None:
+        super().__init__(f"the next step needs {needed:,} queries and {remaining:,} are left")
+        self.affordable = remaining / needed
+
+
+def drive(task: Task[T], run: Callable[[list[Experiment]], list[Outcomes]]) -> T:
+    """Run a task to its end. A batch that is refused is reported to the task, which may adapt."""
+    reply: list[Outcomes] | Exception | None = None
+    try:
+        while True:
+            batch = _resume(task, reply)
+            try:
+                reply = run(batch)
+            except (OverBudgetError, SimulationLimitError) as refusal:
+                reply = refusal
+    except StopIteration as finished:
+        result: T = finished.value
+        return result
+    finally:
+        task.close()
+
+
+def gather(tasks: Sequence[Task[T]]) -> Task[list[T]]:
+    """Step many tasks together, so that their circuits share jobs."""
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(range(len(tasks)))
+    try:
+        while replies:
+            batches = {}
+            for index, reply in replies.items():
+                try:
+                    batches[index] = _resume(tasks[index], reply)
+                except StopIteration as finished:
+                    results[index] = finished.value
+            if not batches:
+                break
+            try:
+                outcomes = iter((yield [item for batch in batches.values() for item in batch]))
+            except (OverBudgetError, SimulationLimitError) as refusal:
+                replies = dict.fromkeys(batches, refusal)
+            else:
+                replies = {i: [next(outcomes) for _ in batch] for i, batch in batches.items()}
+    finally:
+        for task in tasks:
+            task.close()
+    return [results[index] for index in range(len(tasks))]
+
+
+def _resume(task: Task[Any], reply: Any) -> list[Experiment]:
+    return task.throw(reply) if isinstance(reply, Exception) else task.send(reply)

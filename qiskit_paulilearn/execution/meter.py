@@ -1,0 +1,96 @@
+"""The budget and the progress report of one run."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from tqdm.auto import tqdm
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.execution.connection import Connection
+from qiskit_paulilearn.execution.driver import OverBudgetError
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+
+class Progress(NamedTuple):
+    """What a ``progress`` callback receives after each job.
+
+    Attributes:
+        queries: Spent so far, as are `shots` and `num_circuits`.
+        error_bound: The bound reached so far, or ``None`` before there is an estimate.
+    """
+
+    queries: int
+    shots: int
+    num_circuits: int
+    error_bound: float | None
+
+
+class Meter:
+    """Passes batches to a connection, unless they would overrun the budget.
+
+    Attributes:
+        max_queries: The budget, if there is one.
+        exhausted: Whether the budget has turned a batch away.
+        history: Pairs (queries, error bound).
+    """
+
+    def __init__(
+        self, connection: Connection, max_queries: int | None, report: Callable[[Progress], object]
+    ) -> None:
+        self.max_queries = max_queries
+        self.exhausted = False
+        self.history: list[tuple[int, float]] = []
+        self._connection, self._report, self._reserved = connection, report, 0
+
+    def run(self, batch: list[Experiment]) -> list[Outcomes]:
+        """Run a whole batch, or none of it."""
+        if self.max_queries is not None:
+            needed = sum(experiment.queries for experiment in batch)
+            remaining = max(0, self.max_queries - self._reserved - self._connection.usage.queries)
+            if needed > remaining:
+                self.exhausted = True
+                raise OverBudgetError(needed, remaining)
+        return self._connection.run(batch, self._show)
+
+    @contextmanager
+    def reserving(self, queries: int) -> Iterator[None]:
+        """Hold back part of the budget for a step without which the rest would be useless."""
+        self._reserved += queries
+        try:
+            yield
+        finally:
+            self._reserved -= queries
+
+    def record(self, error_bound: float) -> None:
+        """Note the bound that the queries so far have bought."""
+        queries = self._connection.usage.queries
+        if self.history and self.history[-1][0] == queries:
+            self.history.pop()
+        self.history.append((queries, float(error_bound)))
+        self._show()
+
+    def _show(self) -> None:
+        usage = self._connection.usage
+        bound = self.history[-1][1] if self.history else None
+        self._report(Progress(usage.queries, usage.shots, usage.num_circuits, bound))
+
+
+@contextmanager
+def progress_reporter(
+    progress: bool | Callable[[Progress], object] | None, total: int | None
+) -> Iterator[Callable[[Progress], object]]:
+    """Give the user's callback, a bar on standard error for ``True``, or else silence."""
+    if callable(progress):
+        yield progress
+    elif not progress:
+        yield lambda _: None
+    else:
+        with tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar:
+
+            def show(state: Progress) -> None:
+                bound = "" if state.error_bound is None else f", bound {state.error_bound:.3g}"
+                bar.set_postfix_str(f"{state.num_circuits} circuits{bound}", refresh=False)
+                bar.update(state.queries - bar.n)
+
+            yield show

@@ -1,0 +1,73 @@
+"""Finding out whether the backend is noisy, and Bell sampling that allows for it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.circuits.bell import bell_circuit, bell_reference_circuit
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.references import mirror_circuit, readout_circuit
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.learners.context import Context, sample
+from qiskit_paulilearn.postprocessing.noise import Readout, credible_samples
+
+NOISY_SHOTS = 2048
+"""Shots that resolve the error rates of a device. Beyond them, noise hides what more would show."""
+
+
+class Spectrum(NamedTuple):
+    """Bell samples of one box.
+
+    Attributes:
+        terms: The distinct Paulis seen, heaviest first, less those that noise can explain.
+        counts: How often each came up.
+        shots: All shots, believed or not.
+        hidden: The probability below which noise may hide a term: 0 on an ideal backend.
+    """
+
+    terms: np.ndarray
+    counts: np.ndarray
+    shots: int
+    hidden: float
+
+
+def probe_noise(num_qubits: int) -> Task[Readout | None]:
+    """Run circuits whose outcome is certain, and calibrate the readout if any shot goes wrong."""
+    readouts = [readout_circuit(num_qubits, value) for value in (False, True)]
+    # Every qubit is a separate chance to see an error, so wide registers need fewer shots.
+    shots = max(32, NOISY_SHOTS / num_qubits)
+    zeros, ones, mirror = yield from sample([*readouts, mirror_circuit(num_qubits)], shots)
+    if ones.bits.all() and not zeros.bits.any() and not mirror.bits.any():
+        return None
+    return Readout.from_references(*(yield from sample(readouts, 4 * NOISY_SHOTS)))
+
+
+def sample_spectra(
+    boxes: Sequence[BlackBox], shots: float, context: Context
+) -> Task[list[Spectrum]]:
+    """Bell-sample some boxes. On a noisy backend, take a fixed number of shots and a reference."""
+    circuits = [bell_circuit(box) for box in boxes]
+    if not context.noisy:
+        return [
+            Spectrum(o.bits, o.counts, o.shots, 0.0) for o in (yield from sample(circuits, shots))
+        ]
+    circuits.append(bell_reference_circuit(boxes[0].num_qubits))
+    *outcomes, reference = yield from sample(circuits, NOISY_SHOTS)
+    spectra = []
+    for box, samples in zip(boxes, outcomes, strict=True):
+        rows, hidden = credible_samples(samples, reference, box.num_queries)
+        spectra.append(Spectrum(samples.bits[rows], samples.counts[rows], samples.shots, hidden))
+    return spectra
+
+
+def sample_spectrum(box: BlackBox, shots: float, context: Context) -> Task[Spectrum]:
+    """Bell-sample one box."""
+    return (yield from sample_spectra([box], shots, context))[0]
+
+
+def noise_caveat(hidden: float) -> str:
+    """Return the sentence that a promise gains when noise may have hidden a term."""
+    if not hidden:
+        return ""
+    return f" No Pauli term that would widen its support has a weight below {hidden:.2g}, where noise hides it."

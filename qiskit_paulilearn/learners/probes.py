@@ -1,0 +1,179 @@
+"""Cheap looks at a unitary, each of which names the learners that could work and their cost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.algebra.frame import Frame
+from qiskit_paulilearn.algebra.generators import GeneratingSet
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.learners.clifford import learn_around_skeleton, nullity_span
+from qiskit_paulilearn.learners.context import Algorithm, Context, Estimate, Goal
+from qiskit_paulilearn.learners.costs import Cost, block_cost, matchgate_cost, sparse_cost
+from qiskit_paulilearn.learners.dimension import learn_in_span
+from qiskit_paulilearn.learners.framework import ErrorBudget, learn_from_images
+from qiskit_paulilearn.learners.matchgate import find_modes, learn_rotation
+from qiskit_paulilearn.learners.noise import Spectrum, sample_spectra, sample_spectrum
+from qiskit_paulilearn.learners.span import SpanPromise
+from qiskit_paulilearn.learners.sparse import learn_terms
+
+PROBE_SHOTS = 128
+MAX_DIMENSION = 12
+
+_WHOLE = SpanPromise(MAX_DIMENSION, headroom=5)
+_IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
+
+
+class Candidate(NamedTuple):
+    """A way to learn the unitary."""
+
+    name: str
+    algorithm: Algorithm
+    cost: Cost
+
+
+class Survey:
+    """Probes a unitary step by step, for as long as a further look could pay for itself.
+
+    Attributes:
+        notes: What was seen, in sentences.
+        refusals: The probes that the simulator could not run.
+    """
+
+    def __init__(self, box: BlackBox, goal: Goal, context: Context) -> None:
+        self.notes: list[str] = []
+        self.refusals: list[SimulationLimitError] = []
+        self._box, self._goal, self._context = box, goal, context
+        self._candidates: list[Candidate] = []
+        # Each probe comes with a cost below which a candidate in hand makes it pointless.
+        self._probes: list[tuple[float, Callable[[], Task[None]]]] = [(0, self._probe_unitary)]
+        if not box.has_inverse or context.max_power < 2 * box.num_queries:
+            self.notes.append("Its images were not probed: that takes U and U† in one circuit.")
+            return
+        probing = 4 * box.num_qubits * PROBE_SHOTS
+        matchgate = probing + matchgate_cost(box.num_qubits, goal).queries
+        image_goal = ErrorBudget(
+            GeneratingSet.single_qubit(box.num_qubits), goal, inverted=True
+        ).image_goal
+        images = (
+            block_cost(1, 0, 3, image_goal, context.max_power // 2)
+            .on_images(2 * box.num_qubits)
+            .queries
+        )
+        self._probes += [
+            (3 * probing, partial(self._probe_images, inverted=False)),
+            (probing + images, partial(self._probe_images, inverted=True)),
+            (matchgate, partial(self._probe_majoranas, inverted=False)),
+            (matchgate, partial(self._probe_majoranas, inverted=True)),
+        ]
+
+    def cheapest(self) -> Task[Candidate | None]:
+        """Return the cheapest candidate not yet returned."""
+        for entry in list(self._probes):
+            worthwhile, probe = entry
+            if all(candidate.cost.queries > worthwhile for candidate in self._candidates):
+                self._probes.remove(entry)
+                try:
+                    yield from probe()
+                except SimulationLimitError as refusal:
+                    self.refusals.append(refusal)
+        self._candidates.sort(key=lambda candidate: candidate.cost.queries)
+        return self._candidates.pop(0) if self._candidates else None
+
+    def _probe_unitary(self) -> Task[None]:
+        spectrum = yield from sample_spectrum(self._box, PROBE_SHOTS, self._context)
+        self.notes.append(f"U has {_size_of(spectrum)}.")
+        self._candidates += _direct_candidates(
+            spectrum, _WHOLE, self._goal, self._context.max_power
+        )
+
+    def _probe_images(self, inverted: bool) -> Task[None]:
+        box, goal, context = self._box, self._goal, self._context
+        generators = GeneratingSet.single_qubit(box.num_qubits)
+        images = [(box.inverse if inverted else box).image(g) for g in generators.paulis]
+        image_goal = ErrorBudget(generators, goal, inverted=inverted).image_goal
+        name = "UgU†" if inverted else "U†gU"
+        # The middle qubit's images tend to be the largest, and can save running the rest.
+        for group in (images[box.num_qubits // 2 :: box.num_qubits], images):
+            spectra = yield from sample_spectra(group, PROBE_SHOTS, context)
+            options = [
+                _direct_candidates(s, _IMAGE, image_goal, context.max_power // 2) for s in spectra
+            ]
+            if not all(options):
+                self.notes.append(f"An image {name} has {_size_of(spectra[options.index([])])}.")
+                return
+        chosen = [min(option, key=lambda candidate: candidate.cost.queries) for option in options]
+        cost = reduce(Cost.plus, (candidate.cost.on_images(1) for candidate in chosen))
+
+        def sew(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
+            algorithms = [candidate.algorithm for candidate in chosen]
+            estimate = yield from learn_from_images(
+                generators, algorithms, box, goal, context, inverted=inverted
+            )
+            return replace(estimate, promise=_images_promise(name, chosen, context))
+
+        self._candidates.append(Candidate(f"small images {name}", sew, cost))
+        if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
+            # It must beat the direct learner clearly, since it adds a Clifford to every query.
+            cost = _span_cost(nullity, _WHOLE, goal, context.max_power)
+            algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
+            self._candidates.append(
+                Candidate("near-Clifford", algorithm, cost._replace(queries=1.2 * cost.queries))
+            )
+
+    def _probe_majoranas(self, inverted: bool) -> Task[None]:
+        box = self._box.inverse if inverted else self._box
+        try:
+            modes = yield from find_modes(box, self._goal, self._context)
+        except PromiseViolationError:
+            self.notes.append(f"It is not {'C·M' if inverted else 'M·C'} for a matchgate M.")
+            return
+        algorithm = partial(learn_rotation, inverted=inverted, modes=modes)
+        self._candidates.append(
+            Candidate("a matchgate", algorithm, matchgate_cost(box.num_qubits, self._goal))
+        )
+
+
+def _direct_candidates(
+    spectrum: Spectrum, promise: SpanPromise, goal: Goal, max_power: int
+) -> list[Candidate]:
+    candidates = []
+    span = Subspace.spanned_by(spectrum.terms)
+    if span.dimension <= MAX_DIMENSION:
+        cost = _span_cost(span, promise, goal, max_power)
+        candidates.append(Candidate("low-dimensional", partial(learn_in_span, promise), cost))
+    # The share of samples that were seen only once estimates the weight that was not seen at all.
+    elif np.sum(spectrum.counts == 1) < spectrum.shots / 5:
+        terms = len(spectrum.terms) + int(np.sum(spectrum.counts == 1))
+        candidates.append(Candidate("sparse", partial(learn_terms, None), sparse_cost(terms, goal)))
+    return candidates
+
+
+def _span_cost(span: Subspace, promise: SpanPromise, goal: Goal, max_power: int) -> Cost:
+    frame = Frame.of(span)
+    hidden_core = promise.hidden_core(frame)
+    return block_cost(len(frame.inner), len(frame.selectors), hidden_core, goal, max_power)
+
+
+def _size_of(spectrum: Spectrum) -> str:
+    dimension = Subspace.spanned_by(spectrum.terms).dimension
+    return (
+        f"Pauli dimension at least {dimension}, with {len(spectrum.terms)} different terms in "
+        f"{spectrum.shots} samples"
+    )
+
+
+def _images_promise(name: str, chosen: list[Candidate], context: Context) -> str:
+    limits = {
+        "low-dimensional": f"at most {_IMAGE.headroom} Pauli dimensions more than were seen",
+        "sparse": "at most twice the Pauli terms that were seen",
+    }
+    assumed = " or ".join(limits[kind] for kind in sorted({c.name for c in chosen}))
+    hidden = ", and none that noise hides" * context.noisy
+    return f"Each image {name} has {assumed}{hidden}. That is assumed, not given."

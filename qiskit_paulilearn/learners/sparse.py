@@ -1,0 +1,208 @@
+"""Learning a unitary with few Pauli terms: Section 7 of arXiv:2510.00168."""
+
+from functools import partial
+from typing import Any, Unpack
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_paulilearn.algebra.binary import to_paulis
+from qiskit_paulilearn.algebra.block_operator import BlockOperator
+from qiskit_paulilearn.circuits.bell import bell_circuit, interference_circuit
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.errors import PromiseViolationError
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.learners.context import (
+    Context,
+    Estimate,
+    Goal,
+    reachable_error,
+    sample_affordable,
+)
+from qiskit_paulilearn.learners.costs import LEAK_SHARE, Cost, sparse_cost
+from qiskit_paulilearn.learners.noise import noise_caveat, sample_spectrum
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.running import Call, Needs, Plan
+from qiskit_paulilearn.learners.span import search_outside
+from qiskit_paulilearn.postprocessing.bounds import (
+    frobenius_from_mass,
+    norm_upper_bound,
+    rate_upper_bound,
+)
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.postprocessing.rounding import round_pauli_sum
+from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
+from qiskit_paulilearn.results.models import BlockModel, SparseModel
+from qiskit_paulilearn.results.result import LearnResult
+
+MAX_TERMS = 256
+MAX_BATCHES = 6
+
+
+@shows_options()
+def learn_sparse(
+    unitary: Any, s: int, *, use_inverse: bool = False, **options: Unpack[LearnerKeywords]
+) -> LearnResult:
+    """Learn a unitary with at most s Pauli terms, with O(s²/ε²) queries, however large their span.
+
+    The estimate is rounded to a unitary if its terms anticommute, if they commute and it is
+    Hermitian, or if their span is small. Otherwise the result's `is_unitary` is false, and
+    `to_circuit` gives a circuit with ancillas for the estimate's polar factor.
+
+    Args:
+        unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.
+        s: An upper bound on the number of terms. Up to 256 can be learned.
+        use_inverse: Search for small terms by amplitude amplification. Otherwise only forward
+            queries are made.
+
+    Raises:
+        PromiseViolationError: More than s terms were seen.
+
+    Examples:
+        >>> from qiskit.circuit.library import HGate
+        >>> learn_sparse(HGate(), 2, seed=1).structure
+        '2 Pauli terms (rounding: anticommuting)'
+    """
+    call, s = Call("learn_sparse", unitary, options), whole_number("s", s, 1)
+    n, use_inverse = call.num_qubits, bool(use_inverse)
+
+    def cost(goal: Goal, max_power: int) -> Cost:
+        return sparse_cost(min(s, 4**n, MAX_TERMS), goal).scaling("O(s²/ε²)", "Ω(s/ε)")
+
+    plan = Plan(Needs(2 * n, inverse=use_inverse), cost, {"s": s, "use_inverse": use_inverse})
+    return call.learn(plan, partial(learn_terms, s, use_inverse=use_inverse))
+
+
+class SpectrumTomography:
+    """Tomography of a box's Pauli coefficients on a known support, to which shots can be added."""
+
+    def __init__(self, box: BlackBox, design: SparseDesign) -> None:
+        self._design = design
+        settings = [
+            interference_circuit(box, design.pivots, f, design.varying) for f in design.forms
+        ]
+        # Repeating the plain circuit gives it a quarter of the shots within one shot count.
+        self._num_plain = max(1, len(settings) // 3)
+        self._circuits = [bell_circuit(box)] * self._num_plain + settings
+        self._outcomes: list[Outcomes] = []
+
+    @property
+    def shots(self) -> int:
+        """The shots so far."""
+        return sum(outcomes.shots for outcomes in self._outcomes)
+
+    @property
+    def plain(self) -> Outcomes:
+        """The Bell samples so far."""
+        return Outcomes.merge(self._outcomes[: self._num_plain])
+
+    @property
+    def strays(self) -> int:
+        """How many Bell samples fell outside the support."""
+        plain = self.plain
+        return plain.shots - int(self._design.populations(plain).sum())
+
+    def collect(self, shots: float) -> Task[None]:
+        """Take about so many more shots in all."""
+        fresh = yield from sample_affordable(self._circuits, max(8, shots / len(self._circuits)))
+        pairs = zip(self._outcomes, fresh, strict=False)
+        self._outcomes = [Outcomes.merge(pair) for pair in pairs] or fresh
+
+    def estimate(self, rng: np.random.Generator) -> tuple[SparsePauliOp, np.ndarray, float]:
+        """Return the Pauli sum up to phase, draws of its error, and the weight it accounts for."""
+        state = self._design.estimate(self.plain, self._outcomes[self._num_plain :], rng)
+        paulis = to_paulis(self._design.support)
+        phases = (-1j) ** (paulis.x & paulis.z).sum(axis=1)
+        return SparsePauliOp(paulis, state.amplitudes * phases), state.errors * phases, state.weight
+
+
+def learn_terms(
+    s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool = False
+) -> Task[Estimate]:
+    """The algorithm behind `learn_sparse`. With no `s`, it assumes that it saw half of the terms."""
+    support, leak, promise = yield from _find_support(s, box, goal, context, use_inverse)
+    tomography = SpectrumTomography(box, SparseDesign.for_support(support, context.rng))
+    shots = max(sparse_cost(len(support), goal).shots / (16 * len(support)), 400 * len(support))
+    best: Estimate | None = None
+    for _ in range(MAX_BATCHES):
+        try:
+            yield from tomography.collect(shots)
+        except OverBudgetError:
+            if best is None:
+                raise
+            break
+        terms, errors, weight = tomography.estimate(context.rng)
+        rounding = round_pauli_sum(terms, errors, goal.delta / 2)
+        infidelity = max(0.0, 1 - weight) if context.noisy else 0.0
+        if goal.metric == "frobenius":
+            missed = rate_upper_bound(tomography.strays, tomography.plain.shots, goal.delta / 2)
+            sampling = norm_upper_bound(np.linalg.norm(errors, axis=1), goal.delta / 2)
+            tail = frobenius_from_mass(tomography.strays / tomography.plain.shots)
+            distance = frobenius_from_mass(missed) + sampling
+            # Rounding goes to the nearest unitary, so it moves no further than the truth is.
+            bound = distance + (distance if rounding.method == "none" else rounding.shift)
+            floor = 2 * tail
+        else:
+            if tomography.strays and not context.noisy:
+                _check_size(np.unique(np.vstack([support, tomography.plain.bits]), axis=0), s)
+            floor = leak + 2 * infidelity
+            bound = 2 * max(rounding.error, rounding.shift) + floor
+        model = (
+            BlockModel(rounding.operator)
+            if isinstance(rounding.operator, BlockOperator)
+            else SparseModel(rounding.operator, is_unitary=rounding.method != "none")
+        )
+        how = (
+            "not unitary: no rounding applies"
+            if rounding.method == "none"
+            else f"rounding: {rounding.method}"
+        )
+        structure = f"{len(support)} Pauli terms ({how})"
+        best = Estimate(model, bound, promise, "sparse", structure, infidelity)
+        context.report(bound)
+        target = reachable_error(goal.epsilon, floor)
+        if bound - floor <= target or context.meter.exhausted:
+            break
+        shots = tomography.shots * (1.2 * ((bound - floor) / target) ** 2 - 1)
+    assert best is not None
+    return best
+
+
+def _find_support(
+    s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool
+) -> Task[tuple[np.ndarray, float, str]]:
+    """Return the terms seen, the diamond error of ignoring any others, and what that assumes."""
+    most = min(s or MAX_TERMS, MAX_TERMS)
+    if goal.metric == "frobenius":
+        shots = 8 * (most + np.log(1 / goal.delta)) / goal.epsilon**2
+        spectrum = yield from sample_spectrum(box, shots, context)
+        if spectrum.counts[:most].sum() < spectrum.counts.sum() / 2:
+            _check_size(spectrum.terms, most)
+        return spectrum.terms[:most], 0.0, "U is unitary; the weight of other terms was measured."
+    spectrum = yield from sample_spectrum(box, 16 * most, context)
+    support = spectrum.terms[:most] if context.noisy else spectrum.terms
+    leak = LEAK_SHARE * goal.epsilon
+    while True:
+        _check_size(support, s)
+        promised = min(s or 2 * len(support), 4**box.num_qubits)
+        promise = f"U has at most {promised} Pauli terms."
+        if s is None:
+            promise += " That is assumed, not given."
+        if context.noisy or len(support) == promised:
+            return support, 0.0, promise + noise_caveat(spectrum.hidden * (len(support) < promised))
+        # By Cauchy-Schwarz, t unseen terms of total mass μ have operator norm at most √(tμ).
+        mass = (leak / 2) ** 2 / (promised - len(support))
+        terms = yield from search_outside(box, support, mass, goal.delta / 8, context, use_inverse)
+        wider = np.unique(np.vstack([support, terms]), axis=0)
+        if len(wider) == len(support):
+            return support, leak, promise
+        support = wider
+
+
+def _check_size(support: np.ndarray, s: int | None) -> None:
+    if len(support) > min(s or MAX_TERMS, MAX_TERMS):
+        limit = f"s = {s}" if s and s <= MAX_TERMS else f"the {MAX_TERMS} that can be learned"
+        raise PromiseViolationError(
+            f"Bell samples show at least {len(support)} Pauli terms, more than {limit}. Allow more, "
+            'use metric="frobenius" if the rest are small, or let learn() look for other structure.'
+        )

@@ -1,0 +1,278 @@
+"""What a learner returns."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.quantum_info import Clifford, Operator, Pauli, PauliList, SparsePauliOp
+
+from qiskit_paulilearn.algebra.binary import Subspace, to_paulis, to_vectors
+from qiskit_paulilearn.algebra.pauli_sums import require_dense
+from qiskit_paulilearn.circuits.paulis import pauli_name
+from qiskit_paulilearn.circuits.synthesis import evolution_circuit
+from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.encoding import encode_model
+from qiskit_paulilearn.results.envelope import write_envelope
+from qiskit_paulilearn.results.models import BlockModel, Model, NearCliffordModel, SparseModel
+from qiskit_paulilearn.results.sewn import SewnModel
+from qiskit_paulilearn.results.table import Tabular
+
+_SHOWN_TERMS = 5
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class _Record(Tabular):
+    """What every run reports: its settings and its cost."""
+
+    _kind: ClassVar[str]
+
+    epsilon: float
+    delta: float
+    metric: str
+    seed: int
+    queries: int
+    shots: int
+    num_circuits: int
+    num_jobs: int
+    job_ids: tuple[str, ...]
+    layout: tuple[int, ...] | None
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write one versioned JSON file, which `load` reads back whole."""
+        write_envelope(path, self._content())
+
+    def _content(self) -> dict[str, Any]:
+        return {"kind": self._kind, "attributes": self.to_dict()}
+
+    @abstractmethod
+    def _findings(self) -> list[tuple[str, str]]: ...
+
+    def _rows(self) -> list[tuple[str, str]]:
+        cost = f"{self.queries:,} queries, {self.shots:,} shots, {self.num_circuits:,} circuits"
+        return [*self._findings(), ("Cost", cost), *self._layout_rows(self.layout)]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DimensionCheck(_Record):
+    """The verdict of `check_pauli_dimension`. It also carries a `LearnResult`'s cost attributes.
+
+    Attributes:
+        accepted: False proves, on a noiseless backend, that the Pauli dimension exceeds `k`. True
+            says that the unitary is within `epsilon` of that dimension, with probability 1 - δ.
+        k: The dimension that was tested.
+        dimension: The dimension of the span of the Paulis that were seen.
+        converged: False if the budget ran out or noise hid the answer, so that True is unproven.
+    """
+
+    _kind = "dimension check"
+
+    accepted: bool
+    k: int
+    dimension: int
+    converged: bool
+
+    def __bool__(self) -> bool:
+        return self.accepted
+
+    def _findings(self) -> list[tuple[str, str]]:
+        verdict = "accepted" if self.accepted else "rejected"
+        doubt = "" if self.converged else ", but not to the accuracy asked for"
+        return [
+            ("Verdict", f"Pauli dimension at most {self.k}: {verdict}{doubt}"),
+            ("Seen", f"a span of dimension {self.dimension}"),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LearnResult(_Record):
+    """A learned unitary V, how far it can be from the unknown U, and what it cost.
+
+    Attributes:
+        error_bound: U and V are at most this far apart in `metric`, with probability 1 - `delta`,
+            provided that `promise` holds.
+        metric: "diamond", "frobenius" or "local".
+        promise: What the bound assumes about U, as a sentence.
+        converged: Whether `error_bound` is within the `epsilon` that was asked for.
+        method: The learner that produced V: "junta", "sparse", "matchgate" and so on.
+        structure: What was found, in words.
+        nonunitarity: An upper estimate of the process infidelity, for one query, between what ran
+            and the nearest unitary. Zero when no noise was seen.
+        misfit: χ² over its expected value in the worst fit, near 1 or below for a good model, or
+            ``None`` for a learner that fits no likelihood.
+        history: The error bound as the run went on, as pairs (queries, bound).
+        queries: Uses of U and U† over all shots, discarded ones included.
+        shots: Shots over all circuits.
+        num_circuits: Circuits submitted.
+        num_jobs: Calls to the sampler.
+        job_ids: The ids of remote jobs.
+        layout: The physical qubits, those of U first, or ``None`` without a device.
+        seed: The seed that repeats this run, also when none was given.
+    """
+
+    _kind = "unitary"
+
+    _model: Model = field()
+    error_bound: float
+    promise: str
+    converged: bool
+    method: str
+    structure: str
+    nonunitarity: float
+    misfit: float | None
+    history: tuple[tuple[int, float], ...]
+
+    @property
+    def num_qubits(self) -> int:
+        """The width n of U."""
+        return self._model.num_qubits
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The qubits on which V acts: all of them for a sewn or matchgate result."""
+        return self._model.qubits
+
+    @property
+    def is_sewn(self) -> bool:
+        """Whether `to_circuit` also applies V† to a second register."""
+        return isinstance(self._model, SewnModel)
+
+    @property
+    def is_unitary(self) -> bool:
+        """False for a sparse estimate that no rounding fits.
+
+        `to_sparse_pauli_op` and `heisenberg` then use the estimate itself, while `to_circuit` and
+        `to_operator` give its polar factor.
+        """
+        return not isinstance(self._model, SparseModel) or self._model.is_unitary
+
+    @property
+    def span(self) -> PauliList:
+        """Independent Paulis that generate V's support. Their number is its Pauli dimension."""
+        return to_paulis(Subspace.spanned_by(to_vectors(self.to_sparse_pauli_op().paulis)).basis)
+
+    @property
+    def images(self) -> dict[str, SparsePauliOp]:
+        """The learned image of each generator g of a sewn result, by label.
+
+        They are V†gV, or VgV† where `structure` says that the inverse was learned.
+        """
+        if not isinstance(self._model, SewnModel):
+            raise InvalidInputError("Only a sewn result stores images. Use heisenberg(pauli).")
+        pairs = zip(self._model.generators.paulis, self._model.image_sums, strict=True)
+        return {generator.to_label(): image.copy() for generator, image in pairs}
+
+    def to_circuit(self) -> QuantumCircuit:
+        """Return V on qubits 0..n-1.
+
+        A sewn result has n more qubits, which receive V†. Any other qubits come last, and start
+        and end in 0.
+        """
+        return self._model.to_circuit()
+
+    def to_operator(self) -> Operator:
+        """Return V as an n-qubit matrix, for up to 12 qubits."""
+        require_dense(self.num_qubits, "to_operator()")
+        return Operator(self._model.to_matrix())
+
+    def to_sparse_pauli_op(self) -> SparsePauliOp:
+        """Return V's Pauli expansion, up to a global phase, at any width where it is small."""
+        return self._model.to_pauli_sum()
+
+    def to_clifford(self) -> Clifford:
+        """Return V as a ``Clifford``, if it was learned as one."""
+        if isinstance(self._model, NearCliffordModel) and not self._model.residual.frame.dimension:
+            return self._model.clifford.copy()
+        raise InvalidInputError(
+            f"This result ({self.structure}) was not learned as a Clifford. Use learn_clifford."
+        )
+
+    def heisenberg(self, pauli: Pauli | str) -> SparsePauliOp:
+        """Return V†PV, with its sign, for a ``Pauli`` or its label (qubit 0 last)."""
+        try:
+            pauli = Pauli(pauli)
+        except (QiskitError, TypeError) as error:
+            raise InvalidInputError(
+                f"{pauli!r} is not a Pauli. Pass a Pauli or a label such as 'XIZ'."
+            ) from error
+        if pauli.num_qubits != self.num_qubits:
+            raise InvalidInputError(
+                f"The Pauli acts on {pauli.num_qubits} qubits and the result on "
+                f"{self.num_qubits}. Pad it with I."
+            )
+        return self._model.heisenberg(pauli)
+
+    def _content(self) -> dict[str, Any]:
+        return {**super()._content(), "model": encode_model(self._model)}
+
+    def _findings(self) -> list[tuple[str, str]]:
+        shortfall = "" if self.converged else f"; NOT converged to {self.epsilon:g}"
+        bound = f"{self.error_bound:.3g} in {self.metric} distance"
+        rows = [
+            ("Learned", f"{self.num_qubits}-qubit unitary: {self.structure}"),
+            *self._term_rows(),
+            ("Error bound", f"{bound}, with probability {1 - self.delta:g}{shortfall}"),
+            ("Promise", self.promise),
+        ]
+        if self.nonunitarity:
+            fit = "" if self.misfit is None else f", misfit {self.misfit:.2g}"
+            rows.append(("Noise", f"infidelity {self.nonunitarity:.2g} from any unitary{fit}"))
+        return rows
+
+    def _term_rows(self) -> list[tuple[str, str]]:
+        if not isinstance(self._model, BlockModel | SparseModel):
+            return []
+        terms = self.to_sparse_pauli_op()
+        weights = np.abs(terms.coeffs) ** 2
+        heaviest = [i for i in np.argsort(-weights)[:_SHOWN_TERMS] if weights[i] >= 0.005]
+        shown = ", ".join(f"{pauli_name(terms.paulis[i])} {weights[i]:.2f}" for i in heaviest)
+        return [("Pauli weights", shown)] if shown else []
+
+
+class ErrorTerm(NamedTuple):
+    """One Pauli coefficient of an error Hamiltonian."""
+
+    pauli: Pauli
+    coefficient: float
+    standard_error: float
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CoherentErrorResult(LearnResult):
+    """A `LearnResult` whose V is target·exp(-iH), for a learned error Hamiltonian H."""
+
+    _kind = "coherent error"
+
+    _model: CoherentErrorModel = field()
+
+    @property
+    def generator(self) -> SparsePauliOp:
+        """H, largest term first. Above four qubits, terms that could be noise are left out."""
+        return self._model.hamiltonian.copy()
+
+    @property
+    def standard_errors(self) -> np.ndarray:
+        """The standard error of each coefficient of `generator`."""
+        kept = self._model.kept
+        return self._model.standard_errors[kept] if kept.any() else np.zeros(1)
+
+    @property
+    def terms(self) -> list[ErrorTerm]:
+        """Every coefficient that was estimated, significant or not, largest first."""
+        model = self._model
+        columns = model.terms.paulis, model.terms.coeffs.real, model.standard_errors
+        return [ErrorTerm(p, float(h), float(error)) for p, h, error in zip(*columns, strict=True)]
+
+    def correction(self) -> QuantumCircuit:
+        """Return exp(+iH). Running it just before U cancels the error."""
+        return evolution_circuit(-self.generator)
+
+    def _term_rows(self) -> list[tuple[str, str]]:
+        return [
+            (f"H: {pauli_name(pauli)}", f"{coefficient:+.4f} ± {error:.4f}")
+            for pauli, coefficient, error in self.terms[:_SHOWN_TERMS]
+        ]
