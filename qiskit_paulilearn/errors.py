@@ -1,6 +1,8 @@
 """The errors and warnings that the package raises."""
 
 import importlib
+import inspect
+import warnings
 from types import ModuleType
 
 
@@ -34,6 +36,14 @@ class ConvergenceWarning(UserWarning):
 
 class InputWarning(UserWarning):
     """Part of an input was set aside, or may not mean what its author intended."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Issue a warning that points at the user's line, however deep in the package it arose."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

@@ -26,7 +26,7 @@ def row_reduce(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             others = rows[:, column].copy()
             others[rank] = False
             rows[others] ^= rows[rank]
-            pivots.append(column)
+            pivots.append(int(column))
     return rows[: len(pivots)], np.array(pivots, dtype=int)
 
 

@@ -69,7 +69,7 @@ class BlockOperator:
 
 
 def blocks_of(frame: Frame, paulis: PauliList, coefficients: np.ndarray) -> np.ndarray:
-    """Return the blocks of Σ c·P, for each of a stack of coefficient vectors c."""
+    """Return the blocks of Σ c·P over distinct Paulis, for each of a stack of vectors c."""
     framed = frame.enter(paulis)
     size, num_blocks = 1 << len(frame.inner), 1 << len(frame.selectors)
     shifts = framed.x[:, frame.inner] @ (1 << np.arange(len(frame.inner)))
@@ -77,7 +77,7 @@ def blocks_of(frame: Frame, paulis: PauliList, coefficients: np.ndarray) -> np.n
     phases = (-1j) ** framed.phase * 1j ** (framed.x & framed.z).sum(axis=1)
     batch = coefficients.shape[:-1]
     weights = np.zeros((*batch, size, num_blocks * size), dtype=complex)
-    np.add.at(weights, (..., shifts, characters), coefficients * phases)
+    weights[..., shifts, characters] = coefficients * phases
     diagonals = walsh_hadamard(weights).reshape(*batch, size, num_blocks, size).swapaxes(-3, -2)
     row, column = np.ogrid[:size, :size]
     return np.asarray(diagonals[..., row ^ column, column])

@@ -99,7 +99,7 @@ def refinement_settings(a: int, b: int, rng: np.random.Generator) -> Settings:
     states = _columns(a, b, [Z_AXIS, Z_AXIS, X_AXIS], repeats=2 if a else 4)
     shape = states.axes.shape
     # Evenly spread angles meet both quadratures, and stay off the axes where a sign would be lost.
-    angles = (_balanced(4, *shape, rng) + rng.uniform(0.3, 0.7, shape)) * np.pi / 2
+    angles = (_balanced(4, len(states), a + b, rng) + rng.uniform(0.3, 0.7, shape)) * np.pi / 2
     edges = np.triu(rng.integers(2, size=(*shape, a + b)), 1).astype(bool)
     return Settings(states, angles, edges, np.ones(shape, dtype=bool))
 

@@ -1,7 +1,6 @@
 """Read OpenQASM 3 with Qiskit's importer, mended where it would misread a file."""
 
 import re
-import warnings
 from functools import cache
 from typing import Any
 
@@ -27,7 +26,7 @@ from qiskit_paulilearn.cli.qasm2_reader import KNOWN_GATES
 from qiskit_paulilearn.cli.qasm3_syntax import lossy_divisions, parse
 from qiskit_paulilearn.cli.qasm_scan import check_classical_bits
 from qiskit_paulilearn.cli.qasm_source import QasmSource
-from qiskit_paulilearn.errors import InputWarning, InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.limits import check_width
 
 # The reference parser is pure Python, and some hundred times slower than that of OpenQASM 2.
@@ -52,11 +51,10 @@ def read_qasm3(source: QasmSource, declared: frozenset[str]) -> QuantumCircuit:
     if divisions := lossy_divisions(program):
         line, top, bottom = divisions[0]
         others = f" The file has {len(divisions) - 1} more." if divisions[1:] else ""
-        warnings.warn(
+        warn(
             f"{source.at_line(line)}: {top}/{bottom} is an integer division in OpenQASM 3, and "
             f"gives {top // bottom}. For the fraction, write {top}.0/{bottom}.{others}",
             InputWarning,
-            stacklevel=3,
         )
     return circuit
 

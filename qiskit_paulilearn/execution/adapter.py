@@ -2,7 +2,6 @@
 
 import os
 import secrets
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from qiskit_paulilearn.errors import InputWarning, InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
 from qiskit_paulilearn.execution.connection import Connection
@@ -140,7 +139,7 @@ def connect(
     destination = Destination(adapter._sampler, adapter._backend)
     if executor is not None and destination.name != DEFAULT_SIMULATOR:
         message = "The executor is not used: only the default simulator spreads its work."
-        warnings.warn(message, InputWarning, stacklevel=3)
+        warn(message, InputWarning)
 
     store = None if checkpoint is None else Checkpoint(checkpoint, queries, settings)
     resumed = store.start if store else None

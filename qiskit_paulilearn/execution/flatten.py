@@ -1,7 +1,6 @@
 """Turn any accepted form of a unitary into one plain circuit."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -9,7 +8,7 @@ import numpy as np
 from qiskit.circuit import Measure, Operation, QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
 
-from qiskit_paulilearn.errors import InputWarning, InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.inputs.definitions import circuit_of
 from qiskit_paulilearn.execution.inputs.expansion import Findings, expand, opaque_names
 from qiskit_paulilearn.execution.inputs.layout import undo_layout
@@ -56,7 +55,7 @@ def flatten_with_findings(unitary: UnitaryLike) -> tuple[QuantumCircuit, Finding
     if circuit.layout is not None:
         flat, extra = undo_layout(flat, circuit.layout)
     for remark in _remarks(circuit, findings, extra):
-        warnings.warn(remark, InputWarning, stacklevel=3)
+        warn(remark, InputWarning)
     return flat, findings
 
 

@@ -66,9 +66,8 @@ def learn_blocks(
             if best is None:
                 raise
             break
-        counts += [
-            o.histogram(range(a + b), keep=~o.bits[:, a + b :].any(axis=1)) for o in outcomes
-        ]
+        for row, samples in zip(counts, outcomes, strict=True):
+            row += samples.histogram(range(a + b), zeros=range(a + b, samples.num_bits))
         frequencies, kept = context.frequencies(counts, frame.core), counts.sum(axis=1) + 1e-9
         start = blocks if near_identity else estimate_blocks(settings, frequencies, a)
         fit = fit_blocks(settings, frequencies, kept, start, context.rng, noisy=context.noisy)

@@ -53,7 +53,7 @@ def learn_clifford(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnRes
     Examples:
         >>> from qiskit.quantum_info import random_clifford
         >>> clifford = random_clifford(4, seed=1)
-        >>> learn_clifford(clifford).to_clifford() == clifford
+        >>> bool(learn_clifford(clifford, seed=1).to_clifford() == clifford)
         True
     """
     call = Call("learn_clifford", unitary, options)

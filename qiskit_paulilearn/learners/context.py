@@ -119,4 +119,4 @@ def sample_affordable(circuits: Sequence[QuantumCircuit], shots: float) -> Task[
 
 def reachable_error(epsilon: float, floor: float) -> float:
     """Return the sampling error worth aiming at, when noise or leakage adds `floor` regardless."""
-    return max(epsilon - floor, floor / 4)
+    return max(epsilon - floor, floor / 2)

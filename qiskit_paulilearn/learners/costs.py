@@ -57,10 +57,9 @@ def plain_cost(num_circuits: float, shots_each: float) -> Cost:
 
 def tomography_shots(a: int, b: int, error: float, delta: float) -> float:
     """Return the shots in all that learn an (a, b)-block-diagonal unitary to a diamond error."""
-    size, tail = 2**a, math.log(3 / delta)
-    # A Gaussian Hermitian block has a semicircle's width, and the extremes over blocks stick out.
-    radius = 2 * math.sqrt(size - 1) + math.sqrt((tail + 1.6 * b) * (1.4 if a == 0 else 0.5) / size)
-    return float(2.9 * 2 ** (a + b) * radius**2 / error**2)
+    # A Gaussian Hermitian block has a semicircle's width, and the extremes stick out beyond it.
+    squared_width = 11.5 * (2**a - 1) + 1.7 * math.log(1 / delta) * 2 ** (0.7 * a) + 2.7 * b
+    return float(2 ** (a + b) * squared_width / error**2)
 
 
 def leak_shots(core: int, leak: float, delta: float) -> float:
@@ -110,6 +109,6 @@ def matchgate_shots(num_qubits: int, epsilon: float) -> float:
 
 def matchgate_cost(num_qubits: int, goal: Goal) -> Cost:
     """Return the cost of learning a matchgate with a Clifford."""
-    return Cost(*[matchgate_shots(num_qubits, goal.epsilon) + 512] * 2, 36, 1).on_images(
+    return plain_cost(18, (matchgate_shots(num_qubits, goal.epsilon) + 512) / 18).on_images(
         2 * num_qubits
     )

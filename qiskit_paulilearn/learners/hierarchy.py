@@ -159,7 +159,7 @@ def _check_size(num_qubits: int, level: int, first_dense_level: int) -> None:
         num_qubits > MAX_DENSE_QUBITS or (2 * num_qubits) ** (level - 1) > MAX_IMAGES
     ):
         raise InvalidInputError(
-            f"Level {level} on {num_qubits} qubits needs {(2 * num_qubits) ** (level - 1):,} images "
-            f"and dense matrices; the limits are {MAX_IMAGES:,} images and {MAX_DENSE_QUBITS} "
-            "qubits. Use a lower level, learn_near_clifford or learn()."
+            f"Level {level} on {num_qubits} qubits needs {(2 * num_qubits) ** (level - 1):,} "
+            f"images and dense matrices; the limits are {MAX_IMAGES:,} images and "
+            f"{MAX_DENSE_QUBITS} qubits. Use a lower level, learn_near_clifford or learn()."
         )

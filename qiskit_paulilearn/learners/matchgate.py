@@ -98,7 +98,7 @@ def learn_rotation(
         signed = signs[:, None] * rows
         rotation = polar_factor(signed)
         error = _distance_bound(rotation.T @ (signs[:, None] * errors), goal)
-        # One query is half of an image's weight loss, and under "frobenius" lost weight is distance.
+        # Lost weight is distance under "frobenius". Otherwise it is two queries' infidelity.
         floor = float(np.sqrt(missed).sum() if goal.metric == "frobenius" else missed.max())
         context.report(error + floor)
         target = reachable_error(goal.epsilon, floor)
@@ -150,7 +150,7 @@ def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
 def _real_rows(
     tomographies: list[SpectrumTomography], goal: Goal, context: Context
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each image's coefficients up to sign, draws of their errors, and its missing weight."""
+    """Return each image's coefficients up to sign, draws of their errors, and its lost weight."""
     rows, errors, missed = [], [], []
     for tomography in tomographies:
         strays = tomography.strays / tomography.plain.shots

@@ -70,4 +70,4 @@ def noise_caveat(hidden: float) -> str:
     """Return the sentence that a promise gains when noise may have hidden a term."""
     if not hidden:
         return ""
-    return f" No Pauli term that would widen its support has a weight below {hidden:.2g}, where noise hides it."
+    return f" No Pauli term outside the support found has a weight below {hidden:.2g}, the noise."

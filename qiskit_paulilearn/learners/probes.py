@@ -26,16 +26,21 @@ from qiskit_paulilearn.learners.sparse import learn_terms
 PROBE_SHOTS = 128
 MAX_DIMENSION = 12
 
-_WHOLE = SpanPromise(MAX_DIMENSION, headroom=5)
+_WHOLE = SpanPromise(MAX_DIMENSION, headroom=3, first_mass=5e-4)
 _IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
 
 
 class Candidate(NamedTuple):
-    """A way to learn the unitary."""
+    """A way to learn the unitary.
+
+    Attributes:
+        handicap: Multiplies the cost of a way whose result is less handy than the others'.
+    """
 
     name: str
     algorithm: Algorithm
     cost: Cost
+    handicap: float = 1.0
 
 
 class Survey:
@@ -83,7 +88,7 @@ class Survey:
                     yield from probe()
                 except SimulationLimitError as refusal:
                     self.refusals.append(refusal)
-        self._candidates.sort(key=lambda candidate: candidate.cost.queries)
+        self._candidates.sort(key=lambda candidate: candidate.handicap * candidate.cost.queries)
         return self._candidates.pop(0) if self._candidates else None
 
     def _probe_unitary(self) -> Task[None]:
@@ -118,14 +123,11 @@ class Survey:
             )
             return replace(estimate, promise=_images_promise(name, chosen, context))
 
-        self._candidates.append(Candidate(f"small images {name}", sew, cost))
+        self._candidates.append(Candidate(f"small images {name}", sew, cost, 2 if inverted else 1))
         if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
-            # It must beat the direct learner clearly, since it adds a Clifford to every query.
             cost = _span_cost(nullity, _WHOLE, goal, context.max_power)
             algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
-            self._candidates.append(
-                Candidate("near-Clifford", algorithm, cost._replace(queries=1.2 * cost.queries))
-            )
+            self._candidates.append(Candidate("near-Clifford", algorithm, cost, 1.2))
 
     def _probe_majoranas(self, inverted: bool) -> Task[None]:
         box = self._box.inverse if inverted else self._box

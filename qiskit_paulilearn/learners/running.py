@@ -1,7 +1,6 @@
 """From a public call to a result: check, connect, drive the algorithm and report."""
 
 import sys
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -11,7 +10,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError
+from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
 from qiskit_paulilearn.execution.meter import Meter, progress_reporter
@@ -116,7 +115,9 @@ class Call:
         bound = float(min(estimate.error, TRIVIAL_BOUND))
         converged = bound <= self.options.epsilon
         if not converged:
-            self.warn(f"reached an error bound of {bound:.3g}", finished, estimate.nonunitarity)
+            self.report_shortfall(
+                f"reached an error bound of {bound:.3g}", finished, estimate.nonunitarity
+            )
         queries = finished.record["queries"]
         return kind(
             _model=estimate.model,
@@ -178,7 +179,7 @@ class Call:
                 "learn_clifford or learn_coherent_error."
             )
 
-    def warn(self, outcome: str, finished: Finished[Any], nonunitarity: float) -> None:
+    def report_shortfall(self, outcome: str, finished: Finished[Any], nonunitarity: float) -> None:
         """Say why the run stopped short of its goal. An image's learner leaves that to the top."""
         if isinstance(self._source, StandIn):
             return
@@ -188,11 +189,10 @@ class Call:
             reason = f"noise stopped it: the process has infidelity {nonunitarity:.2g} from unitary"
         else:
             reason = "the unitary has the promised structure only approximately; promise less"
-        warnings.warn(
+        warn(
             f"{self.name} did not converge to epsilon={self.options.epsilon:g}: it {outcome}, "
             f"since {reason}.",
             ConvergenceWarning,
-            stacklevel=4,
         )
 
     def _check(self, needs: Needs) -> None:

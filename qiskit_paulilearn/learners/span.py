@@ -21,6 +21,7 @@ from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper
 
 _AMPLIFIED_FAILURE = 0.1
 _LEAK_CHECK_STATES = 6
+_MIN_STAGED_SHOTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -32,12 +33,14 @@ class SpanPromise:
         junta: Whether a span always holds every Pauli on the qubits that it touches.
         max_core: A bound on a + b, where one is known.
         headroom: Replaces a true promise by the guess that at most so many dimensions go unseen.
+        first_mass: The first round finds terms of this total weight, whatever the promise says.
     """
 
     limit: int
     junta: bool = False
     max_core: int | None = None
     headroom: int | None = None
+    first_mass: float = 1.0
 
     def size(self, span: Subspace) -> int:
         """Measure a span in the units of `limit`."""
@@ -159,10 +162,10 @@ class GrowingSpan(SpanTracker):
             return 0.0
         if not self.may_grow or not self.frame.dimension:
             self._absorb((yield from sample_spectrum(box, CHECK_SHOTS, context)).terms)
-        # A fresh batch with no sample outside the span bounds the mass out there. Spread over 2^core
+        # A fresh batch with no sample outside the span bounds the mass out there. On 2^core
         # states, a mass μ has eigenvalues at most √(2·2^core·μ) apart.
         while (core := self._promise.hidden_core(self.frame)) is not None:
-            mass = leak**2 / (2 * 2**core)
+            mass = min(leak**2 / (2 * 2**core), self._promise.first_mass if power == 1 else 1)
             known = self.frame.span
             if not self._absorb(
                 (yield from search_outside(box, known, mass, delta, context, self._use_inverse))
@@ -171,7 +174,7 @@ class GrowingSpan(SpanTracker):
         return 0.0
 
     def _absorb(self, terms: np.ndarray) -> bool:
-        strays = terms[~self.frame.span.contains(terms)]
+        strays = outside(self.frame.span, terms)
         if len(strays):
             span = self._promise.widened(self.frame.span, strays)
             if self._promise.size(span) > self._promise.limit:
@@ -219,12 +222,11 @@ class KnownSpan(SpanTracker):
         spectrum = yield from sample_spectrum(
             box, leak_shots(len(frame.core), leak, delta), context
         )
-        outside = ~frame.span.contains(spectrum.terms)
-        strays = spectrum.counts @ outside
+        strays = spectrum.counts @ ~frame.span.contains(spectrum.terms)
         least = np.sqrt(rate_lower_bound(strays, spectrum.shots, delta)) / power
         if least > self._tolerance:
             raise self._violation(f"it is at least {least:.2g} away, more than epsilon")
-        core = len(Frame.of(frame.span.extended(spectrum.terms[outside])).core)
+        core = len(Frame.of(frame.span.extended(spectrum.terms)).core)
         return float(np.sqrt(2 * 2**core * rate_upper_bound(strays, spectrum.shots, delta)))
 
     def _violation(self, detail: str) -> PromiseViolationError:
@@ -264,7 +266,20 @@ def search_outside(
     if use_inverse and length * attempts < shots and length * box.num_queries <= context.max_power:
         circuit = amplified_bell_circuit(box, known, length, _AMPLIFIED_FAILURE)
         return (yield from sample([circuit], attempts))[0].bits
+    if shots > _MIN_STAGED_SHOTS:
+        # A large batch that finds something has to be repeated, so a small one goes first.
+        terms = yield from search_outside(box, known, 32 * mass, delta, context, use_inverse=False)
+        if len(outside(known, terms)):
+            return terms
     return (yield from sample_spectrum(box, shots, context)).terms
+
+
+def outside(known: Subspace | np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Return the terms that a subspace, or a stack of terms, does not hold."""
+    if isinstance(known, Subspace):
+        return np.asarray(terms[~known.contains(terms)])
+    seen = set(map(bytes, known))
+    return terms[[bytes(term) not in seen for term in terms]]
 
 
 def storable_frame(span: Subspace) -> Frame:

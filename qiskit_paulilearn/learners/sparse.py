@@ -23,7 +23,7 @@ from qiskit_paulilearn.learners.costs import LEAK_SHARE, Cost, sparse_cost
 from qiskit_paulilearn.learners.noise import noise_caveat, sample_spectrum
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
-from qiskit_paulilearn.learners.span import search_outside
+from qiskit_paulilearn.learners.span import outside, search_outside
 from qiskit_paulilearn.postprocessing.bounds import (
     frobenius_from_mass,
     norm_upper_bound,
@@ -119,7 +119,7 @@ class SpectrumTomography:
 def learn_terms(
     s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool = False
 ) -> Task[Estimate]:
-    """The algorithm behind `learn_sparse`. With no `s`, it assumes that it saw half of the terms."""
+    """The algorithm behind `learn_sparse`. With no `s`, it assumes it saw half of the terms."""
     support, leak, promise = yield from _find_support(s, box, goal, context, use_inverse)
     tomography = SpectrumTomography(box, SparseDesign.for_support(support, context.rng))
     shots = max(sparse_cost(len(support), goal).shots / (16 * len(support)), 400 * len(support))
@@ -144,7 +144,7 @@ def learn_terms(
             floor = 2 * tail
         else:
             if tomography.strays and not context.noisy:
-                _check_size(np.unique(np.vstack([support, tomography.plain.bits]), axis=0), s)
+                _check_size(np.vstack([support, outside(support, tomography.plain.bits)]), s)
             floor = leak + 2 * infidelity
             bound = 2 * max(rounding.error, rounding.shift) + floor
         model = (
@@ -193,16 +193,15 @@ def _find_support(
         # By Cauchy-Schwarz, t unseen terms of total mass μ have operator norm at most √(tμ).
         mass = (leak / 2) ** 2 / (promised - len(support))
         terms = yield from search_outside(box, support, mass, goal.delta / 8, context, use_inverse)
-        wider = np.unique(np.vstack([support, terms]), axis=0)
-        if len(wider) == len(support):
+        if not len(found := outside(support, terms)):
             return support, leak, promise
-        support = wider
+        support = np.vstack([support, found])
 
 
 def _check_size(support: np.ndarray, s: int | None) -> None:
     if len(support) > min(s or MAX_TERMS, MAX_TERMS):
         limit = f"s = {s}" if s and s <= MAX_TERMS else f"the {MAX_TERMS} that can be learned"
         raise PromiseViolationError(
-            f"Bell samples show at least {len(support)} Pauli terms, more than {limit}. Allow more, "
-            'use metric="frobenius" if the rest are small, or let learn() look for other structure.'
+            f"Bell samples show at least {len(support)} Pauli terms, more than {limit}. Allow "
+            'more, use metric="frobenius" if the rest are small, or try learn().'
         )

@@ -83,7 +83,7 @@ def check_pauli_dimension(
     dimension, complete, hidden = finished.answer
     converged = complete or dimension > k
     if not converged:
-        call.warn("could not rule out further Pauli terms", finished, hidden)
+        call.report_shortfall("could not rule out further Pauli terms", finished, hidden)
     return DimensionCheck(
         accepted=dimension <= k, k=k, dimension=dimension, converged=converged, **finished.record
     )

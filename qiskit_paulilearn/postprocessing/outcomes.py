@@ -69,8 +69,8 @@ class Outcomes:
         """The fraction of shots in which each bit read 1."""
         return self.counts @ self.bits / self.shots
 
-    def histogram(self, columns: Sequence[int], keep: np.ndarray | None = None) -> np.ndarray:
-        """Count the values of a few bits, the first being the lowest, over the rows to keep."""
+    def histogram(self, columns: Sequence[int], zeros: Sequence[int] = ()) -> np.ndarray:
+        """Count the values of a few bits, the first being lowest, where the bits `zeros` are 0."""
         values = self.bits[:, list(columns)] @ (1 << np.arange(len(columns)))
-        weights = self.counts if keep is None else self.counts * keep
-        return np.bincount(values, weights, minlength=1 << len(columns))
+        kept = ~self.bits[:, list(zeros)].any(axis=1)
+        return np.bincount(values, self.counts * kept, minlength=1 << len(columns))

@@ -30,7 +30,7 @@ class SparseDesign:
 
     Setting k multiplies |x> by i^q(x), for the quadratic form ``forms[k]`` on the `pivots`, and
     applies H wherever the strings differ. The mean of (-1)^(m·d) over outcomes m is then the sum
-    of 2·Re(i^(q(x) - q(y))·ρ_xy) over the pairs with x + y = d, and each d is a small linear system.
+    of 2·Re(i^(q(x) - q(y))·ρ_xy) over the pairs with x + y = d, so each d is one linear system.
 
     Attributes:
         support: The s strings.

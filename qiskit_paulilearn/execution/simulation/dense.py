@@ -38,13 +38,20 @@ def evolve(columns: np.ndarray, steps: Sequence[Step]) -> np.ndarray:
     natural = list(range(width - 1, -1, -1))
     # Axes stay where the last gate left them, which saves a copy for every gate.
     order = natural
-    for entries, qubits in _matrices(_grouped(steps, columns.size), columns.size):
+    for entries, qubits in fused_matrices(steps, columns.size):
         wanted = [*reversed(qubits), *[qubit for qubit in order if qubit not in qubits]]
         columns = columns.reshape(tensor_shape).transpose(*map(order.index, wanted), width)
         columns = columns.reshape(len(entries), -1)
         columns = entries @ columns if entries.ndim == 2 else entries[:, None] * columns
         order = wanted
     return columns.reshape(tensor_shape).transpose(*map(order.index, natural), width).reshape(shape)
+
+
+def fused_matrices(
+    steps: Sequence[Step], size: int
+) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
+    """Yield the few matrices, or diagonals, that apply steps fastest to `size` amplitudes."""
+    return _matrices(_grouped(steps, size), size)
 
 
 def evolution_seconds(steps: Sequence[Step], size: int) -> float:

@@ -1,6 +1,5 @@
 """Running planned parts, in this process or on an executor."""
 
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import cache
@@ -9,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from qiskit_paulilearn.errors import warn
 from qiskit_paulilearn.execution.simulation.methods import Plan
 
 Task: TypeAlias = tuple[Plan, np.random.SeedSequence]
@@ -39,10 +39,9 @@ def run_tasks(tasks: Sequence[Task], executor: Executor | None) -> list[np.ndarr
             samples += future.result()
     except BrokenExecutor as error:
         # Dask replaces a lost worker by itself, but a process pool gives up for good.
-        warnings.warn(
+        warn(
             f"The executor has stopped working, so the simulation goes on without it: {error}",
             RuntimeWarning,
-            stacklevel=2,
         )
         samples += _run_chunk(tasks[len(samples) :])
     finally:

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import UnitaryGate
-from qiskit_aer import AerSimulator
 
-from qiskit_paulilearn.errors import JobError
 from qiskit_paulilearn.execution.simulation.dense import matrix_of
 from qiskit_paulilearn.execution.simulation.fusion import fuse
+from qiskit_paulilearn.execution.simulation.methods.aer import sample_with_aer
 from qiskit_paulilearn.execution.simulation.methods.chain_layout import (
     bond_growth,
     candidate_layouts,
@@ -43,21 +42,7 @@ class MatrixProductPlan:
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the shots, as packed bits."""
-        # One thread: in a forked worker, OpenMP would wait forever for the parent's threads.
-        # No memory check: Aer's estimate grows with every gate, and the bonds are already bounded.
-        simulator = AerSimulator(
-            method="matrix_product_state", max_parallel_threads=1, max_memory_mb=-1
-        )
-        seed = int(rng.integers(2**62))
-        result = simulator.run(self._circuit(), shots=self.shots, seed_simulator=seed).result()
-        if not result.success:
-            raise JobError(f"Aer's matrix product state simulation failed: {result.status}")
-        counts = result.data(0)["counts"]
-        num_bytes = -(-len(self.measured) // 8)
-        distinct = b"".join(int(key, 16).to_bytes(num_bytes, "little") for key in counts)
-        rows = np.frombuffer(distinct, np.uint8).reshape(len(counts), num_bytes)
-        # Unshuffled, the shots of two parts would be correlated through their order.
-        return rows[rng.permutation(np.repeat(np.arange(len(rows)), list(counts.values())))]
+        return sample_with_aer(self._circuit(), "matrix_product_state", self.shots, rng)
 
     def _circuit(self) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width, len(self.measured))

@@ -3,12 +3,18 @@
 from dataclasses import dataclass
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import DiagonalGate, UnitaryGate
 
-from qiskit_paulilearn.execution.simulation.dense import evolution_seconds, evolve
+from qiskit_paulilearn.execution.simulation.dense import evolution_seconds, evolve, fused_matrices
+from qiskit_paulilearn.execution.simulation.methods.aer import sample_with_aer
 from qiskit_paulilearn.execution.simulation.steps import Part
 
-MAX_WIDTH = 24
-"""The state takes 256 MB at this width, and a gate needs a second copy."""
+MAX_WIDTH = 26
+"""The state takes 1 GB at this width."""
+
+# On one thread NumPy is at least twice as fast as Aer, but it needs three copies of the state.
+_MAX_NUMPY_WIDTH = 24
 
 
 @dataclass(frozen=True)
@@ -21,10 +27,21 @@ class StatevectorPlan:
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the shots, as packed bits."""
+        if self.part.width > _MAX_NUMPY_WIDTH:
+            return sample_with_aer(self._circuit(), "statevector", self.shots, rng)
         cumulative = np.cumsum(self._probabilities())
         draws = rng.random(self.shots) * cumulative[-1]
         outcomes = cumulative.searchsorted(draws, side="right").astype("<u4")
         return outcomes.view(np.uint8).reshape(self.shots, 4)
+
+    def _circuit(self) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.part.width, len(self.part.measured))
+        for entries, qubits in fused_matrices(self.part.steps, 1 << self.part.width):
+            is_diagonal = entries.ndim == 1
+            gate = DiagonalGate(entries) if is_diagonal else UnitaryGate(entries, check_input=False)
+            circuit.append(gate, qubits, copy=False)
+        circuit.measure(self.part.measured, circuit.clbits)
+        return circuit
 
     def _probabilities(self) -> np.ndarray:
         width = self.part.width
@@ -39,4 +56,6 @@ def plan(part: Part, shots: int, budget: float) -> StatevectorPlan | None:
         return None
     size = 1 << part.width
     seconds = evolution_seconds(part.steps, size) + 2e-8 * size + 5e-8 * shots
+    if part.width > _MAX_NUMPY_WIDTH:
+        seconds *= 2
     return StatevectorPlan(part, shots, seconds) if seconds < budget else None
