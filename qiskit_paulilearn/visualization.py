@@ -1,0 +1,233 @@
+"""Plots of results. Drawing needs the ``plot`` extra.
+
+Every function draws on ``ax``, or on a new pyplot figure if that is ``None``, and returns the
+figure. In a notebook, a new figure shows when it is a cell's last value or is passed to
+``display``. In a script, call its ``savefig``, or ``pyplot.show()``.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+from qiskit.quantum_info import Pauli, SparsePauliOp
+
+from qiskit_paulilearn.algebra.generators import GeneratingSet
+from qiskit_paulilearn.circuits.paulis import pauli_name
+from qiskit_paulilearn.errors import InvalidInputError, import_extra
+from qiskit_paulilearn.learners.options import whole_number
+from qiskit_paulilearn.results.result import CoherentErrorResult, DimensionCheck, LearnResult
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["plot", "plot_convergence", "plot_error_terms", "plot_light_cones", "plot_spectrum"]
+
+_MAX_IMAGE_LABELS = 20
+_MAX_TITLE_CHARACTERS = 20
+_SIGNIFICANT_ERRORS = 3
+
+
+def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Figure:
+    """Draw the plot that says most about a result.
+
+    That is the error terms of a coherent error, the light cones of a sewn, Clifford or
+    near-Clifford result, the spectrum of a junta, low-dimensional or sparse one, and otherwise
+    the convergence.
+
+    Raises:
+        InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
+    """
+    result = _learned(result)
+    if isinstance(result, CoherentErrorResult):
+        return plot_error_terms(result, ax=ax)
+    if result.is_sewn or result.method in ("clifford", "near-clifford"):
+        return plot_light_cones(result, ax=ax)
+    if result.method in ("junta", "pauli dimension", "sparse"):
+        return plot_spectrum(result, ax=ax)
+    return plot_convergence(result, ax=ax)
+
+
+def plot_spectrum(result: LearnResult, *, ax: Axes | None = None, max_terms: int = 12) -> Figure:
+    """Draw the weights |α|² of the heaviest terms of V = Σ α·P.
+
+    Args:
+        result: Any learned unitary whose Pauli expansion is small enough to list.
+        ax: Where to draw.
+        max_terms: The most bars to draw. The title gives their share of the total weight.
+
+    Raises:
+        InvalidInputError: The result holds no learned unitary, or one with too many terms.
+    """
+    max_terms = whole_number("max_terms", max_terms, 1)
+    terms = _learned(result).to_sparse_pauli_op()
+    weights = np.abs(terms.coeffs) ** 2
+    heaviest = np.argsort(-weights, kind="stable")[:max_terms]
+
+    ax = _axes(ax, _bar_chart_size(len(heaviest)))
+    ax.barh(_label_rows(ax, terms.paulis[heaviest]), weights[heaviest])
+    title = "Pauli spectrum"
+    if len(heaviest) < len(terms):
+        share = weights[heaviest].sum() / weights.sum()
+        title += f": {len(heaviest)} of {len(terms):,} terms, {share:.0%} of the weight"
+    return _finish(ax, title, "Weight |α|²")
+
+
+def plot_convergence(result: LearnResult, *, ax: Axes | None = None) -> Figure:
+    """Draw the error bound against the queries spent, with ε and a guide of slope 1/queries.
+
+    A learner that works in one pass has a single point. A bound of zero, which logarithmic axes
+    cannot hold, is drawn as a vertical line.
+
+    Args:
+        result: Any learned unitary.
+        ax: Where to draw.
+
+    Raises:
+        InvalidInputError: The result holds no learned unitary, or spent no queries.
+    """
+    history = [point for point in _learned(result).history if point[0] > 0]
+    if not history:
+        raise InvalidInputError("This run spent no queries, so it has no convergence to plot.")
+    queries, bounds = np.array(history, dtype=float).T
+    exact = bounds == 0
+
+    ax = _axes(ax, (6, 3.8))
+    ax.set(xscale="log", yscale="log")
+    ends = np.array([queries[0] / 2, queries[-1] * 2])
+    if not exact.all():
+        ax.plot(queries[~exact], bounds[~exact], "o-", label="error bound", zorder=3)
+        last_product = (queries * bounds)[~exact][-1]
+        ax.plot(ends, last_product / ends, ":", color="0.4", label="∝ 1/queries")
+    if exact.any():
+        ax.axvline(queries[exact][0], label="error bound 0")
+    ax.axhline(result.epsilon, linestyle="--", color="C1", label=f"ε = {result.epsilon:g}")
+    ax.set_xlim(*ends)
+    ax.legend()
+    ax.set_ylabel(f"Error bound ({result.metric[:_MAX_TITLE_CHARACTERS]})", parse_math=False)
+    return _finish(ax, "Convergence", "Queries")
+
+
+def plot_light_cones(result: LearnResult, *, ax: Axes | None = None) -> Figure:
+    """Draw which qubits the image of each generator touches.
+
+    There is a column for each image, in the order of the generators' highest qubits. A cell's
+    colour is the share of that image's Pauli weight in terms that act on the row's qubit, and it
+    is blank if there are none.
+
+    Args:
+        result: A sewn result, whose `images` are drawn, or any other learned unitary, for which
+            the images are V†PV for X and Z on each qubit.
+        ax: Where to draw.
+
+    Raises:
+        InvalidInputError: The result holds no learned unitary, or its images are too large.
+    """
+    if _learned(result).is_sewn:
+        pairs = [(Pauli(label), image) for label, image in result.images.items()]
+    else:
+        singles = GeneratingSet.single_qubit(result.num_qubits).paulis
+        pairs = [(generator, result.heisenberg(generator)) for generator in singles]
+    pairs.sort(key=lambda pair: np.flatnonzero(pair[0].x | pair[0].z).max(initial=0))
+    shares = np.array([_share_on_each_qubit(image) for _, image in pairs]).T
+
+    ax = _axes(ax, (7, 3.8) if len(pairs) <= _MAX_IMAGE_LABELS else (9, 5.5))
+    cells = ax.imshow(
+        np.ma.masked_equal(shares, 0),
+        cmap="viridis_r",
+        vmin=0,
+        vmax=1,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+    )
+    ax.figure.colorbar(cells, ax=ax, label="Share of weight on the qubit")
+    labelled = range(0, len(pairs), -(-len(pairs) // _MAX_IMAGE_LABELS))
+    ax.set_xticks(labelled, [pauli_name(pairs[column][0]) for column in labelled], rotation=90)
+    ax.locator_params(axis="y", integer=True, min_n_ticks=1)
+    ax.set_ylabel("Qubit")
+    return _finish(ax, "Light cones", "Generator")
+
+
+def plot_error_terms(
+    result: CoherentErrorResult, *, ax: Axes | None = None, max_terms: int = 15
+) -> Figure:
+    """Draw the largest coefficients of an error Hamiltonian, each ± one standard error.
+
+    Coefficients within three standard errors of zero are grey.
+
+    Args:
+        result: What `learn_coherent_error` returned.
+        ax: Where to draw.
+        max_terms: The most bars to draw.
+
+    Raises:
+        InvalidInputError: The result is of another kind, or holds no terms.
+    """
+    max_terms = whole_number("max_terms", max_terms, 1)
+    if not isinstance(result, CoherentErrorResult):
+        raise InvalidInputError(
+            f"A {type(result).__name__} has no error terms to plot. "
+            "Pass the result of learn_coherent_error."
+        )
+    terms = result.terms
+    if not terms:
+        raise InvalidInputError("This run estimated no error terms. Allow it more queries.")
+    paulis, coefficients, errors = zip(*terms[:max_terms], strict=True)
+    significant = np.abs(coefficients) > _SIGNIFICANT_ERRORS * np.array(errors)
+
+    ax = _axes(ax, _bar_chart_size(len(paulis)))
+    colors = ["C0" if stands_out else "0.75" for stands_out in significant]
+    ax.barh(_label_rows(ax, paulis), coefficients, xerr=errors, color=colors, capsize=2)
+    ax.axvline(0, color="0.2", linewidth=0.8)
+    ax.locator_params(axis="x", nbins=6)
+    title = "Error Hamiltonian"
+    if len(paulis) < len(terms):
+        title += f": largest {len(paulis)} of {len(terms):,} terms"
+    return _finish(ax, title, "Coefficient ± standard error (rad)")
+
+
+def _learned(result: object) -> LearnResult:
+    if not isinstance(result, LearnResult):
+        raise InvalidInputError(
+            f"A {type(result).__name__} holds no learned unitary to plot. "
+            "Pass the result of learn() or of another learner."
+        )
+    return result
+
+
+def _share_on_each_qubit(image: SparsePauliOp) -> np.ndarray:
+    weights = np.abs(image.coeffs) ** 2
+    return np.asarray(weights @ (image.paulis.x | image.paulis.z) / (weights.sum() or 1))
+
+
+def _bar_chart_size(num_bars: int) -> tuple[float, float]:
+    return 6, 1.2 + 0.22 * num_bars
+
+
+def _label_rows(ax: Axes, paulis: Sequence[Pauli]) -> range:
+    """Give each Pauli a row, the first at the top. Shortened names can coincide, so rows count."""
+    rows = range(len(paulis))
+    ax.set_yticks(rows, [pauli_name(pauli) for pauli in paulis])
+    ax.set_ylim(len(rows) - 0.3, -0.7)
+    return rows
+
+
+def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    if ax is not None:
+        return ax
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure, new_ax = pyplot.subplots(figsize=size, layout="constrained")
+    # A notebook shows every open figure after a cell, which would repeat the one we return.
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return cast("Axes", new_ax)
+
+
+def _finish(ax: Axes, title: str, xlabel: str) -> Figure:
+    ax.set_title(title, fontsize="medium")
+    ax.set_xlabel(xlabel)
+    # Axes in a subfigure have that as their figure, and only the root can be saved or shown.
+    return cast("Figure", ax.figure.figure)
