@@ -11,7 +11,7 @@ from qiskit.circuit.library import DiagonalGate, RXXGate, UCGate, get_standard_g
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, random_unitary
 
-from qiskit_paulilearn.cli.circuit_files import read_circuit, write_circuit
+from qiskit_paulilearn.cli.formats.circuit_files import read_circuit, write_circuit
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError
 from qiskit_paulilearn.execution.flatten import flatten
 

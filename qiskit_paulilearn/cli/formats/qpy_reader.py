@@ -7,7 +7,7 @@ from pathlib import Path
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.cli.qasm_scan import check_classical_bits
+from qiskit_paulilearn.cli.formats.qasm_scan import check_classical_bits
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.limits import check_gate_count, check_width
 

@@ -22,10 +22,10 @@ from qiskit_qasm3_import.converter import ConvertVisitor
 from qiskit_qasm3_import.data import Scope, Symbol
 from qiskit_qasm3_import.state import GateScope, State
 
-from qiskit_paulilearn.cli.qasm2_reader import KNOWN_GATES
-from qiskit_paulilearn.cli.qasm3_syntax import lossy_divisions, parse
-from qiskit_paulilearn.cli.qasm_scan import check_classical_bits
-from qiskit_paulilearn.cli.qasm_source import QasmSource
+from qiskit_paulilearn.cli.formats.qasm2_reader import KNOWN_GATES
+from qiskit_paulilearn.cli.formats.qasm3_syntax import lossy_divisions, parse
+from qiskit_paulilearn.cli.formats.qasm_scan import check_classical_bits
+from qiskit_paulilearn.cli.formats.qasm_source import QasmSource
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.limits import check_width
 

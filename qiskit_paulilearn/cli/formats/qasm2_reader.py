@@ -7,7 +7,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import CCZGate, ECRGate, IGate, RYYGate, RZXGate, iSwapGate
 from qiskit.exceptions import QiskitError
 
-from qiskit_paulilearn.cli.qasm_source import QasmSource
+from qiskit_paulilearn.cli.formats.qasm_source import QasmSource
 from qiskit_paulilearn.errors import InvalidInputError
 
 # What a file may use without defining it: the gates of qelib1.inc, old and new, and a few more.

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from itertools import accumulate
 
-from qiskit_paulilearn.cli.qasm_source import QasmSource
+from qiskit_paulilearn.cli.formats.qasm_source import QasmSource
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.limits import MAX_GATES, MAX_QUBITS, check_gate_count, check_width
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.cli.qasm2_reader import read_qasm2
-from qiskit_paulilearn.cli.qasm3_reader import read_qasm3
-from qiskit_paulilearn.cli.qasm_scan import scan
-from qiskit_paulilearn.cli.qasm_source import MAX_FILE_BYTES, QasmSource
-from qiskit_paulilearn.cli.qasm_writer import to_qasm
-from qiskit_paulilearn.cli.qpy_reader import QPY_MAGIC, read_qpy
+from qiskit_paulilearn.cli.formats.qasm2_reader import read_qasm2
+from qiskit_paulilearn.cli.formats.qasm3_reader import read_qasm3
+from qiskit_paulilearn.cli.formats.qasm_scan import scan
+from qiskit_paulilearn.cli.formats.qasm_source import MAX_FILE_BYTES, QasmSource
+from qiskit_paulilearn.cli.formats.qasm_writer import to_qasm
+from qiskit_paulilearn.cli.formats.qpy_reader import QPY_MAGIC, read_qpy
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.flatten import flatten, opaque_names
 from qiskit_paulilearn.execution.limits import check_width

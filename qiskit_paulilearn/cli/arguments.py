@@ -1,0 +1,162 @@
+"""The command's flags and its help."""
+
+from argparse import ArgumentParser, RawDescriptionHelpFormatter
+from typing import Any, NoReturn
+
+from qiskit_paulilearn import __version__
+from qiskit_paulilearn.cli.structures import AMPLIFYING_FLAGS, STRUCTURES
+from qiskit_paulilearn.cli.terminal import PROGRAM
+from qiskit_paulilearn.cli.values import UsageError, file_name, natural_number, qubit_list
+from qiskit_paulilearn.learners.options import METRICS, Options
+
+_LEARN_EXAMPLES = """\
+  paulilearn learn circuit.qasm
+  paulilearn learn circuit.qasm --junta 3 --epsilon 0.01 -o result.json
+  paulilearn learn circuit.qasm --depth 2 --metric local --dry-run
+  paulilearn learn gate.qasm --target ideal.qasm --backend fake_guadalupe
+"""
+_SHOW_EXAMPLES = """\
+  paulilearn show result.json --json
+  paulilearn show result.json --export learned.qasm --plot learned.png
+"""
+
+
+class _Parser(ArgumentParser):
+    def __init__(self, *, examples: str, **settings: Any) -> None:
+        super().__init__(
+            epilog=f"examples:\n{examples}",
+            formatter_class=RawDescriptionHelpFormatter,
+            # An abbreviation that works today would break when a flag is added.
+            allow_abbrev=False,
+            **settings,
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See '{self.prog} --help'.")
+
+
+def build_parser() -> ArgumentParser:
+    """Return the parser, which raises `UsageError` where argparse would print and exit."""
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Learn a structured quantum unitary from queries, with an error bound.",
+        examples=_LEARN_EXAMPLES + _SHOW_EXAMPLES,
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, parser_class=_Parser)
+
+    learn = commands.add_parser(
+        "learn",
+        help="learn the unitary of a circuit file",
+        usage="%(prog)s FILE [options]",
+        description="Learn the unitary of a circuit, treating it as a black box.",
+        examples=_LEARN_EXAMPLES,
+    )
+    learn.add_argument(
+        "file", metavar="FILE", type=file_name, help="an OpenQASM 2, OpenQASM 3 or QPY file"
+    )
+    _add_accuracy(learn)
+    _add_structure(learn)
+    _add_execution(learn)
+    _add_outputs(learn, can_save=True)
+
+    show = commands.add_parser(
+        "show",
+        help="print, export or plot a saved result",
+        usage="%(prog)s RESULT.json [options]",
+        description="Print, export or plot a saved result.",
+        examples=_SHOW_EXAMPLES,
+    )
+    show.add_argument(
+        "file", metavar="RESULT.json", type=file_name, help="a file from 'learn --output'"
+    )
+    _add_outputs(show, can_save=False)
+    return parser
+
+
+def _add_accuracy(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("accuracy").add_argument
+    add(
+        "--epsilon",
+        metavar="E",
+        type=float,
+        help=f"the distance to reach (default: {Options.epsilon})",
+    )
+    add(
+        "--delta",
+        metavar="D",
+        type=float,
+        help=f"the chance allowed for the error bound to fail (default: {Options.delta})",
+    )
+    add(
+        "--metric",
+        choices=METRICS,
+        help=f"the distance; wide circuits can afford local (default: {Options.metric}, but "
+        "frobenius for --test-dimension)",
+    )
+
+
+def _add_structure(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "structure", "Give at most one; with none, the structure is found. The unitary:"
+    ).add_argument
+    for structure in STRUCTURES:
+        names = tuple(structure.parameters.values())
+        values: dict[str, Any] = (
+            {"nargs": len(names), "metavar": names, "type": structure.parse}
+            if names
+            else {"action": "store_const", "const": ()}
+        )
+        add(structure.flag, dest=structure.flag, help=structure.help, **values)
+
+
+def _add_execution(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("execution").add_argument
+    add("--seed", metavar="N", type=natural_number, help="repeat a run on a simulator")
+    add(
+        "--backend",
+        metavar="NAME",
+        help="a device of your saved IBM account, or a fake one such as fake_guadalupe "
+        "(default: an ideal simulator)",
+    )
+    add(
+        "--physical-qubits",
+        metavar="Q,Q,...",
+        type=qubit_list,
+        help="the backend's qubit for each of the circuit's, then any for ancillas",
+    )
+    add(
+        "--checkpoint",
+        metavar="FILE",
+        type=file_name,
+        help="store jobs and bits here, so that the same command resumes",
+    )
+    add("--max-queries", metavar="N", type=natural_number, help="a budget, such as 2e6")
+    add("--max-power", metavar="N", type=natural_number, help="the most queries in one circuit")
+    add(
+        "--use-inverse",
+        action="store_true",
+        help=f"search by amplitude amplification: fewer queries, deeper circuits (with "
+        f"{AMPLIFYING_FLAGS})",
+    )
+    add(
+        "--dry-run",
+        action="store_true",
+        help="check the command and estimate its cost; spend no shot and write no file",
+    )
+
+
+def _add_outputs(parser: ArgumentParser, *, can_save: bool) -> None:
+    add = parser.add_argument_group("output").add_argument
+    if can_save:
+        add("-o", "--output", metavar="RESULT.json", type=file_name, help="save the result")
+    else:
+        parser.set_defaults(output=None)
+    add(
+        "--export",
+        metavar="FILE",
+        type=file_name,
+        help="write the learned circuit as .qasm (OpenQASM 2), .qasm3 or .qpy",
+    )
+    add("--plot", metavar="FILE", type=file_name, help="draw the result as .png, .pdf or .svg")
+    add("--json", action="store_true", help="print one JSON document in place of the summary")

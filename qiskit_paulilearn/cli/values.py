@@ -1,0 +1,34 @@
+"""Parsers for the values that flags take, and the error for flags that cannot be used."""
+
+import re
+from argparse import ArgumentTypeError
+
+from qiskit_paulilearn.errors import InvalidInputError
+
+
+class UsageError(InvalidInputError):
+    """The flags cannot be parsed, or contradict each other."""
+
+
+def natural_number(text: str) -> int:
+    """Read a whole number of at least 0, written out or as in ``2e6``."""
+    if re.fullmatch(r"[0-9]{1,100}", text):
+        return int(text)
+    if re.fullmatch(r"[0-9.]{1,15}[eE]\+?[0-9]{1,2}", text) and float(text).is_integer():
+        return int(float(text))
+    raise ArgumentTypeError(f"'{text}' is not a whole number of at least 0")
+
+
+def qubit_list(text: str) -> list[int]:
+    """Read qubit indices with commas between them."""
+    try:
+        return [int(index) for index in text.split(",")]
+    except ValueError:
+        raise ArgumentTypeError(f"'{text}' is not a list of qubits such as 4,1,7") from None
+
+
+def file_name(text: str) -> str:
+    """Accept a path as it was typed: a ``Path`` would drop the slash that marks a folder."""
+    if text in ("", "-"):
+        raise ArgumentTypeError(f"'{text}' is not a file name")
+    return text
