@@ -1,0 +1,71 @@
+"""Measure the tables and plots of docs/benchmarks.md."""
+
+import argparse
+import sys
+import time
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+
+from benchmarks import document
+from benchmarks.report import Report, Settings
+
+SECTIONS = {
+    "calibration": [],
+    "scaling": ["matplotlib", "qiskit_experiments"],
+    "width": ["matplotlib"],
+    "workloads": [],
+    "clifft": ["clifft"],
+    "peer": ["qiskit_experiments"],
+    "noise": ["qiskit_ibm_runtime"],
+}
+"""Each section, with the optional modules that it needs."""
+
+
+def main() -> int:
+    """Run the chosen sections, and return 1 if any result is plainly wrong."""
+    arguments = _parse_arguments()
+    settings = Settings(arguments.quick, arguments.workers, arguments.circuits)
+    images = document.IMAGES if arguments.write else arguments.images
+    problems = []
+    for name in arguments.sections or SECTIONS:
+        print(f"## {name}\n", flush=True)
+        if missing := [module for module in SECTIONS[name] if find_spec(module) is None]:
+            print(f"Skipped: needs {', '.join(missing)}.\n")
+            continue
+        report, start = Report(images), time.perf_counter()
+        import_module(f"benchmarks.sections.{name}").run(settings, report)
+        block = f"{report.markdown()}\n\n{document.provenance(time.perf_counter() - start)}"
+        print(f"{block}\n", flush=True)
+        if arguments.write:
+            document.replace_block(name, block)
+        problems += [f"{name}: {problem}" for problem in report.problems]
+    for problem in problems:
+        print(f"Plainly wrong in {problem}", file=sys.stderr)
+    return 1 if problems else 0
+
+
+def _parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; default all"
+    )
+    parser.add_argument("--quick", action="store_true", help="run at toy size, as a check")
+    parser.add_argument("--write", action="store_true", help="update the page and its plots")
+    parser.add_argument("--images", type=Path, metavar="DIR", help="save the plots here instead")
+    parser.add_argument("--circuits", type=Path, metavar="DIR", help="a folder of QASMBench files")
+    parser.add_argument("--workers", type=int, default=2, help="processes for the calibration")
+    arguments = parser.parse_args()
+    if unknown := [name for name in arguments.sections if name not in SECTIONS]:
+        parser.error(f"there is no section {unknown[0]!r}. Choose from {', '.join(SECTIONS)}.")
+    if arguments.write and (arguments.quick or arguments.images):
+        parser.error("--write records a full run in docs/, so it takes no --quick or --images.")
+    if arguments.circuits and not arguments.circuits.is_dir():
+        parser.error(f"--circuits {arguments.circuits} is not a folder.")
+    if arguments.workers < 1:
+        parser.error("--workers must be at least 1.")
+    return arguments
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,143 @@
+"""Against process tomography at equal true error, and where it does better."""
+
+import warnings
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Choi, Operator, SuperOp
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, amplitude_damping_error
+
+import qiskit_paulilearn as pl
+from benchmarks.isolation import measure
+from benchmarks.report import Report, Settings, announce, format_distance
+from benchmarks.tomography import process_tomography
+from benchmarks.truth import dense_error
+from benchmarks.unitaries import haar
+
+OUR_RUNS = 9
+DAMPING = 0.1
+_EPSILON_OVER_PEER_ERROR = 2 * 0.85 ** np.arange(12)
+
+
+class Contest(NamedTuple):
+    """A width, the peer's shots a circuit and runs, and the savings that we aim for."""
+
+    num_qubits: int
+    shots: int
+    runs: int
+    min_query_saving: float | None = None
+    min_time_saving: float | None = None
+
+
+class Score(NamedTuple):
+    """One method's figures."""
+
+    error: float
+    queries: float
+    num_circuits: float
+    queries_per_shot: float
+    seconds: float
+
+
+def run(settings: Settings, report: Report) -> None:
+    """Hold each contest, and then give both methods a noisy channel."""
+    full = [Contest(3, 5000, 3, 25, 20), Contest(4, 100, 1, min_time_saving=30)]
+    contests = [Contest(1, 1000, 1)] if settings.quick else full
+    report.table([row for contest in contests for row in _hold(report, contest)])
+    _noisy_channel(report, shots=200 if settings.quick else 4000)
+
+
+def _hold(report: Report, contest: Contest) -> list[dict[str, object]]:
+    n = contest.num_qubits
+    announce(f"Haar unitaries on {n} qubits")
+    unitaries = [haar(n, seed=np.random.default_rng(seed)) for seed in range(contest.runs)]
+    peer = _median([_peer(unitary, contest.shots, seed) for seed, unitary in enumerate(unitaries)])
+    for epsilon in peer.error * _EPSILON_OVER_PEER_ERROR:
+        ours = _median([_ours(unitaries[i % contest.runs], epsilon, i) for i in range(OUR_RUNS)])
+        if ours.error <= peer.error:
+            break
+    report.require(ours.error <= peer.error, f"no ε reached the peer's error on {n} qubits")
+    for quantity, saving, least in [
+        ("queries", peer.queries / ours.queries, contest.min_query_saving),
+        ("time", peer.seconds / ours.seconds, contest.min_time_saving),
+    ]:
+        if least is not None:
+            label = f"{n} qubits: the peer's {quantity} over ours"
+            report.target(label, f"≥ {least}", f"{saving:.1f}", saving >= least)
+    return [
+        _row(n, f"`ProcessTomography`, {contest.shots:,} shots a circuit", contest.runs, peer),
+        _row(n, f"`learn_junta`, ε = {epsilon:.3g}", OUR_RUNS, ours),
+    ]
+
+
+def _peer(unitary: QuantumCircuit, shots: int, seed: int) -> Score:
+    timed = measure(partial(process_tomography, unitary, shots, seed))
+    tomogram = timed.value
+    error = tomogram.unitary_error(unitary)
+    return Score(error, tomogram.queries, tomogram.num_circuits, 1, timed.seconds)
+
+
+def _ours(unitary: QuantumCircuit, epsilon: float, seed: int) -> Score:
+    timed = measure(
+        partial(pl.learn_junta, unitary, unitary.num_qubits, epsilon=epsilon, seed=seed)
+    )
+    result = timed.value
+    error, depth = dense_error(unitary, result), result.queries / result.shots
+    return Score(error, result.queries, result.num_circuits, depth, timed.seconds)
+
+
+def _median(scores: list[Score]) -> Score:
+    return Score(*np.median(scores, axis=0))
+
+
+def _row(num_qubits: int, method: str, runs: int, score: Score) -> dict[str, object]:
+    return {
+        "Qubits": num_qubits,
+        "Method": method,
+        "Runs": runs,
+        "True error": format_distance(score.error),
+        "Queries": f"{score.queries:,.0f}",
+        "Circuits": f"{score.num_circuits:,.0f}",
+        "Depth (mean queries a shot)": f"{score.queries_per_shot:.1f}",
+        "Time (s)": f"{score.seconds:.2f}",
+    }
+
+
+def _noisy_channel(report: Report, shots: int) -> None:
+    announce("a noisy channel")
+    gate = QuantumCircuit(2)
+    gate.rzz(0.8, 0, 1)
+    damping = amplitude_damping_error(DAMPING).tensor(amplitude_damping_error(DAMPING))
+    noise = NoiseModel(["rz", "sx", "cx"])
+    noise.add_all_qubit_quantum_error(damping, "rzz")
+    simulator = AerSimulator(noise_model=noise)
+    truth = Choi(SuperOp(gate).compose(damping.to_quantumchannel()))
+
+    tomogram = process_tomography(gate, shots, 0, simulator)
+    with warnings.catch_warnings(action="ignore", category=pl.ConvergenceWarning):
+        result = pl.learn_junta(gate, 2, qubits=[0, 1], backend=simulator, seed=0)
+    outcome = "converged" if result.converged else "not converged"
+    report.table(
+        [
+            {
+                f"`rzz(0.8)`, then damping of {DAMPING}": method,
+                "Returns": returns,
+                "Queries": f"{queries:,}",
+                "Distance to the channel": format_distance(
+                    np.linalg.norm((Choi(estimate) - truth).data, "nuc") / (2 * truth.dim[0])
+                ),
+            }
+            for method, returns, queries, estimate in [
+                ("`ProcessTomography`", "a channel", tomogram.queries, tomogram.channel),
+                (
+                    "`learn_junta`",
+                    f"a unitary, {outcome}, with `nonunitarity` {result.nonunitarity:.2g}",
+                    result.queries,
+                    Operator(result),
+                ),
+            ]
+        ]
+    )
