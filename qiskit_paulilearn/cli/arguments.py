@@ -6,7 +6,13 @@ from typing import Any, NoReturn
 from qiskit_paulilearn import __version__
 from qiskit_paulilearn.cli.structures import AMPLIFYING_FLAGS, STRUCTURES
 from qiskit_paulilearn.cli.terminal import PROGRAM
-from qiskit_paulilearn.cli.values import UsageError, file_name, natural_number, qubit_list
+from qiskit_paulilearn.cli.values import (
+    UsageError,
+    backend_name,
+    file_name,
+    natural_number,
+    qubit_list,
+)
 from qiskit_paulilearn.learners.options import METRICS, Options
 
 _LEARN_EXAMPLES = """\
@@ -116,6 +122,7 @@ def _add_execution(parser: ArgumentParser) -> None:
     add(
         "--backend",
         metavar="NAME",
+        type=backend_name,
         help="a device of your saved IBM account, or a fake one such as fake_guadalupe "
         "(default: an ideal simulator)",
     )

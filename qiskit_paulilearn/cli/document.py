@@ -14,7 +14,7 @@ Report = LearnResult | DimensionCheck | CostEstimate
 _MAX_EXPANDED_QUBITS = 5
 _MAX_PAULI_TERMS = 4**_MAX_EXPANDED_QUBITS
 # These hold their Pauli terms at any width. Other results may take minutes to expand.
-_METHODS_WITH_TERMS = ("junta", "pauli dimension", "block-diagonal", "sparse")
+_METHODS_WITH_TERMS = ("junta", "pauli dimension", "sparse")
 
 
 def to_json(report: Report) -> str:

@@ -13,6 +13,7 @@ from qiskit_paulilearn.cli.terminal import tell
 from qiskit_paulilearn.errors import InvalidInputError, import_extra
 from qiskit_paulilearn.files import check_writable, write_atomically
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.visualization import plot
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _PLOT_DPI = 150
@@ -68,8 +69,6 @@ def export_circuit(result: LearnResult, path: str) -> None:
 def write_plot(result: LearnResult, path: str) -> None:
     """Draw the result into a file, with no window."""
     import_extra("matplotlib", "plot").use("agg")
-    from qiskit_paulilearn.visualization import plot
-
     figure, image = plot(result), io.BytesIO()
     try:
         image_format = Path(path).suffix.lower().removeprefix(".")

@@ -83,7 +83,7 @@ def warnings_as_remarks() -> Iterator[None]:
         # These are part of the command's output, so Python's warning options do not govern them.
         for category in (InputWarning, ConvergenceWarning):
             warnings.simplefilter("always", category)
-        warnings.showwarning = show  # type: ignore[assignment]
+        warnings.showwarning = show
         yield
 
 

@@ -32,3 +32,10 @@ def file_name(text: str) -> str:
     if text in ("", "-"):
         raise ArgumentTypeError(f"'{text}' is not a file name")
     return text
+
+
+def backend_name(text: str) -> str:
+    """Refuse an empty name, as from an unset shell variable: IBM's client would pick any device."""
+    if not text.strip():
+        raise ArgumentTypeError("the name is empty")
+    return text
