@@ -25,17 +25,16 @@ if TYPE_CHECKING:
 
 __all__ = ["plot", "plot_convergence", "plot_error_terms", "plot_light_cones", "plot_spectrum"]
 
+_MAX_DENSE_IMAGE_QUBITS = 6
 _MAX_IMAGE_LABELS = 20
-_MAX_TITLE_CHARACTERS = 20
-_SIGNIFICANT_ERRORS = 3
 
 
 def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Figure:
     """Draw the plot that says most about a result.
 
-    That is the error terms of a coherent error, the light cones of a sewn, Clifford or
-    near-Clifford result, the spectrum of a junta, low-dimensional or sparse one, and otherwise
-    the convergence.
+    That is the error terms of a coherent error, the spectrum of a junta, low-dimensional or sparse
+    result, and the light cones of the rest. It is the convergence where those would cost too much,
+    as for a wide matchgate, or where the run learned nothing.
 
     Raises:
         InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
@@ -43,10 +42,12 @@ def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Fig
     result = _learned(result)
     if isinstance(result, CoherentErrorResult):
         return plot_error_terms(result, ax=ax)
-    if result.is_sewn or result.method in ("clifford", "near-clifford"):
-        return plot_light_cones(result, ax=ax)
     if result.method in ("junta", "pauli dimension", "sparse"):
         return plot_spectrum(result, ax=ax)
+    has_small_images = result.is_sewn or result.method in ("clifford", "near-clifford")
+    is_narrow = result.num_qubits <= _MAX_DENSE_IMAGE_QUBITS
+    if result.method != "none" and (has_small_images or is_narrow):
+        return plot_light_cones(result, ax=ax)
     return plot_convergence(result, ax=ax)
 
 
@@ -67,7 +68,10 @@ def plot_spectrum(result: LearnResult, *, ax: Axes | None = None, max_terms: int
     heaviest = np.argsort(-weights, kind="stable")[:max_terms]
 
     ax = _axes(ax, _bar_chart_size(len(heaviest)))
-    ax.barh(_label_rows(ax, terms.paulis[heaviest]), weights[heaviest])
+    bars = ax.barh(_label_rows(ax, terms.paulis[heaviest]), weights[heaviest])
+    # A faint term has no visible bar, so its number must speak for it.
+    ax.bar_label(bars, fmt="%.2g", padding=2, fontsize="small")
+    ax.margins(x=0.15)
     title = "Pauli spectrum"
     if len(heaviest) < len(terms):
         share = weights[heaviest].sum() / weights.sum()
@@ -96,17 +100,21 @@ def plot_convergence(result: LearnResult, *, ax: Axes | None = None) -> Figure:
 
     ax = _axes(ax, (6, 3.8))
     ax.set(xscale="log", yscale="log")
-    ends = np.array([queries[0] / 2, queries[-1] * 2])
-    if not exact.all():
+    # Minor labels would collide, so the axis is wide enough always to hold a power of ten.
+    ends = np.array([queries[0] / 3.2, queries[-1] * 3.2])
+    ax.set_xlim(*ends)
+    ax.tick_params(axis="x", which="minor", labelbottom=False)
+    if exact.all():
+        ax.set_ylim(result.epsilon / 10, result.epsilon * 10)
+    else:
         ax.plot(queries[~exact], bounds[~exact], "o-", label="error bound", zorder=3)
         last_product = (queries * bounds)[~exact][-1]
         ax.plot(ends, last_product / ends, ":", color="0.4", label="∝ 1/queries")
     if exact.any():
         ax.axvline(queries[exact][0], label="error bound 0")
     ax.axhline(result.epsilon, linestyle="--", color="C1", label=f"ε = {result.epsilon:g}")
-    ax.set_xlim(*ends)
     ax.legend()
-    ax.set_ylabel(f"Error bound ({result.metric[:_MAX_TITLE_CHARACTERS]})", parse_math=False)
+    ax.set_ylabel(f"Error bound ({result.metric})", parse_math=False)
     return _finish(ax, "Convergence", "Queries")
 
 
@@ -156,8 +164,6 @@ def plot_error_terms(
 ) -> Figure:
     """Draw the largest coefficients of an error Hamiltonian, each ± one standard error.
 
-    Coefficients within three standard errors of zero are grey.
-
     Args:
         result: What `learn_coherent_error` returned.
         ax: Where to draw.
@@ -176,11 +182,9 @@ def plot_error_terms(
     if not terms:
         raise InvalidInputError("This run estimated no error terms. Allow it more queries.")
     paulis, coefficients, errors = zip(*terms[:max_terms], strict=True)
-    significant = np.abs(coefficients) > _SIGNIFICANT_ERRORS * np.array(errors)
 
     ax = _axes(ax, _bar_chart_size(len(paulis)))
-    colors = ["C0" if stands_out else "0.75" for stands_out in significant]
-    ax.barh(_label_rows(ax, paulis), coefficients, xerr=errors, color=colors, capsize=2)
+    ax.barh(_label_rows(ax, paulis), coefficients, xerr=errors, capsize=2)
     ax.axvline(0, color="0.2", linewidth=0.8)
     ax.locator_params(axis="x", nbins=6)
     title = "Error Hamiltonian"
