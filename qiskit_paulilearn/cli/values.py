@@ -2,8 +2,11 @@
 
 import re
 from argparse import ArgumentTypeError
+from fractions import Fraction
 
 from qiskit_paulilearn.errors import InvalidInputError
+
+_NUMBER = re.compile(r"[0-9]{1,100}(\.[0-9]+)?([eE]\+?[0-9]{1,2})?")
 
 
 class UsageError(InvalidInputError):
@@ -12,10 +15,8 @@ class UsageError(InvalidInputError):
 
 def natural_number(text: str) -> int:
     """Read a whole number of at least 0, written out or as in ``2e6``."""
-    if re.fullmatch(r"[0-9]{1,100}", text):
-        return int(text)
-    if re.fullmatch(r"[0-9.]{1,15}[eE]\+?[0-9]{1,2}", text) and float(text).is_integer():
-        return int(float(text))
+    if _NUMBER.fullmatch(text) and (number := Fraction(text)).denominator == 1:
+        return number.numerator
     raise ArgumentTypeError(f"'{text}' is not a whole number of at least 0")
 
 
