@@ -173,9 +173,9 @@ def run(settings: Settings, report: Report) -> None:
         for cases in (CORE, OTHERS):
             rows = []
             for name, case in cases.items():
-                announce(name)
                 seeds = range(1 if settings.quick else case.runs)
                 rows.append(_row(report, name, list(pool.map(partial(trial, name), seeds))))
+                announce(", ".join(map(str, rows[-1].values())))
             report.table(rows)
 
 

@@ -16,7 +16,7 @@ from benchmarks.unitaries import Framed, clifford, fixed, haar, product
 def run(settings: Settings, report: Report) -> None:
     """Learn each case once, and compute its error in the frame that it was built in."""
     rng = np.random.default_rng(0)
-    scrambled_width, doped_width = (14, 12) if settings.quick else (100, 50)
+    scrambled_width, doped_width = (6, 5) if settings.quick else (100, 50)
 
     frame = random_clifford(scrambled_width, seed=rng)
     scrambled = Framed.between(frame, haar(2, seed=rng), frame.adjoint())

@@ -2,11 +2,12 @@
 
 import warnings
 from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.quantum_info import Choi, Operator, SuperOp
+from qiskit.quantum_info import Choi, SuperOp
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, amplitude_damping_error
 
@@ -38,7 +39,7 @@ class Score(NamedTuple):
     error: float
     queries: float
     num_circuits: float
-    queries_per_shot: float
+    depth: float
     seconds: float
 
 
@@ -81,11 +82,16 @@ def _peer(unitary: QuantumCircuit, shots: int, seed: int) -> Score:
 
 
 def _ours(unitary: QuantumCircuit, epsilon: float, seed: int) -> Score:
-    timed = measure(
-        partial(pl.learn_junta, unitary, unitary.num_qubits, epsilon=epsilon, seed=seed)
+    jobs = [pl.Progress(0, 0, 0, None)]
+    learn = partial(pl.learn_junta, epsilon=epsilon, seed=seed, progress=jobs.append)
+    timed = measure(partial(learn, unitary, unitary.num_qubits))
+    depth = max(
+        (after.queries - before.queries) / (after.shots - before.shots)
+        for before, after in pairwise(jobs)
+        if after.shots > before.shots
     )
     result = timed.value
-    error, depth = dense_error(unitary, result), result.queries / result.shots
+    error = dense_error(unitary, result)
     return Score(error, result.queries, result.num_circuits, depth, timed.seconds)
 
 
@@ -101,7 +107,7 @@ def _row(num_qubits: int, method: str, runs: int, score: Score) -> dict[str, obj
         "True error": format_distance(score.error),
         "Queries": f"{score.queries:,.0f}",
         "Circuits": f"{score.num_circuits:,.0f}",
-        "Depth (mean queries a shot)": f"{score.queries_per_shot:.1f}",
+        "Depth": f"{score.depth:.0f}",
         "Time (s)": f"{score.seconds:.2f}",
     }
 
@@ -119,25 +125,23 @@ def _noisy_channel(report: Report, shots: int) -> None:
     tomogram = process_tomography(gate, shots, 0, simulator)
     with warnings.catch_warnings(action="ignore", category=pl.ConvergenceWarning):
         result = pl.learn_junta(gate, 2, qubits=[0, 1], backend=simulator, seed=0)
-    outcome = "converged" if result.converged else "not converged"
-    report.table(
-        [
-            {
-                f"`rzz(0.8)`, then damping of {DAMPING}": method,
-                "Returns": returns,
-                "Queries": f"{queries:,}",
-                "Distance to the channel": format_distance(
-                    np.linalg.norm((Choi(estimate) - truth).data, "nuc") / (2 * truth.dim[0])
-                ),
-            }
-            for method, returns, queries, estimate in [
-                ("`ProcessTomography`", "a channel", tomogram.queries, tomogram.channel),
-                (
-                    "`learn_junta`",
-                    f"a unitary, {outcome}, with `nonunitarity` {result.nonunitarity:.2g}",
-                    result.queries,
-                    Operator(result),
-                ),
-            ]
-        ]
+    claim = (
+        f"a unitary: {'converged' if result.converged else 'not converged'}, "
+        f"bound {result.error_bound:.2g}, `nonunitarity` {result.nonunitarity:.2g}"
     )
+
+    def row(
+        method: str, returns: str, queries: int, estimate: Choi, error: float
+    ) -> dict[str, str]:
+        distance = np.linalg.norm((estimate - truth).data, "nuc") / (2 * truth.dim[0])
+        return {
+            f"`rzz(0.8)`, then damping of {DAMPING}": f"`{method}`",
+            "Returns": returns,
+            "Queries": f"{queries:,}",
+            "Choi distance to the channel": format_distance(distance),
+            "Its unitary's error from `rzz(0.8)`": format_distance(error),
+        }
+
+    peer = tomogram.queries, tomogram.channel, tomogram.unitary_error(gate)
+    ours = result.queries, Choi(result.to_operator()), dense_error(gate, result)
+    report.table([row("ProcessTomography", "a channel", *peer), row("learn_junta", claim, *ours)])

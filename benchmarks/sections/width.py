@@ -44,7 +44,7 @@ PROBLEMS = {JUNTA: _junta, "GHZ ladder": _ghz, "depth-2 rotations, local metric"
 
 def run(settings: Settings, report: Report) -> None:
     """Learn each family at each width, every run in a process of its own."""
-    widths = [4, 6] if settings.quick else [20, 50, 100, 200]
+    widths = [3, 4] if settings.quick else [20, 50, 100, 200]
     runs: dict[str, list[Measured[pl.LearnResult]]] = {case: [] for case in PROBLEMS}
     rows = []
     for case, problem in PROBLEMS.items():
