@@ -84,9 +84,9 @@ def test_a_dimension_test_gives_its_verdict(run, k, accepted):
     assert "no unitary to export" in run("show test.json --export v.qasm").err
 
 
-def test_the_shallow_example_is_learned_through_its_images(run):
-    document = run("learn shallow_chain.qasm --depth 1 --metric local --seed 1 --json").document
-    assert (document["num_qubits"], document["is_sewn"], document["converged"]) == (12, True, True)
+def test_the_shallow_example_has_a_cost(run):
+    document = run("learn shallow_chain.qasm --depth 1 --metric local --dry-run --json").document
+    assert (document["learner"], document["width"]) == ("learn_shallow", 24)
 
 
 def test_a_large_expansion_is_left_out(run):

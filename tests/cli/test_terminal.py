@@ -14,7 +14,6 @@ from qiskit_paulilearn.execution.connection import Connection
 
 pytestmark = pytest.mark.usefixtures("folder")
 
-COMMAND = [sys.executable, "-m", "qiskit_paulilearn"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals and pipes")
 
 
@@ -56,13 +55,14 @@ def test_control_characters_in_names_are_escaped(run):
 
 
 @posix_only
-def test_a_closed_pipe_ends_quietly_with_the_files_written():
+def test_a_closed_pipe_ends_quietly_with_the_files_written(run, monkeypatch):
     reader, writer = os.pipe()
     os.close(reader)
-    arguments = ["learn", "clifford.qasm", "--clifford", "-o", "r.json", "--export", "v.qasm"]
-    process = subprocess.run([*COMMAND, *arguments], stdout=writer, stderr=subprocess.PIPE)
-    os.close(writer)
-    assert (process.returncode, process.stderr) == (141, b"")
+    # Closing flushes again, as Python does at exit, and that must not fail either.
+    with open(writer, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        outcome = run("learn clifford.qasm --clifford --seed 1 -o r.json --export v.qasm")
+    assert (outcome.status, outcome.err) == (141, "")
     assert pl.load("r.json").method == "clifford"
     assert Path("v.qasm").exists()
 
@@ -87,9 +87,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(run, monkeypatch):
 def test_ctrl_c_ends_cleanly_and_names_the_checkpoint():
     # Nothing reads this pipe, so the command cannot end before the signal comes.
     os.mkfifo("unread")
-    arguments = ["learn", "hidden_junta.qasm", "--checkpoint", "run.checkpoint", "-o", "unread"]
+    arguments = ["learn", "turn.qasm", "--checkpoint", "run.checkpoint", "-o", "unread"]
     with subprocess.Popen(
-        [*COMMAND, *arguments],
+        [sys.executable, "-m", "qiskit_paulilearn", *arguments],
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
