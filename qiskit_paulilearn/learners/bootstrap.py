@@ -31,7 +31,9 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
     best = Estimate.nothing(box.num_qubits)
     operator: BlockOperator | None = None
     max_power = context.max_power // box.num_queries
-    power, is_last = 1, max_power == 1 or goal.epsilon >= BASE_ERROR
+    # With noise or a budget, a cheap first round shows how far it is worth going.
+    is_certain = not context.noisy and context.meter.max_queries is None
+    power, is_last = 1, goal.epsilon >= BASE_ERROR or (max_power == 1 and is_certain)
     target, infidelity, misfit = goal.epsilon, 1.0, 0.0
     for _ in range(_MAX_ROUNDS):
         try:

@@ -87,10 +87,14 @@ def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: i
     return cost
 
 
-def sparse_cost(s: int, goal: Goal) -> Cost:
-    """Return the cost of sparse tomography, for an estimate that no rounding improves."""
+def sparse_cost(s: int, goal: Goal, unseen: int = 0) -> Cost:
+    """Return the cost of tomography on s terms, and of ruling out so many unseen ones."""
     terms = s + math.log(1 / goal.delta)
-    shots = (4 * terms if goal.metric == "frobenius" else 6 * s * terms) / goal.epsilon**2
+    if goal.metric == "frobenius":
+        shots = 24 * terms / goal.epsilon**2
+    else:
+        search = 4 * unseen * math.log(8 / goal.delta) / LEAK_SHARE**2
+        shots = (6 * s * terms + search) / goal.epsilon**2
     return Cost(shots, shots, 2 * min(4 * s, 24) + 3, 1)
 
 

@@ -209,6 +209,9 @@ def _learn_and_measure(
         estimate = yield from bootstrap(box, tracker, goal._replace(metric="diamond"), inner)
     # Bell sampling of U·V† gives the identity with probability |tr(U·V†)|² / 4^n.
     error = box.between(estimate.model.to_circuit().inverse(), None)
+    if context.noisy:
+        # The measured distance includes the noise, and no number of shots resolves less.
+        shots *= goal.epsilon**2 / max(goal.epsilon**2, estimate.nonunitarity)
     (samples,) = yield from sample_affordable([bell_circuit(error)], shots)
     missed = rate_upper_bound(samples.counts @ samples.bits.any(axis=1), samples.shots, goal.delta)
     return replace(

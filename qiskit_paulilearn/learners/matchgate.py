@@ -21,7 +21,7 @@ from qiskit_paulilearn.learners.images import SIGN_QUERIES, measure_sign
 from qiskit_paulilearn.learners.noise import sample_spectra
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
-from qiskit_paulilearn.learners.sparse import MAX_BATCHES, SpectrumTomography
+from qiskit_paulilearn.learners.sparse import MAX_BATCHES, MAX_GAIN, PILOT_ERROR, SpectrumTomography
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.rounding import dephasing
 from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
@@ -74,7 +74,7 @@ def learn_rotation(
         modes = yield from find_modes(box, goal, context)
     design = SparseDesign.for_support(modes, context.rng)
     tomographies = [SpectrumTomography(image, design) for image in images]
-    shots = max(matchgate_shots(n, goal.epsilon) / (16 if context.noisy else 1), 400 * n)
+    shots = max(matchgate_shots(n, max(goal.epsilon, PILOT_ERROR * context.noisy)), 400 * n)
     signed: np.ndarray | None = None
     for _ in range(MAX_BATCHES):
         try:
@@ -104,7 +104,7 @@ def learn_rotation(
         target = reachable_error(goal.epsilon, floor)
         if error <= target or context.meter.exhausted:
             break
-        shots = tomographies[0].shots * (1.15 * (error / target) ** 2 - 1)
+        shots = tomographies[0].shots * (1.15 * min(error / target, MAX_GAIN) ** 2 - 1)
 
     paulis = to_paulis(modes)
     if np.linalg.det(rotation) < 0:

@@ -42,6 +42,10 @@ class Candidate(NamedTuple):
     cost: Cost
     handicap: float = 1.0
 
+    def rank(self) -> float:
+        """Lower is better."""
+        return self.handicap * self.cost.queries
+
 
 class Survey:
     """Probes a unitary step by step, for as long as a further look could pay for itself.
@@ -88,7 +92,7 @@ class Survey:
                     yield from probe()
                 except SimulationLimitError as refusal:
                     self.refusals.append(refusal)
-        self._candidates.sort(key=lambda candidate: candidate.handicap * candidate.cost.queries)
+        self._candidates.sort(key=Candidate.rank)
         return self._candidates.pop(0) if self._candidates else None
 
     def _probe_unitary(self) -> Task[None]:
@@ -113,17 +117,11 @@ class Survey:
             if not all(options):
                 self.notes.append(f"An image {name} has {_size_of(spectra[options.index([])])}.")
                 return
-        chosen = [min(option, key=lambda candidate: candidate.cost.queries) for option in options]
-        cost = reduce(Cost.plus, (candidate.cost.on_images(1) for candidate in chosen))
-
-        def sew(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-            algorithms = [candidate.algorithm for candidate in chosen]
-            estimate = yield from learn_from_images(
-                generators, algorithms, box, goal, context, inverted=inverted
-            )
-            return replace(estimate, promise=_images_promise(name, chosen, context))
-
-        self._candidates.append(Candidate(f"small images {name}", sew, cost, 2 if inverted else 1))
+        cheapest = [min(option, key=Candidate.rank) for option in options]
+        self._candidates.append(_sewing(generators, cheapest, inverted))
+        # A span can outgrow its limit where a list of terms does not.
+        if (sparse := [option[-1] for option in options]) != cheapest:
+            self._candidates.append(_sewing(generators, sparse, inverted))
         if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
             cost = _span_cost(nullity, _WHOLE, goal, context.max_power)
             algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
@@ -151,9 +149,13 @@ def _direct_candidates(
         cost = _span_cost(span, promise, goal, max_power)
         candidates.append(Candidate("low-dimensional", partial(learn_in_span, promise), cost))
     # The share of samples that were seen only once estimates the weight that was not seen at all.
-    elif np.sum(spectrum.counts == 1) < spectrum.shots / 5:
+    if np.sum(spectrum.counts == 1) < spectrum.shots / 5:
         terms = len(spectrum.terms) + int(np.sum(spectrum.counts == 1))
-        candidates.append(Candidate("sparse", partial(learn_terms, None), sparse_cost(terms, goal)))
+        candidates.append(
+            Candidate(
+                "sparse", partial(learn_terms, None), sparse_cost(terms, goal, unseen=terms), 4
+            )
+        )
     return candidates
 
 
@@ -171,11 +173,26 @@ def _size_of(spectrum: Spectrum) -> str:
     )
 
 
-def _images_promise(name: str, chosen: list[Candidate], context: Context) -> str:
+def _sewing(generators: GeneratingSet, chosen: list[Candidate], inverted: bool) -> Candidate:
+    """Return the way that learns each image by its own candidate, and sews."""
+    name, kinds = "UgU†" if inverted else "U†gU", sorted({candidate.name for candidate in chosen})
     limits = {
         "low-dimensional": f"at most {_IMAGE.headroom} Pauli dimensions more than were seen",
         "sparse": "at most twice the Pauli terms that were seen",
     }
-    assumed = " or ".join(limits[kind] for kind in sorted({c.name for c in chosen}))
-    hidden = ", and none that noise hides" * context.noisy
-    return f"Each image {name} has {assumed}{hidden}. That is assumed, not given."
+
+    def sew(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
+        algorithms = [candidate.algorithm for candidate in chosen]
+        estimate = yield from learn_from_images(
+            generators, algorithms, box, goal, context, inverted=inverted
+        )
+        assumed = (
+            " or ".join(limits[kind] for kind in kinds)
+            + ", and none that noise hides" * context.noisy
+        )
+        return replace(
+            estimate, promise=f"Each image {name} has {assumed}. That is assumed, not given."
+        )
+
+    cost = reduce(Cost.plus, (candidate.cost.on_images(1) for candidate in chosen))
+    return Candidate(f"{' or '.join(kinds)} images {name}", sew, cost, 2 if inverted else 1)

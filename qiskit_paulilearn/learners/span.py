@@ -279,7 +279,7 @@ def outside(known: Subspace | np.ndarray, terms: np.ndarray) -> np.ndarray:
     if isinstance(known, Subspace):
         return np.asarray(terms[~known.contains(terms)])
     seen = set(map(bytes, known))
-    return terms[[bytes(term) not in seen for term in terms]]
+    return terms[np.array([bytes(term) not in seen for term in terms], dtype=bool)]
 
 
 def storable_frame(span: Subspace) -> Frame:

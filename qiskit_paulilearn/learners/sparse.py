@@ -36,7 +36,12 @@ from qiskit_paulilearn.results.models import BlockModel, SparseModel
 from qiskit_paulilearn.results.result import LearnResult
 
 MAX_TERMS = 256
-MAX_BATCHES = 6
+MAX_BATCHES = 16
+PILOT_ERROR = 0.3
+"""The first batch aims no lower, so that noise or a budget shows before many shots are spent."""
+
+MAX_GAIN = 8
+"""The most that one batch aims to shrink the error."""
 
 
 @shows_options()
@@ -120,56 +125,68 @@ def learn_terms(
     s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool = False
 ) -> Task[Estimate]:
     """The algorithm behind `learn_sparse`. With no `s`, it assumes it saw half of the terms."""
-    support, leak, promise = yield from _find_support(s, box, goal, context, use_inverse)
-    tomography = SpectrumTomography(box, SparseDesign.for_support(support, context.rng))
-    shots = max(sparse_cost(len(support), goal).shots / (16 * len(support)), 400 * len(support))
+    aim = max(goal.epsilon, PILOT_ERROR)
+    support = np.zeros((0, 2 * box.num_qubits), dtype=bool)
     best: Estimate | None = None
     for _ in range(MAX_BATCHES):
         try:
-            yield from tomography.collect(shots)
+            found, leak, promise = yield from _find_support(
+                support, s, box, goal._replace(epsilon=aim), context, use_inverse
+            )
+            if len(outside(support, found)):
+                support = found
+                tomography = SpectrumTomography(box, SparseDesign.for_support(support, context.rng))
+                shots = 16 * (len(support) + np.log(1 / goal.delta)) / aim**2
+            yield from tomography.collect(max(shots, 200 * len(support) - tomography.shots))
         except OverBudgetError:
             if best is None:
                 raise
             break
-        terms, errors, weight = tomography.estimate(context.rng)
-        rounding = round_pauli_sum(terms, errors, goal.delta / 2)
-        infidelity = max(0.0, 1 - weight) if context.noisy else 0.0
-        if goal.metric == "frobenius":
-            missed = rate_upper_bound(tomography.strays, tomography.plain.shots, goal.delta / 2)
-            sampling = norm_upper_bound(np.linalg.norm(errors, axis=1), goal.delta / 2)
-            tail = frobenius_from_mass(tomography.strays / tomography.plain.shots)
-            distance = frobenius_from_mass(missed) + sampling
-            # Rounding goes to the nearest unitary, so it moves no further than the truth is.
-            bound = distance + (distance if rounding.method == "none" else rounding.shift)
-            floor = 2 * tail
-        else:
-            if tomography.strays and not context.noisy:
-                _check_size(np.vstack([support, outside(support, tomography.plain.bits)]), s)
-            floor = leak + 2 * infidelity
-            bound = 2 * max(rounding.error, rounding.shift) + floor
-        model = (
-            BlockModel(rounding.operator)
-            if isinstance(rounding.operator, BlockOperator)
-            else SparseModel(rounding.operator, is_unitary=rounding.method != "none")
-        )
-        how = (
-            "not unitary: no rounding applies"
-            if rounding.method == "none"
-            else f"rounding: {rounding.method}"
-        )
-        structure = f"{len(support)} Pauli terms ({how})"
-        best = Estimate(model, bound, promise, "sparse", structure, infidelity)
-        context.report(bound)
+        latest, floor = _estimate(tomography, leak, promise, goal, context)
+        best = latest if best is None or latest.error < best.error else best
+        context.report(best.error)
         target = reachable_error(goal.epsilon, floor)
-        if bound - floor <= target or context.meter.exhausted:
+        if latest.error - floor <= target or context.meter.exhausted:
             break
-        shots = tomography.shots * (1.2 * ((bound - floor) / target) ** 2 - 1)
+        aim = max(target, (latest.error - floor) / MAX_GAIN)
+        gain = (latest.error - floor - leak) / (aim * (1 - LEAK_SHARE if leak else 1))
+        shots = tomography.shots * (1.2 * gain**2 - 1)
     assert best is not None
     return best
 
 
+def _estimate(
+    tomography: SpectrumTomography, leak: float, promise: str, goal: Goal, context: Context
+) -> tuple[Estimate, float]:
+    """Round and bound. Also return the part of the bound that no number of shots would shrink."""
+    terms, errors, weight = tomography.estimate(context.rng)
+    rounding = round_pauli_sum(terms, errors, goal.delta / 2)
+    is_unitary = rounding.method != "none"
+    infidelity = max(0.0, 1 - weight) if context.noisy else 0.0
+    if goal.metric == "frobenius":
+        strays, shots = tomography.strays, tomography.plain.shots
+        distance = frobenius_from_mass(rate_upper_bound(strays, shots, goal.delta / 2))
+        distance += norm_upper_bound(np.linalg.norm(errors, axis=1), goal.delta / 2)
+        # The polar factor is the nearest unitary, so it is no further away than the truth is.
+        bound = distance + (rounding.shift if is_unitary else distance)
+        tail = frobenius_from_mass(strays / shots)
+        floor = tail + (min(tail, rounding.shift) if is_unitary else tail)
+    else:
+        floor = 2 * infidelity
+        bound = 2 * max(rounding.error, rounding.shift) + leak + floor
+    operator = rounding.operator
+    model = (
+        BlockModel(operator)
+        if isinstance(operator, BlockOperator)
+        else SparseModel(operator, is_unitary)
+    )
+    how = f"rounding: {rounding.method}" if is_unitary else "not unitary: no rounding applies"
+    structure = f"{len(terms)} Pauli terms ({how})"
+    return Estimate(model, bound, promise, "sparse", structure, infidelity), floor
+
+
 def _find_support(
-    s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool
+    known: np.ndarray, s: int | None, box: BlackBox, goal: Goal, context: Context, use_inverse: bool
 ) -> Task[tuple[np.ndarray, float, str]]:
     """Return the terms seen, the diamond error of ignoring any others, and what that assumes."""
     most = min(s or MAX_TERMS, MAX_TERMS)
@@ -177,11 +194,14 @@ def _find_support(
         shots = 8 * (most + np.log(1 / goal.delta)) / goal.epsilon**2
         spectrum = yield from sample_spectrum(box, shots, context)
         if spectrum.counts[:most].sum() < spectrum.counts.sum() / 2:
-            _check_size(spectrum.terms, most)
+            _check_size(spectrum.terms, s)
         return spectrum.terms[:most], 0.0, "U is unitary; the weight of other terms was measured."
-    spectrum = yield from sample_spectrum(box, 16 * most, context)
-    support = spectrum.terms[:most] if context.noisy else spectrum.terms
-    leak = LEAK_SHARE * goal.epsilon
+    support, hidden, leak = known, 0.0, LEAK_SHARE * goal.epsilon
+    # Even a full support is sampled again, ever more finely, to put the promise to the test.
+    if not len(known) or len(known) == s or context.noisy:
+        spectrum = yield from sample_spectrum(box, max(16 * most, 16 / goal.epsilon**2), context)
+        support, hidden = np.vstack([known, outside(known, spectrum.terms)]), spectrum.hidden
+        support = support[:most] if context.noisy else support
     while True:
         _check_size(support, s)
         promised = min(s or 2 * len(support), 4**box.num_qubits)
@@ -189,7 +209,7 @@ def _find_support(
         if s is None:
             promise += " That is assumed, not given."
         if context.noisy or len(support) == promised:
-            return support, 0.0, promise + noise_caveat(spectrum.hidden * (len(support) < promised))
+            return support, 0.0, promise + noise_caveat(hidden * (len(support) < promised))
         # By Cauchy-Schwarz, t unseen terms of total mass μ have operator norm at most √(tμ).
         mass = (leak / 2) ** 2 / (promised - len(support))
         terms = yield from search_outside(box, support, mass, goal.delta / 8, context, use_inverse)

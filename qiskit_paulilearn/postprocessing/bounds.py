@@ -20,11 +20,13 @@ def norm_upper_bound(norms: np.ndarray, delta: float) -> float:
     """Return what the norm of a Gaussian error exceeds with chance δ, from a few hundred draws.
 
     δ is often too small to read off the draws, so their squares are matched to a scaled χ². Aiming
-    at δ/3 pays for that approximation and for the finite number of draws.
+    at δ/3 pays for that approximation.
     """
     mean, variance = np.mean(norms**2), np.var(norms**2)
     if variance <= 1e-20 * mean**2:
         return float(np.sqrt(mean))
+    # The far tail hangs on the variance, so it gets its own standard error on top.
+    variance += np.std((norms**2 - mean) ** 2) / np.sqrt(len(norms))
     return float(np.sqrt(variance / mean * special.gammainccinv(mean**2 / variance, delta / 3)))
 
 

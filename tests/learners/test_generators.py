@@ -1,0 +1,84 @@
+import threading
+from functools import partial
+
+import numpy as np
+import pytest
+from qiskit.circuit.library import TGate
+from qiskit.quantum_info import Operator, Pauli
+
+import qiskit_paulilearn as pl
+from qiskit_paulilearn.random import random_junta, random_matchgate, random_near_clifford
+from tests.support import Vault, assert_learned, clifford_circuit, diamond, image_of, norm
+
+SURE = {"delta": 1e-3}
+NESTED = partial(
+    pl.learn_from_generators, generators=["Y", "Z"], learner=lambda u: pl.learn_junta(u, 1)
+)
+
+
+@pytest.mark.parametrize(
+    ("unitary", "generators", "learner"),
+    [
+        (random_junta(2, 2, seed=1), "single-qubit", partial(pl.learn_pauli_dimension, k=4)),
+        (random_junta(2, 2, seed=2), ["XY", "-ZI", "IZ", "YI", "XX"], partial(pl.learn_junta, k=2)),
+        (random_matchgate(2, odd=True, seed=1), "majorana", partial(pl.learn_sparse, s=4)),
+        (random_matchgate(2, seed=2), "majorana", pl.learn_matchgate),
+        (clifford_circuit(3, 1), "majorana", pl.learn_clifford),
+        (
+            random_near_clifford(2, 1, seed=1),
+            "single-qubit",
+            partial(pl.learn_near_clifford, nullity=2),
+        ),
+        (random_junta(1, 1, seed=1), pl.GeneratingSet(["X", "-Y"]), NESTED),
+        (random_junta(2, 1, seed=1), "single-qubit", lambda u, **options: pl.learn(u, **options)),
+    ],
+)
+def test_any_learner_sews_the_unitary_beside_its_inverse(unitary, generators, learner):
+    result = pl.learn_from_generators(unitary, generators, learner, epsilon=0.3, seed=1, **SURE)
+    assert_learned(result, unitary, 0.3)
+    matrix, pauli = Operator(unitary), -Pauli("YXZ"[: unitary.num_qubits])
+    assert result.is_sewn
+    assert (
+        diamond(result.to_circuit(), matrix.adjoint().tensor(matrix)) <= result.error_bound + 1e-9
+    )
+    assert norm(result.heisenberg(pauli).to_matrix() - image_of(unitary, pauli)) <= 0.3
+
+
+def test_images_share_their_jobs_through_an_opaque_gate():
+    unitary = (
+        random_junta(1, 1, seed=1).tensor(random_junta(1, 1, seed=2)).tensor(clifford_circuit(2, 1))
+    )
+    vault = Vault(unitary)
+    learner = partial(pl.learn_pauli_dimension, k=2)
+    result = vault.learn(
+        pl.learn_from_generators, "single-qubit", learner, metric="local", epsilon=0.3
+    )
+    assert pl.local_distance(result, unitary) <= result.error_bound <= 0.3
+    assert vault.num_jobs < 2 * len(result.images)
+
+
+def test_a_violation_names_the_image_and_leaves_no_thread_behind():
+    before = set(threading.enumerate())
+    with pytest.raises(pl.PromiseViolationError, match="U†·X0·U"):
+        pl.learn_from_generators(TGate(), ["X", "Z"], partial(pl.learn_sparse, s=1), seed=1)
+    for thread in set(threading.enumerate()) - before:
+        thread.join(10)
+        assert not thread.is_alive()
+
+
+@pytest.mark.parametrize(
+    ("generators", "learner", "message"),
+    [
+        ("pauli", pl.learn, "single-qubit"),
+        (["XI", "ZI", "IX", "IZ"], pl.learn, "width"),
+        (["X", "Z"], pl.learn_sparse, "partial"),
+        (["X", "Z"], "sparse", "function"),
+        (["X", "Z"], lambda oracle: np.eye(2), "did not pass"),
+        (["X", "Z"], partial(pl.learn_sparse, s=0), "s is 0"),
+    ],
+)
+def test_bad_arguments_cost_no_shot(generators, learner, message):
+    vault = Vault(random_junta(1, 1, seed=1))
+    with pytest.raises(pl.InvalidInputError, match=message):
+        vault.learn(pl.learn_from_generators, generators, learner)
+    assert vault.shots == 0

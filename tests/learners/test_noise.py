@@ -1,0 +1,44 @@
+import pytest
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Operator, process_fidelity
+
+import qiskit_paulilearn as pl
+from qiskit_paulilearn.random import random_junta
+from tests.learners.cases import CALLS
+from tests.support import diamond, noisy_simulator, rotations
+
+
+def test_a_junta_is_found_on_a_fake_device_but_a_tiny_epsilon_is_not_claimed():
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    unitary = QuantumCircuit(4).compose(random_junta(2, 2, seed=1), [3, 1])
+    with pytest.warns(pl.ConvergenceWarning, match="noise"):
+        result = pl.learn_junta(unitary, 2, backend=fakes.FakeGuadalupeV2(), epsilon=1e-4, seed=1)
+    assert not result.converged
+    assert result.qubits == (1, 3)
+    assert process_fidelity(result.to_operator(), Operator(unitary)) > 0.99
+    assert 2 * result.nonunitarity < result.error_bound < 0.3
+    assert result.misfit > 0
+    assert len(set(result.layout)) == 8
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
+def test_strays_do_not_fill_a_loose_promise():
+    result = pl.learn_pauli_dimension(rotations(("IXZ", 1.2)), 5, backend=noisy_simulator(), seed=1)
+    assert result.span.to_labels() == ["IXZ"]
+    assert "the noise" in result.promise
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
+def test_a_term_below_the_noise_emerges_under_repetition():
+    unitary = rotations(("IZ", 1.2), ("XI", 0.16))
+    result = pl.learn_junta(unitary, 2, backend=noisy_simulator(), epsilon=0.02, seed=1)
+    assert result.qubits == (0, 1)
+    assert diamond(result.to_operator(), unitary) < 0.05
+
+
+@pytest.mark.parametrize("learner", CALLS)
+def test_no_learner_claims_what_noise_denied_it(learner):
+    with pytest.warns(pl.ConvergenceWarning, match="noise"):
+        result = learner(*CALLS[learner], backend=noisy_simulator(), epsilon=1e-3, seed=1)
+    assert result.nonunitarity > 0
+    assert diamond(result.to_operator(), CALLS[learner][0]) <= min(result.error_bound, 0.15)
