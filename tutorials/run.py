@@ -1,7 +1,6 @@
 """Run the tutorials, each in a temporary working folder, and fail if any cell does."""
 
 import argparse
-import os
 import sys
 import tempfile
 import time
@@ -13,8 +12,6 @@ from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernel
 
 TUTORIALS = Path(__file__).resolve().parent
 CELL_TIMEOUT_SECONDS = 900
-# Without ipywidgets, tqdm warns in every kernel, and a stored warning would hold a local path.
-KERNEL_WARNINGS = "ignore:IProgress not found"
 PORTABLE_METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
     "language_info": {"name": "python"},
@@ -34,8 +31,7 @@ def execute(path: Path) -> nbformat.NotebookNode:
         client.kernel_name = "python3"
         client.km = client.create_kernel_manager()
         client.km.kernel_spec_manager.kernel_dirs = []
-        environment = {**os.environ, "PYTHONWARNINGS": KERNEL_WARNINGS}
-        client.execute(cwd=folder, env=environment, cleanup_kc=True)
+        client.execute(cwd=folder, cleanup_kc=True)
     notebook.metadata = nbformat.from_dict(PORTABLE_METADATA)
     return notebook
 

@@ -34,15 +34,8 @@ class Status(IntEnum):
     PIPE_CLOSED = 141
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command line.
-
-    Args:
-        argv: The arguments after the program's name. By default, those of the process.
-
-    Returns:
-        The exit status.
-    """
+def run_command(argv: Sequence[str] | None) -> int:
+    """Carry out a command line, and return the exit status."""
     arguments = Namespace(checkpoint=None)
     try:
         with terminal.warnings_as_remarks():

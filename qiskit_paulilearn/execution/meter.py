@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import NamedTuple
-
-from tqdm.auto import tqdm
 
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.execution.connection import Connection
 from qiskit_paulilearn.execution.driver import OverBudgetError
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+_SHARING_ALLOWANCE = 0.1
+"""The share of extra queries that a batch may spend to take fewer jobs."""
 
 
 class Progress(NamedTuple):
@@ -45,13 +47,15 @@ class Meter:
 
     def run(self, batch: list[Experiment]) -> list[Outcomes]:
         """Run a whole batch, or none of it."""
+        needed = sum(experiment.queries for experiment in batch)
+        spare = _SHARING_ALLOWANCE * needed
         if self.max_queries is not None:
-            needed = sum(experiment.queries for experiment in batch)
             remaining = max(0, self.max_queries - self._reserved - self._connection.usage.queries)
             if needed > remaining:
                 self.exhausted = True
                 raise OverBudgetError(needed, remaining)
-        return self._connection.run(batch, self._show)
+            spare = min(spare, remaining - needed)
+        return self._connection.run(share_shot_counts(batch, spare), self._show)
 
     @contextmanager
     def reserving(self, queries: int) -> Iterator[None]:
@@ -76,6 +80,27 @@ class Meter:
         self._report(Progress(usage.queries, usage.shots, usage.num_circuits, bound))
 
 
+def share_shot_counts(batch: list[Experiment], spare_queries: float) -> list[Experiment]:
+    """Raise shot counts to the next one in the batch, cheapest first: a job has only one."""
+    groups: dict[int, list[int]] = {}
+    for index, experiment in enumerate(batch):
+        groups.setdefault(experiment.shots, []).append(index)
+    weights = {
+        n: sum(max(1, batch[i].queries_per_shot) for i in group) for n, group in groups.items()
+    }
+    while len(groups) > 1:
+        extra, low, high = min(((b - a) * weights[a], a, b) for a, b in pairwise(sorted(groups)))
+        if extra > spare_queries:
+            break
+        spare_queries -= extra
+        groups[high] += groups.pop(low)
+        weights[high] += weights[low]
+    shots = {index: count for count, group in groups.items() for index in group}
+    return [
+        e if e.shots == shots[i] else Experiment(e.circuit, shots[i]) for i, e in enumerate(batch)
+    ]
+
+
 @contextmanager
 def progress_reporter(
     progress: bool | Callable[[Progress], object] | None, total: int | None
@@ -86,6 +111,9 @@ def progress_reporter(
     elif not progress:
         yield lambda _: None
     else:
+        # Importing this in a notebook without widgets warns, so only a bar's user pays for it.
+        from tqdm.auto import tqdm
+
         with tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar:
 
             def show(state: Progress) -> None:

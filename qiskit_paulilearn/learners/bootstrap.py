@@ -1,6 +1,8 @@
 """Heisenberg scaling: learn (U·V†)^p for growing p, and take its p-th root (Section 6.2)."""
 
 import math
+import sys
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +23,7 @@ from qiskit_paulilearn.results.models import BlockModel
 SAFE_ARC = 1.25
 """How far apart the eigenvalues of (U·V†)^p may be. A root is only defined up to an arc of π."""
 
-MIN_VISIBILITY = 0.4
+_MIN_VISIBILITY = 0.4
 _MAX_ROUNDS = 40
 _LINEAR_LIMIT = 0.8
 
@@ -83,17 +85,23 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
         if bound - floor <= target or (is_last and floor) or context.meter.exhausted:
             break
 
-        if fit.visibility < 1:
-            max_power = min(max_power, int(power * math.log(MIN_VISIBILITY, fit.visibility)))
+        max_power = min(max_power, visible_power(power, fit.visibility))
         # The bound on the leak is a worst case, so it counts for less against the safe arc.
         safe_power = int(SAFE_ARC / (error + leak / 3 + 1e-300))
         share = (1 - LEAK_SHARE if span.may_grow else 1) / _root_slope(SAFE_ARC)
         needed = math.ceil(BASE_ERROR / (target * share))
-        power, is_last = next_power(power, min(needed, max_power), safe_power)
+        power, is_last = _next_power(power, min(needed, max_power), safe_power)
     return replace(best, promise=span.promise) if operator is not None else best
 
 
-def next_power(power: int, final: int, safe: int) -> tuple[int, bool]:
+def visible_power(power: int, visibility: float) -> int:
+    """Return the highest power that keeps enough signal, given how much one power kept."""
+    if visibility >= 1:
+        return sys.maxsize
+    return max(power, int(power * math.log(_MIN_VISIBILITY, visibility)))
+
+
+def _next_power(power: int, final: int, safe: int) -> tuple[int, bool]:
     """Return the next power and whether it is the last, stepping back from the final one."""
     if final <= max(safe, power) or safe <= power:
         return max(1, min(final, max(safe, power))), True
@@ -104,15 +112,20 @@ def next_power(power: int, final: int, safe: int) -> tuple[int, bool]:
 def describe(frame: Frame) -> tuple[str, str]:
     """Name the structure of a span, briefly and in words."""
     qubits = frame.span.qubits
-    place = (
-        f"qubits {', '.join(map(str, qubits))}" if len(qubits) <= 10 else f"{len(qubits)} qubits"
-    )
+    place = describe_qubits(qubits)
     if not qubits:
         return "junta", "the identity"
     if frame.dimension == 2 * len(qubits):
         return "junta", f"a {len(qubits)}-junta on {place}"
     shape = f"a={len(frame.inner)}, b={len(frame.selectors)}"
     return "pauli dimension", f"Pauli dimension {frame.dimension} ({shape}) on {place}"
+
+
+def describe_qubits(qubits: Sequence[int]) -> str:
+    """List a few qubits, or count many."""
+    if len(qubits) > 10:
+        return f"{len(qubits)} qubits"
+    return f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}"
 
 
 def _residual(box: BlackBox, estimate: BlockOperator, power: int, *, framed: bool) -> BlackBox:

@@ -19,6 +19,7 @@ from qiskit_paulilearn.circuits.paulis import append_pauli
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task, gather
+from qiskit_paulilearn.learners.bootstrap import describe_qubits
 from qiskit_paulilearn.learners.context import Context, Estimate, Goal, sample
 from qiskit_paulilearn.learners.costs import (
     CHECK_SHOTS,
@@ -159,16 +160,17 @@ def learn_around_skeleton(
     except PromiseViolationError as error:
         raise _nullity_violation(promise, promise.limit + 1) from error
     assert isinstance(estimate.model, BlockModel)
-    residual = estimate.model.operator
-    found = residual.frame.dimension
+    model = NearCliffordModel(skeleton.dot(shift), estimate.model.operator)
+    found = model.residual.frame.dimension
+    place = f", on {describe_qubits(model.qubits)}" * bool(model.qubits)
     return replace(
         estimate,
-        model=NearCliffordModel(skeleton.dot(shift), residual),
+        model=model,
         promise=estimate.promise.replace("Pauli dimension", "Clifford nullity"),
         method="near-clifford" if found else "clifford",
-        structure=f"a Clifford times a unitary of Pauli dimension {found}"
-        if found
-        else "a Clifford",
+        structure="a Clifford"
+        + f" times a unitary of Pauli dimension {found}" * bool(found)
+        + place,
     )
 
 

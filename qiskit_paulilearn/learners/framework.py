@@ -85,7 +85,8 @@ def learn_from_images(
 
     def report(index: int, error: float) -> None:
         errors[index] = error
-        context.report(min(budget.bound(errors), TRIVIAL_BOUND))
+        if not budget.reconciles:
+            context.report(min(budget.bound(errors), TRIVIAL_BOUND))
 
     def learn_image(index: int) -> Task[Estimate]:
         child = context.child(partial(report, index))
@@ -139,9 +140,9 @@ def in_either_order(learn: Callable[[bool], Task[Estimate]], inverted: bool) -> 
 
 def _joint_promise(estimates: Sequence[Estimate], image: str) -> str:
     promises = list(dict.fromkeys(estimate.promise for estimate in estimates))
-    if len(promises) == 1:
-        return f"With each image {image} in place of U: {promises[0]}"
-    return f"With each image {image} in place of U, its own of these holds: {' / '.join(promises)}"
+    if len(promises) == 1 and promises[0].startswith("U "):
+        return f"Each image {image} {promises[0].removeprefix('U ')}"
+    return f"For each image {image}, read as U, one of these holds: {' / '.join(promises)}"
 
 
 def _disagreement(model: SewnModel) -> float:

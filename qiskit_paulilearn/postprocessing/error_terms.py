@@ -10,6 +10,9 @@ from scipy import special
 
 from qiskit_paulilearn.algebra.binary import bit_table, to_paulis
 from qiskit_paulilearn.algebra.matrices import spectral_width
+from qiskit_paulilearn.algebra.pauli_sums import prune
+
+_FALSE_ALARM = 1e-5
 
 
 class PatchFit(NamedTuple):
@@ -47,6 +50,24 @@ class ErrorTerms(NamedTuple):
     threshold: float
     error: float
     infidelity: float
+
+    @property
+    def established(self) -> SparsePauliOp:
+        """The sum of the significant terms."""
+        return prune(SparsePauliOp(self.estimates.paulis, self.estimates.coeffs * self.significant))
+
+    def contradicts(self, other: "ErrorTerms") -> bool:
+        """Say whether the terms that two estimates share differ by far more than chance allows."""
+        ours, others = (terms.estimates.paulis.to_labels() for terms in (self, other))
+        _, mine, theirs = np.intersect1d(ours, others, return_indices=True)
+        gaps = (self.estimates.coeffs[mine] - other.estimates.coeffs[theirs]).real
+        squares = (gaps / np.hypot(self.standard_errors[mine], other.standard_errors[theirs])) ** 2
+        # One wrong term shows in the largest square, and many in their sum.
+        chances = [
+            len(squares) * special.chdtrc(1, squares.max(initial=0)),
+            special.chdtrc(len(squares), squares.sum()),
+        ]
+        return bool(len(squares) and min(chances) < _FALSE_ALARM)
 
 
 def combine_patches(fits: Sequence[PatchFit], num_qubits: int, delta: float) -> ErrorTerms:

@@ -34,7 +34,7 @@ class CostEstimate(Tabular):
     lower_bound: str
 
     def _rows(self) -> list[tuple[str, str]]:
-        deepest = f"up to {self.max_power:,} queries and {self.depth:,} layers of their gates"
+        deepest = f"power up to {self.max_power:,} and depth up to {self.depth:,}"
         return [
             ("Learner", self.learner),
             ("Queries", f"about {self.queries:,}, in {self.shots:,} shots"),

@@ -71,7 +71,9 @@ def decode_model(data: Json) -> Model:
             return NearCliffordModel(_decode_clifford(data["tableau"]), _decode_blocks(data))
         case "matchgate":
             clifford = _decode_clifford(data["tableau"])
-            return MatchgateModel(np.array(data["rotation"]), clifford, data["inverted"])
+            return MatchgateModel(
+                np.array(data["rotation"], dtype=float), clifford, data["inverted"]
+            )
         case "sewn":
             images = tuple(map(_decode_controllable, data["images"]))
             return SewnModel(GeneratingSet(data["generators"]), images, data["inverted"])
@@ -141,7 +143,7 @@ def encode_circuit(circuit: QuantumCircuit) -> Json:
     for instruction in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
         if instruction.name in ("unitary", "diagonal"):
-            parameters = _encode_complex(np.squeeze(instruction.params))
+            parameters = _encode_complex(np.squeeze(instruction.operation.params))
         elif instruction.name == "delay":
             parameters = [np.asarray(instruction.params[0]).item(), instruction.operation.unit]
         else:

@@ -60,5 +60,11 @@ def damaged(path: str | PathLike[str], reason: str) -> InvalidInputError:
 
 def _checksum(content: dict[str, Any]) -> str:
     """Hash the values, not the text, so that a change of encoding or layout does no harm."""
-    canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
+
+    def as_float(number: str) -> float:
+        # Other tools write 1.0 as 1, and -0.0 as 0.
+        return float(number) + 0.0
+
+    values = json.loads(json.dumps(content), parse_int=as_float, parse_float=as_float)
+    canonical = json.dumps(values, sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(canonical.encode()).hexdigest()

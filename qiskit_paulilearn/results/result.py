@@ -268,7 +268,10 @@ class CoherentErrorResult(LearnResult):
         return [ErrorTerm(p, float(h), float(error)) for p, h, error in zip(*columns, strict=True)]
 
     def correction(self) -> QuantumCircuit:
-        """Return exp(+iH). Running it just before U cancels the error."""
+        """Return exp(+iH). Running it just before U cancels the error.
+
+        On a device, put a barrier between the two, or the compiler may merge them into new gates.
+        """
         return evolution_circuit(-self.generator)
 
     def _term_rows(self) -> list[tuple[str, str]]:

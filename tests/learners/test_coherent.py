@@ -4,6 +4,8 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.circuit.library import CCXGate, CXGate
 from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error
 from scipy.linalg import expm, logm
 
 import qiskit_paulilearn as pl
@@ -67,6 +69,24 @@ def test_a_wide_layer_keeps_only_its_real_terms():
     assert result.generator.paulis.to_labels() == ["IIIIIZZI", "IIIIIXII", "YIIIIIIY"]
     assert result.generator.coeffs == pytest.approx([0.03, -0.025, 0.02], abs=0.003)
     assert_learned(result, error.compose(target))
+
+
+@pytest.mark.parametrize("width", [2, 6])
+def test_an_inverse_made_of_the_faulty_gate_is_noticed_and_left_out(width):
+    layer = QuantumCircuit(width)
+    layer.cz(range(0, width, 2), range(1, width, 2))
+    noise = NoiseModel(basis_gates=["cz", "rz", "sx", "x"])
+    error = Operator(rotations(("ZY", 0.1)))
+    noise.add_all_qubit_quantum_error(coherent_unitary_error(error), "cz")
+    backend = AerSimulator(noise_model=noise, max_parallel_threads=1)
+    result = pl.learn_coherent_error(layer, layer, backend=backend, epsilon=0.4, seed=1)
+    # Moved to before the CZ, ZY becomes IY. With the inverse in the loop, both would show.
+    found = result.terms[: width // 2]
+    assert "not amplified" in result.structure
+    assert {term.pauli.to_label().strip("I") for term in found} == {"Y"}
+    for term in found:
+        assert abs(term.coefficient - 0.05) < 4 * term.standard_error
+    assert abs(result.terms[width // 2].coefficient) < 0.025
 
 
 def test_patches_can_be_named():

@@ -3,6 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import TGate
 from qiskit.quantum_info import Operator, Pauli
 
@@ -45,16 +46,17 @@ def test_any_learner_sews_the_unitary_beside_its_inverse(unitary, generators, le
 
 
 def test_images_share_their_jobs_through_an_opaque_gate():
-    unitary = (
-        random_junta(1, 1, seed=1).tensor(random_junta(1, 1, seed=2)).tensor(clifford_circuit(2, 1))
-    )
-    vault = Vault(unitary)
-    learner = partial(pl.learn_pauli_dimension, k=2)
-    result = vault.learn(
-        pl.learn_from_generators, "single-qubit", learner, metric="local", epsilon=0.3
-    )
-    assert pl.local_distance(result, unitary) <= result.error_bound <= 0.3
-    assert vault.num_jobs < 2 * len(result.images)
+    jobs = []
+    for width in (1, 4):
+        unitary = QuantumCircuit(width)
+        unitary.u(0.9, 2.0, 4.4, unitary.qubits)
+        vault, learner = Vault(unitary), partial(pl.learn_pauli_dimension, k=2)
+        result = vault.learn(
+            pl.learn_from_generators, "single-qubit", learner, metric="local", epsilon=0.4
+        )
+        assert pl.local_distance(result, unitary) <= result.error_bound <= 0.4
+        jobs.append(vault.num_jobs)
+    assert jobs[1] < 2 * jobs[0]
 
 
 def test_a_violation_names_the_image_and_leaves_no_thread_behind():

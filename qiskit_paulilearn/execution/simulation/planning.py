@@ -19,7 +19,7 @@ from qiskit_paulilearn.execution.simulation.steps import (
     qubits_of,
 )
 
-MAX_SECONDS = 1200.0
+MAX_SECONDS = 300.0
 """A part that is estimated to take longer than this is refused."""
 
 # From the quickest to plan to the slowest: each must beat the best estimate so far.

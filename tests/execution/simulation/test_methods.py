@@ -53,6 +53,16 @@ def whole_part(circuit, measured, unitary=None):
 @settings(derandomize=True, deadline=None, max_examples=20)
 @given(seed=st.integers(0, 2**32), width=st.integers(1, 8))
 def test_each_method_samples_the_true_distribution(method, clifford, seed, width):
+    check_distribution(method, clifford, seed, width)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_aer_takes_over_the_widest_state_vectors(seed, monkeypatch):
+    monkeypatch.setattr(statevector, "_MAX_NUMPY_WIDTH", 0)
+    check_distribution(statevector, False, seed, 5)
+
+
+def check_distribution(method, clifford, seed, width):
     rng = np.random.default_rng(seed)
     unitary, circuit = random_nested(rng, width, clifford)
     measured = sorted(rng.permutation(width + 1)[: rng.integers(1, width + 2)].tolist())

@@ -1,0 +1,95 @@
+from . import random, visualization
+from .algebra.distances import (
+    diamond_distance,
+    frobenius_distance,
+    local_distance,
+    phase_operator_distance,
+)
+from .algebra.generators import GeneratingSet
+from .circuits.projection import pauli_projection_circuit
+from .errors import (
+    ConvergenceWarning,
+    InputWarning,
+    InvalidInputError,
+    JobError,
+    MissingExtraError,
+    PauliLearnError,
+    PromiseViolationError,
+    SimulationLimitError,
+)
+from .execution.adapter import SamplerAdapter
+from .execution.meter import Progress
+from .execution.oracle import Oracle
+from .execution.simulation import ClifftSampler
+from .learners.automatic import learn
+from .learners.clifford import learn_clifford, learn_near_clifford
+from .learners.coherent import learn_coherent_error
+from .learners.dimension import (
+    learn_block_diagonal,
+    learn_junta,
+    learn_pauli_dimension,
+)
+from .learners.generators import learn_from_generators
+from .learners.hierarchy import (
+    learn_clifford_hierarchy,
+    learn_matchgate_hierarchy,
+)
+from .learners.matchgate import learn_matchgate
+from .learners.planning import estimate_cost
+from .learners.shallow import learn_shallow
+from .learners.sparse import learn_sparse
+from .learners.tester import check_pauli_dimension
+from .results.cost import CostEstimate
+from .results.loading import load
+from .results.result import (
+    CoherentErrorResult,
+    DimensionCheck,
+    ErrorTerm,
+    LearnResult,
+)
+
+__version__: str
+
+__all__ = [
+    "ClifftSampler",
+    "CoherentErrorResult",
+    "ConvergenceWarning",
+    "CostEstimate",
+    "DimensionCheck",
+    "ErrorTerm",
+    "GeneratingSet",
+    "InputWarning",
+    "InvalidInputError",
+    "JobError",
+    "LearnResult",
+    "MissingExtraError",
+    "Oracle",
+    "PauliLearnError",
+    "Progress",
+    "PromiseViolationError",
+    "SamplerAdapter",
+    "SimulationLimitError",
+    "check_pauli_dimension",
+    "diamond_distance",
+    "estimate_cost",
+    "frobenius_distance",
+    "learn",
+    "learn_block_diagonal",
+    "learn_clifford",
+    "learn_clifford_hierarchy",
+    "learn_coherent_error",
+    "learn_from_generators",
+    "learn_junta",
+    "learn_matchgate",
+    "learn_matchgate_hierarchy",
+    "learn_near_clifford",
+    "learn_pauli_dimension",
+    "learn_shallow",
+    "learn_sparse",
+    "load",
+    "local_distance",
+    "pauli_projection_circuit",
+    "phase_operator_distance",
+    "random",
+    "visualization",
+]

@@ -1,0 +1,53 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import qiskit_paulilearn as pl
+
+PACKAGE = Path(pl.__file__).parent
+ROWS = [
+    {"errors"},
+    {"files"},
+    {"algebra"},
+    {"circuits", "postprocessing"},
+    {"execution", "results"},
+    {"learners"},
+    {"random", "visualization"},
+    {"cli"},
+    {"__init__", "__main__"},
+]
+
+
+def row_of(name):
+    return next(index for index, row in enumerate(ROWS) if name in row)
+
+
+def test_imports_run_one_way():
+    for path in PACKAGE.rglob("*.py"):
+        importer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("qiskit_paulilearn."):
+                imported = node.module.split(".")[1]
+                assert imported == importer or row_of(imported) < row_of(importer), (path, imported)
+
+
+def test_only_the_glue_can_see_behind_a_query():
+    for path in (PACKAGE / "learners").glob("*.py"):
+        source = path.read_text(encoding="utf-8")
+        sees = any(
+            name in source for name in ("resolve_queries", "query_gates", "execution.adapter")
+        )
+        assert sees == (path.name in ("running.py", "planning.py")), path
+
+
+def test_every_public_name_resolves_and_is_documented():
+    assert all(getattr(pl, name).__doc__ for name in pl.__all__)
+
+
+def test_importing_the_package_loads_neither_qiskit_nor_an_extra():
+    script = (
+        "import sys, qiskit_paulilearn as pl; assert 'qiskit' not in sys.modules; pl.learn; "
+        "assert not {'matplotlib', 'qiskit_ibm_runtime', 'dask'} & set(sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
