@@ -22,9 +22,9 @@ def fingerprint_unitary(circuit: QuantumCircuit) -> dict[str, Any]:
         qubits = ",".join(str(circuit.find_bit(qubit).index) for qubit in item.qubits)
         unit = item.operation.unit if item.name == "delay" else ""
         digest.update(f"{item.name}{unit} {qubits};".encode())
-        numbers += [
-            np.asarray(p).ravel() for p in item.params if isinstance(p, Number | np.ndarray)
-        ]
+        # The instruction's own list of parameters leaves out the matrix of a UnitaryGate.
+        parameters = item.operation.params
+        numbers += [np.ravel(p) for p in parameters if isinstance(p, Number | np.ndarray)]
     values = np.concatenate(numbers).astype(complex).view(float)
     positions = np.arange(1, len(values) + 1)
     return {
@@ -61,7 +61,7 @@ def fingerprint_batch(experiments: Sequence[Experiment]) -> str:
                 if id(body) not in bodies:
                     bodies[id(body)] = describe(body)
                 words.append(f"{item.operation.repetitions}*{bodies[id(body)]}")
-            elif item.name != "barrier" and not item.params:
+            elif item.name not in ("barrier", "unitary") and not item.params:
                 bits = ",".join(str(index[bit]) for bit in item.qubits + item.clbits)
                 words.append(f"{item.name} {bits}")
         return _digest(words)

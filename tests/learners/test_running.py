@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import RXGate
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
@@ -14,7 +15,7 @@ from qiskit_aer.primitives import SamplerV2
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.learners.options import LearnerKeywords, Options
 from tests.learners.cases import CALLS, FORWARD_ONLY, GENERIC
-from tests.support import Vault, assert_learned, diamond
+from tests.support import Vault, assert_learned, diamond, rotations
 
 every_learner = pytest.mark.parametrize("learner", CALLS)
 
@@ -28,6 +29,24 @@ def test_a_seed_repeats_a_run_and_a_checkpoint_replays_it(learner, tmp_path):
     for other in (replayed, repeated):
         assert other.to_dict() == first.to_dict()
         assert np.array_equal(other.to_operator().data, first.to_operator().data)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda angle: rotations(("XY", angle)),
+        lambda angle: np.diag([1, np.exp(1j * angle)]),
+        RXGate,
+    ],
+)
+def test_a_checkpoint_of_a_slightly_different_unitary_or_target_is_refused(form, tmp_path):
+    path = tmp_path / "run"
+    pl.learn_coherent_error(form(0.5), form(0.5), checkpoint=path, max_power=1)
+    stored = path.read_bytes()
+    for angles in ((0.501, 0.5), (0.5, 0.501)):
+        with pytest.raises(pl.InvalidInputError, match="checkpoint"):
+            pl.learn_coherent_error(*map(form, angles), checkpoint=path, max_power=1)
+    assert path.read_bytes() == stored
 
 
 @every_learner
