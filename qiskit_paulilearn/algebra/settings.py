@@ -94,12 +94,25 @@ def column_settings(a: int, b: int, rng: np.random.Generator) -> Settings:
     return Settings(states, angles[rows], edges[rows], hadamards[rows])
 
 
+def num_refinement_settings(a: int) -> int:
+    """Six for each column, and more for small blocks, where a few random ones can be lopsided."""
+    return 12 if a <= 1 else max(48, 6 << a)
+
+
 def refinement_settings(a: int, b: int, rng: np.random.Generator) -> Settings:
     """Few settings that pin down a block-diagonal unitary already known to be near the identity."""
-    states = _columns(a, b, [Z_AXIS, Z_AXIS, X_AXIS], repeats=2 if a else 4)
+    states = _columns(
+        a, b, [Z_AXIS, Z_AXIS, X_AXIS], repeats=num_refinement_settings(a) // (3 << a)
+    )
     shape = states.axes.shape
-    # Evenly spread angles meet both quadratures, and stay off the axes where a sign would be lost.
-    angles = (_balanced(4, len(states), a + b, rng) + rng.uniform(0.3, 0.7, shape)) * np.pi / 2
+    # The angles stay off the axes, where a sign would be lost. Each input is measured in pairs of
+    # bases a quarter turn apart, so that what one basis is blind to, the other sees best.
+    half = (len(states) // 2, a + b)
+    quarters = np.repeat(
+        _balanced(4, half[0], half[1], rng) + rng.uniform(0.3, 0.7, half), 2, axis=0
+    )
+    quarters[1::2] += 1
+    angles = quarters * np.pi / 2
     edges = np.triu(rng.integers(2, size=(*shape, a + b)), 1).astype(bool)
     return Settings(states, angles, edges, np.ones(shape, dtype=bool))
 

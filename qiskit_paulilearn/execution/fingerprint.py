@@ -24,7 +24,7 @@ def fingerprint_unitary(circuit: QuantumCircuit) -> dict[str, Any]:
         digest.update(f"{item.name}{unit} {qubits};".encode())
         # The instruction's own list of parameters leaves out the matrix of a UnitaryGate.
         parameters = item.operation.params
-        numbers += [np.ravel(p) for p in parameters if isinstance(p, Number | np.ndarray)]
+        numbers += [np.asarray(p).ravel() for p in parameters if isinstance(p, Number | np.ndarray)]
     values = np.concatenate(numbers).astype(complex).view(float)
     positions = np.arange(1, len(values) + 1)
     return {

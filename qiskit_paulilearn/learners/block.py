@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import spectral_width
+from qiskit_paulilearn.algebra.matrices import centred_generator, spectral_width
 from qiskit_paulilearn.algebra.settings import column_settings, refinement_settings
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.tomography import tomography_circuits
@@ -21,7 +21,7 @@ _MAX_BATCHES = 5
 
 
 class Round(NamedTuple):
-    """A fitted unitary and the bound on its diamond error."""
+    """A fitted unitary, and the bound on its diamond error that a p-th root divides by p."""
 
     fit: BlockFit
     error: float
@@ -61,7 +61,7 @@ def learn_blocks(
     best: Round | None = None
     for batch in range(_MAX_BATCHES):
         try:
-            outcomes = yield from sample_affordable(circuits, max(shots, 8))
+            outcomes = yield from sample_affordable(circuits, max(shots, 4))
         except OverBudgetError:
             if best is None:
                 raise
@@ -71,10 +71,13 @@ def learn_blocks(
         frequencies, kept = context.frequencies(counts, frame.core), counts.sum(axis=1) + 1e-9
         start = blocks if near_identity else estimate_blocks(settings, frequencies, a)
         fit = fit_blocks(settings, frequencies, kept, start, context.rng, noisy=context.noisy)
-        best = Round(fit, norm_upper_bound(spectral_width(fit.errors), delta))
+        # A root stretches errors, the more so the further apart the eigenvalues are.
+        arc = float(spectral_width(centred_generator(fit.blocks))) if near_identity else 0.0
+        stretch = 1 / np.sinc(min(arc, 5.0) / (2 * np.pi))
+        best = Round(fit, stretch * norm_upper_bound(spectral_width(fit.errors), delta))
         # Against noise, shots pay less and less: a process that is not unitary gets one top-up.
-        if best.error <= error or (fit.infidelity and batch):
+        if (best.error <= error and not fit.is_suspect) or (fit.infidelity and batch):
             break
-        shots = kept.mean() * min(8, 1.15 * (best.error / error) ** 2 - 1)
+        shots = kept.mean() * np.clip(1.1 * (best.error / error) ** 2 - 1, fit.is_suspect, 8)
     assert best is not None
     return best

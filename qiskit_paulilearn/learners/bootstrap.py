@@ -5,12 +5,11 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution, spectral_width
+from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import append_blocks
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
@@ -18,6 +17,7 @@ from qiskit_paulilearn.learners.block import learn_blocks
 from qiskit_paulilearn.learners.context import Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.learners.costs import BASE_ERROR, LEAK_SHARE, POWER_GROWTH
 from qiskit_paulilearn.learners.span import SpanTracker
+from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.results.models import BlockModel
 
 SAFE_ARC = 1.25
@@ -36,7 +36,7 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
     # With noise or a budget, a cheap first round shows how far it is worth going.
     is_certain = not context.noisy and context.meter.max_queries is None
     power, is_last = 1, goal.epsilon >= BASE_ERROR or (max_power == 1 and is_certain)
-    target, infidelity, misfit = goal.epsilon, 1.0, 0.0
+    target, infidelity, misfit = goal.epsilon, 0.0, 0.0
     for _ in range(_MAX_ROUNDS):
         try:
             leak = LEAK_SHARE * target * power if is_last else BASE_ERROR
@@ -52,7 +52,7 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
             fit, error = yield from learn_blocks(
                 framed,
                 frame,
-                aim * power / _root_slope(SAFE_ARC * (power > 1)) if is_last else BASE_ERROR,
+                aim * power if is_last else BASE_ERROR,
                 0.75 * goal.delta if span.may_grow else goal.delta,
                 context,
                 near_identity=operator is not None,
@@ -66,16 +66,15 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
             operator = BlockOperator(frame, fit.blocks)
             error = error if error <= _LINEAR_LIMIT else 2.0
         else:
-            generator = centred_generator(fit.blocks)
-            operator = BlockOperator(frame, evolution(generator / power) @ operator.blocks)
-            error *= _root_slope(float(spectral_width(generator))) / power
+            root = evolution(centred_generator(fit.blocks) / power)
+            operator, error = BlockOperator(frame, root @ operator.blocks), error / power
 
-        # The gates around the queries add their own noise, so every round overestimates U's.
-        infidelity = min(infidelity, 1 - (1 - fit.infidelity) ** (1 / power))
+        infidelity = updated_infidelity(infidelity, fit.infidelity, power)
         misfit = max(misfit, fit.misfit)
         floor = 2 * infidelity + leak * span.leaking
         bound = error + leak + 2 * infidelity
-        if bound < best.error or best.method == "none":
+        # An earlier bound that knew nothing of the noise is no better for being lower.
+        if bound < best.error or best.method == "none" or (infidelity and not best.nonunitarity):
             method, structure = describe(frame)
             best = Estimate(
                 BlockModel(operator), bound, span.promise, method, structure, infidelity, misfit
@@ -88,7 +87,7 @@ def bootstrap(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) ->
         max_power = min(max_power, visible_power(power, fit.visibility))
         # The bound on the leak is a worst case, so it counts for less against the safe arc.
         safe_power = int(SAFE_ARC / (error + leak / 3 + 1e-300))
-        share = (1 - LEAK_SHARE if span.may_grow else 1) / _root_slope(SAFE_ARC)
+        share = 1 - LEAK_SHARE if span.may_grow else 1
         needed = math.ceil(BASE_ERROR / (target * share))
         power, is_last = _next_power(power, min(needed, max_power), safe_power)
     return replace(best, promise=span.promise) if operator is not None else best
@@ -135,8 +134,3 @@ def _residual(box: BlackBox, estimate: BlockOperator, power: int, *, framed: boo
     append_blocks(undo, dagger(estimate.blocks), frame.core)
     residual = box.between(undo.compose(frame.inverse_circuit), frame.circuit, power)
     return residual if framed else residual.between(frame.circuit, frame.inverse_circuit)
-
-
-def _root_slope(arc: float) -> float:
-    """How much more than 1/p a p-th root can stretch an error, for eigenvalues on this arc."""
-    return float(1 / np.sinc(min(arc, 5.0) / (2 * np.pi)))

@@ -7,13 +7,13 @@ random unitaries, and a run that falls short of its goal takes more.
 import math
 from typing import NamedTuple
 
-from qiskit_paulilearn.algebra.settings import MAX_BASES
+from qiskit_paulilearn.algebra.settings import MAX_BASES, num_refinement_settings
 from qiskit_paulilearn.learners.context import Goal
 
-BASE_ERROR = 0.33
+BASE_ERROR = 0.36
 """The diamond error of one round of the bootstrap, before it is divided by the round's power."""
 
-POWER_GROWTH = 2.5
+POWER_GROWTH = 3
 LEAK_SHARE = 0.25
 """The part of the error bound left for Pauli terms that Bell sampling may have missed."""
 
@@ -58,7 +58,7 @@ def plain_cost(num_circuits: float, shots_each: float) -> Cost:
 def tomography_shots(a: int, b: int, error: float, delta: float) -> float:
     """Return the shots in all that learn an (a, b)-block-diagonal unitary to a diamond error."""
     # A Gaussian Hermitian block has a semicircle's width, and the extremes stick out beyond it.
-    squared_width = 11.5 * (2**a - 1) + 1.7 * math.log(1 / delta) * 2 ** (0.7 * a) + 2.7 * b
+    squared_width = 11.5 * (2**a - 1) + 2 * math.log(1 / delta) * 2 ** (0.7 * a) + 2.7 * b
     return float(2 ** (a + b) * squared_width / error**2)
 
 
@@ -78,7 +78,7 @@ def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: i
     early = tomography_shots(a, b, BASE_ERROR, goal.delta) + CHECK_SHOTS
     earlier_powers = sum(math.ceil(power / POWER_GROWTH**r) for r in range(1, rounds))
     first = (2 << a if a else 1) * (1 + min(2 ** (a + b), MAX_BASES))
-    circuits = first + (rounds - 1) * max(12, 6 << a) + rounds + 1
+    circuits = first + (rounds - 1) * num_refinement_settings(a) + rounds + 1
     cost = Cost(power * last + earlier_powers * early, last + (rounds - 1) * early, circuits, power)
     if goal.metric == "frobenius":
         cost = cost.plus(

@@ -35,6 +35,7 @@ from qiskit_paulilearn.learners.costs import Cost, plain_cost
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.error_terms import ErrorTerms, PatchFit, combine_patches
 from qiskit_paulilearn.postprocessing.likelihood import fit_blocks
+from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
 
 _USUAL_POWER = 8
@@ -120,7 +121,7 @@ class _Run:
         self._problem, self._box, self._goal, self._context = problem, box, goal, context
         self._settings = product_settings(problem.design[0], box.num_qubits, context.rng)
         self._none = SparsePauliOp("I" * box.num_qubits, 0)
-        self._infidelity, self._remark = 1.0, ""
+        self._infidelity, self._remark = 0.0, ""
         self.max_power = context.max_power // box.num_queries
         self.is_direct = False
         model = CoherentErrorModel(problem.target, self._none, np.zeros(1), np.zeros(1, dtype=bool))
@@ -218,7 +219,8 @@ class _Run:
             counts.sum(axis=1),
             expected[None].astype(complex),
             context.rng,
-            noisy=context.noisy or not self._problem.is_whole,
+            noisy=context.noisy,
+            marginal=not self._problem.is_whole,
         )
         generator = centred_generator(dagger(expected) @ fit.blocks) / power
         if known is not None:
@@ -237,9 +239,7 @@ class _Run:
 
     def _accept(self, latest: _Round, *, is_direct: bool) -> None:
         terms, is_whole = latest.terms, self._problem.is_whole
-        # On an ideal backend, what a patch takes for noise is its neighbours' coherent error.
-        infidelity = terms.infidelity if is_whole or self._context.noisy else 0.0
-        self._infidelity = min(self._infidelity, 1 - (1 - infidelity) ** (1 / latest.power))
+        self._infidelity = updated_infidelity(self._infidelity, terms.infidelity, latest.power)
         promise = "U is near the target"
         if not is_whole:
             place = "one of the target's own blocks" if is_direct else "one patch"

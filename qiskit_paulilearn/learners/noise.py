@@ -1,6 +1,6 @@
 """Finding out whether the backend is noisy, and Bell sampling that allows for it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +64,18 @@ def sample_spectra(
 def sample_spectrum(box: BlackBox, shots: float, context: Context) -> Task[Spectrum]:
     """Bell-sample one box."""
     return (yield from sample_spectra([box], shots, context))[0]
+
+
+def growing_groups(num_images: int) -> Iterator[list[int]]:
+    """Split images into groups of 1, 4, 16, .., so that a hopeless search can stop early.
+
+    The images of the middle qubits come first, since they tend to be the largest.
+    """
+    order = np.roll(np.arange(num_images).reshape(2, -1).T.ravel(), -(num_images // 2)).tolist()
+    start = 0
+    while start < num_images:
+        yield order[start : 4 * start + 1]
+        start = 4 * start + 1
 
 
 def noise_caveat(hidden: float) -> str:

@@ -19,7 +19,12 @@ from qiskit_paulilearn.learners.costs import Cost, block_cost, matchgate_cost, s
 from qiskit_paulilearn.learners.dimension import learn_in_span
 from qiskit_paulilearn.learners.framework import ErrorBudget, learn_from_images
 from qiskit_paulilearn.learners.matchgate import find_modes, learn_rotation
-from qiskit_paulilearn.learners.noise import Spectrum, sample_spectra, sample_spectrum
+from qiskit_paulilearn.learners.noise import (
+    Spectrum,
+    growing_groups,
+    sample_spectra,
+    sample_spectrum,
+)
 from qiskit_paulilearn.learners.span import SpanPromise
 from qiskit_paulilearn.learners.sparse import learn_terms
 
@@ -108,15 +113,17 @@ class Survey:
         images = [(box.inverse if inverted else box).image(g) for g in generators.paulis]
         image_goal = ErrorBudget(generators, goal, inverted=inverted).image_goal
         name = "UgU†" if inverted else "U†gU"
-        # The middle qubit's images tend to be the largest, and can save running the rest.
-        for group in (images[box.num_qubits // 2 :: box.num_qubits], images):
-            spectra = yield from sample_spectra(group, PROBE_SHOTS, context)
-            options = [
-                _direct_candidates(s, _IMAGE, image_goal, context.max_power // 2) for s in spectra
-            ]
-            if not all(options):
-                self.notes.append(f"An image {name} has {_size_of(spectra[options.index([])])}.")
-                return
+        sampled: dict[int, tuple[Spectrum, list[Candidate]]] = {}
+        for group in growing_groups(len(images)):
+            batch = yield from sample_spectra([images[i] for i in group], PROBE_SHOTS, context)
+            for index, spectrum in zip(group, batch, strict=True):
+                ways = _direct_candidates(spectrum, _IMAGE, image_goal, context.max_power // 2)
+                if not ways:
+                    self.notes.append(f"An image {name} has {_size_of(spectrum)}.")
+                    return
+                sampled[index] = spectrum, ways
+        spectra = [sampled[index][0] for index in range(len(images))]
+        options = [sampled[index][1] for index in range(len(images))]
         cheapest = [min(option, key=Candidate.rank) for option in options]
         self._candidates.append(_sewing(generators, cheapest, inverted))
         # A span can outgrow its limit where a list of terms does not.

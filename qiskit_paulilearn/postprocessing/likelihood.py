@@ -10,6 +10,7 @@ from qiskit_paulilearn.algebra.settings import Settings
 from qiskit_paulilearn.postprocessing.measurement import Measurement
 
 _MAX_STEPS = 25
+_SUSPECT_SIGMAS, _CERTAIN_SIGMAS = 3.5, 5.5
 _MAX_EXPLICIT_PARAMETERS = 256
 
 
@@ -21,8 +22,10 @@ class BlockFit:
         blocks: W.
         errors: Draws of the H with truth = W·exp(-iH), from the Fisher information.
         visibility: 1 for a process that is taken to be unitary.
-        infidelity: An upper estimate of the process infidelity to the nearest unitary.
+        infidelity: An upper estimate of the process infidelity to the nearest unitary, or 0 if
+            no noise was expected or seen.
         misfit: χ² over its expected value: near 1, or below, when the model fits.
+        is_suspect: Whether the data hint at noise that more shots would confirm or rule out.
     """
 
     blocks: np.ndarray
@@ -30,6 +33,7 @@ class BlockFit:
     visibility: float
     infidelity: float
     misfit: float
+    is_suspect: bool = False
 
 
 def fit_blocks(
@@ -40,6 +44,7 @@ def fit_blocks(
     rng: np.random.Generator,
     *,
     noisy: bool,
+    marginal: bool = False,
 ) -> BlockFit:
     """Climb the likelihood from a rough estimate, by Fisher scoring.
 
@@ -50,28 +55,35 @@ def fit_blocks(
         start: Blocks within about 1 of the truth in diamond distance.
         rng: Draws the simulated errors.
         noisy: Whether to expect noise. Data that no unitary fits are treated as noisy regardless.
+        marginal: Whether other qubits were ignored. Their influence is fitted like noise, but is
+            reported as infidelity only where it is significant.
     """
-    measurement = Measurement(settings)
+    measurement, mixed = Measurement(settings), noisy or marginal
     # Without a floor under the variances, noise on a nearly forbidden outcome would steer the fit.
-    floor = 0.5 / shots[:, None] + (0.5 / frequencies.shape[1] if noisy else 0)
+    floor = 0.5 / shots[:, None] + (0.5 / frequencies.shape[1] if mixed else 0)
     model = _Model(measurement, start, shots, floor, visibility=1.0)
     for _ in range(_MAX_STEPS):
         step = model.solve(model.residuals(frequencies)[..., None])[0]
         size = float(spectral_width(step))
         blocks = model.blocks @ evolution(step * min(1, 0.5 / max(size, 1e-12)))
-        visibility = model.fit_visibility(frequencies)[0] if noisy else 1.0
+        visibility = model.fit_visibility(frequencies)[0] if mixed else 1.0
         settled = abs(visibility - model.visibility) < 0.01
         model = _Model(measurement, blocks, shots, floor, visibility)
         if settled and size < 0.1 * np.sqrt(start.size / shots.sum()):
             break
     misfit, tolerance = model.misfit(frequencies)
-    if misfit > tolerance and not noisy:
-        return fit_blocks(settings, frequencies, shots, model.blocks, rng, noisy=True)
-    scale = np.sqrt(max(misfit, 1) if noisy else 1)
+    scale = np.sqrt(max(misfit, 1) if mixed else 1)
     visibility, spread = model.fit_visibility(frequencies)
-    infidelity = (1 - visibility + 2 * spread * scale) * (1 - 1 / start.size) if noisy else 0.0
+    fading = (1 - visibility) / (spread * scale)
+    has_faded = fading > _CERTAIN_SIGMAS
+    if not mixed and (has_faded or misfit > tolerance):
+        return fit_blocks(settings, frequencies, shots, model.blocks, rng, noisy=True)
+    infidelity = (1 - visibility + 2 * spread * scale) * (1 - 1 / start.size) * (noisy or has_faded)
     errors = scale * model.draw_errors(rng)
-    return BlockFit(model.blocks, errors, model.visibility, min(1.0, infidelity), misfit)
+    is_suspect = not mixed and fading > _SUSPECT_SIGMAS
+    return BlockFit(
+        model.blocks, errors, model.visibility, min(1.0, infidelity), misfit, is_suspect
+    )
 
 
 class _Model:

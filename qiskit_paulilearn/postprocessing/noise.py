@@ -37,6 +37,16 @@ class Readout:
         return frequencies
 
 
+def updated_infidelity(known: float, seen: float, power: int) -> float:
+    """Return the infidelity of one query, after a round at some power has seen `seen` in all.
+
+    The gates around the queries add their own noise, so each round that sees any overestimates it.
+    A round that sees none overrules the earlier ones, which were less sensitive.
+    """
+    each = float(1 - (1 - seen) ** (1 / power))
+    return min(known, each) if known else each
+
+
 def credible_samples(
     samples: Outcomes, reference: Outcomes, num_queries: int
 ) -> tuple[list[int], float]:

@@ -158,6 +158,9 @@ class NearCliffordModel(Model):
     def to_circuit(self) -> QuantumCircuit:
         return BlockModel(self.residual).to_circuit().compose(self.clifford.to_circuit())
 
+    def to_matrix(self) -> np.ndarray:
+        return np.asarray(self.clifford.to_matrix() @ BlockModel(self.residual).to_matrix())
+
     def heisenberg(self, pauli: Pauli) -> SparsePauliOp:
         return self.residual.heisenberg(pauli.evolve(self.clifford))
 

@@ -1,6 +1,8 @@
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, process_fidelity
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.random import random_junta
@@ -34,6 +36,28 @@ def test_a_term_below_the_noise_emerges_under_repetition():
     result = pl.learn_junta(unitary, 2, backend=noisy_simulator(), epsilon=0.02, seed=1)
     assert result.qubits == (0, 1)
     assert diamond(result.to_operator(), unitary) < 0.05
+
+
+@pytest.mark.parametrize("width", [2, 6])
+def test_noise_inside_the_query_alone_is_seen_and_counted(width):
+    noise = NoiseModel(basis_gates=["cx", "rz", "rzz", "sx", "x"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.08, 2), "rzz")
+    options = {"backend": AerSimulator(noise_model=noise, max_parallel_threads=1), "seed": 1}
+    unitary, target = QuantumCircuit(width), QuantumCircuit(width)
+    unitary.rzz(0.8, 0, 1)
+    target.cx(0, 1)
+    target.rz(0.8, 1)
+    target.cx(0, 1)
+    with pytest.warns(pl.ConvergenceWarning, match="noise"):
+        result = (
+            pl.learn_junta(unitary, 2, **options)
+            if width == 2
+            else pl.learn_coherent_error(
+                unitary, target, patches=[[0, 1], [2, 3], [4, 5]], **options
+            )
+        )
+    assert result.nonunitarity == pytest.approx(0.08 * 15 / 16, rel=0.3)
+    assert result.error_bound > 2 * 0.08 * 15 / 16
 
 
 @pytest.mark.parametrize("learner", CALLS)

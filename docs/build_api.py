@@ -1,0 +1,92 @@
+"""Write docs/api.md from the docstrings of the public API."""
+
+import inspect
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import qiskit_paulilearn as pl
+
+PAGE = Path(__file__).with_name("api.md")
+_SHARED = "\n\nKeyword Args:\n"
+_HEADER = """# API reference
+
+Built from the docstrings by `python docs/build_api.py`. Their examples run as tests. All names are
+under `qiskit_paulilearn`.
+"""
+
+
+def render() -> str:
+    """Return the page."""
+    members = {name: getattr(pl, name) for name in pl.__all__}
+    learners = {n: m for n, m in members.items() if _SHARED in (m.__doc__ or "")}
+    errors = {n: m for n, m in members.items() if inspect.isclass(m) and issubclass(m, Exception)}
+    modules = {n: m for n, m in members.items() if inspect.ismodule(m)}
+    rest = {n: m for n, m in members.items() if n not in learners | errors | modules}
+    groups = {
+        "Learners": learners,
+        "Classes": {n: m for n, m in rest.items() if inspect.isclass(m)},
+        "Functions": {n: m for n, m in rest.items() if not inspect.isclass(m)},
+        **{f"`{n}`": {a: getattr(m, a) for a in m.__all__} for n, m in modules.items()},
+        "Errors and warnings": errors,
+    }
+    keywords = _markdown(_SHARED + pl.learn.__doc__.partition(_SHARED)[2])
+    parts = [_HEADER, "## Keywords of every learner\n", keywords]
+    for title, group in groups.items():
+        parts.append(f"## {title}\n")
+        for name, member in sorted(group.items()):
+            parts += _entry(name, member)
+    return "\n".join(parts)
+
+
+def _entry(name: str, member: Any) -> Iterator[str]:
+    yield f"### {name}\n"
+    if inspect.isfunction(member) or "Args:" in member.__doc__:
+        yield f"```text\n{name}{_signature(member)}\n```\n"
+    elif issubclass(member, Exception):
+        yield f"A `{'` and a `'.join(base.__name__ for base in member.__bases__)}`.\n"
+    yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0])
+    if inspect.isclass(member):
+        for label, attribute in _own_attributes(member):
+            yield f"#### `{name}.{label}`\n"
+            yield _markdown(inspect.cleandoc(attribute.__doc__))
+
+
+def _own_attributes(cls: type) -> Iterator[tuple[str, Any]]:
+    """Methods and properties, with those inherited from our classes that are not public."""
+    for base in cls.__mro__:
+        if not base.__module__.startswith(pl.__name__) or (
+            base is not cls and base.__name__ in pl.__all__
+        ):
+            break
+        for name, value in vars(base).items():
+            if name.startswith("_") or not value.__doc__:
+                continue
+            if isinstance(value, property):
+                yield name, value
+            elif inspect.isfunction(value) or isinstance(value, classmethod):
+                yield name + _signature(getattr(cls, name)), getattr(cls, name)
+
+
+def _signature(function: Any) -> str:
+    parameters = inspect.signature(function).parameters.values()
+    bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def _markdown(docstring: str) -> str:
+    """Turn the sections of a Google-style docstring into lists and code blocks."""
+    text, *sections = re.split(r"^([A-Z][\w ]+):\n", docstring.replace("``", "`"), flags=re.M)
+    parts = [text.strip()]
+    for title, body in zip(sections[::2], sections[1::2], strict=True):
+        body = inspect.cleandoc("\n" + body)
+        if title.startswith("Example"):
+            parts.append(f"```pycon\n{body}\n```")
+        else:
+            parts.append(f"**{title}**\n\n" + re.sub(r"^([\w*]+): ", r"- `\1`: ", body, flags=re.M))
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(render(), encoding="utf-8")

@@ -1,0 +1,54 @@
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "tutorials" / "README.md"]
+
+
+def read(path):
+    return (ROOT / path).read_text(encoding="utf-8")
+
+
+def blocks(path, language):
+    return re.findall(rf"```{language}\n(.*?)```", read(path), flags=re.S)
+
+
+def test_the_readme_example_prints_what_the_readme_shows(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("README.md", "python")[0], {})
+    printed, shown = capsys.readouterr().out, blocks("README.md", "text")[0]
+    # Sampled figures move with the versions of the dependencies. The words and qubits do not.
+    assert printed.splitlines()[0] == shown.splitlines()[0]
+    assert [line.split()[0] for line in printed.splitlines()] == re.findall(r"(?m)^\S+", shown)
+
+
+@pytest.mark.parametrize(("page", "expected"), [("learners.md", "Queries"), ("noise.md", "ZZ")])
+def test_examples_in_the_manual_run(page, expected, capsys):
+    exec(blocks(f"docs/{page}", "python")[0], {})
+    assert expected in capsys.readouterr().out
+
+
+def test_the_api_reference_is_current():
+    render = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["render"]
+    assert render() == read("docs/api.md"), "run: python docs/build_api.py"
+
+
+def test_the_paper_map_names_real_code_and_tests():
+    references = re.findall(r"`([\w/]+\.py)::(\w+)`", read("docs/paper.md"))
+    assert references
+    for path, name in references:
+        folder = "tests" if "/test_" in path else "qiskit_paulilearn"
+        assert re.search(rf"^(def|class) {name}\b", read(f"{folder}/{path}"), flags=re.M), name
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(target), flags=re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
