@@ -18,7 +18,7 @@ from qiskit_paulilearn.learners.context import Context, Estimate, Goal, reachabl
 from qiskit_paulilearn.learners.costs import matchgate_cost, matchgate_shots
 from qiskit_paulilearn.learners.framework import in_either_order
 from qiskit_paulilearn.learners.images import SIGN_QUERIES, measure_sign
-from qiskit_paulilearn.learners.noise import sample_spectra
+from qiskit_paulilearn.learners.noise import growing_groups, sample_spectra
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.sparse import MAX_BATCHES, MAX_GAIN, PILOT_ERROR, SpectrumTomography
@@ -127,21 +127,22 @@ def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
     """
     images = [box.image(majorana) for majorana in GeneratingSet.majorana(box.num_qubits).paulis]
     needed = len(images)
-    # Two images show most unitaries up, and save the rest from being run.
+    is_exact = not context.noisy and goal.metric != "frobenius"
     spectra = []
-    for group in (images[needed // 2 - 1 : needed // 2 + 1], images):
-        spectra += yield from sample_spectra(group, _MODE_SHOTS, context)
+    for group in growing_groups(needed):
+        spectra += yield from sample_spectra([images[i] for i in group], _MODE_SHOTS, context)
         terms, labels = np.unique(
             np.vstack([s.terms for s in spectra]), axis=0, return_inverse=True
         )
         weights = np.bincount(labels.ravel(), np.concatenate([s.counts for s in spectra]))
         order = np.argsort(-weights, kind="stable")
-        tolerated = 0.2 * weights.sum() if context.noisy or goal.metric == "frobenius" else 0
-        if weights[order[needed:]].sum() > tolerated:
+        modes = terms[np.sort(order[:needed])]
+        if weights[order[needed:]].sum() > (0 if is_exact else 0.2 * weights.sum()):
             raise _not_matchgate(f"they hold {len(terms)} Paulis or more, not {needed}")
-    modes = terms[np.sort(order[:needed])]
-    if len(modes) < needed or not all_anticommute(to_paulis(modes)):
-        raise _not_matchgate(f"their terms are not {needed} anticommuting Paulis")
+        if (is_exact or len(spectra) == needed) and not all_anticommute(to_paulis(modes)):
+            raise _not_matchgate("some of their terms commute")
+    if len(modes) < needed:
+        raise _not_matchgate(f"they hold {len(modes)} Paulis, not {needed}")
     return (
         to_vectors(GeneratingSet.majorana(needed // 2).paulis) if _are_majoranas(modes) else modes
     )

@@ -97,5 +97,7 @@ def test_a_wrong_answer_does_not_survive_the_fresh_circuits(monkeypatch):
         return replace(estimate, model=BlockModel(replace(operator, blocks=operator.blocks.conj())))
 
     monkeypatch.setattr(probes, "learn_in_span", inverted)
-    with pytest.raises(pl.PromiseViolationError, match="fresh shots disagree"):
-        pl.learn(pl.Oracle(rotations(("XZ", 1.0))), seed=1)
+    unitary = rotations(("XZ", 1.0))
+    result = pl.learn(pl.Oracle(unitary), seed=1, **SURE)
+    assert result.method == "sparse"
+    assert_learned(result, unitary)
