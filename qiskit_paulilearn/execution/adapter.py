@@ -113,7 +113,7 @@ def connect(
     queries: QueryGates,
     *,
     seed: int | None,
-    settings: Mapping[str, object],
+    settings: Mapping[str, object] | None,
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Connection]:
@@ -125,6 +125,7 @@ def connect(
         queries: The unitary and its inverse.
         seed: The user's seed. If None, the checkpoint's or a fresh one.
         settings: The learner's name and arguments, as JSON values. A checkpoint must match them.
+            None is for a dry run, which leaves any checkpoint unread.
         checkpoint: As for `SamplerAdapter`.
         executor: As for `SamplerAdapter`.
 
@@ -141,7 +142,9 @@ def connect(
         message = "The executor is not used: only the default simulator spreads its work."
         warn(message, InputWarning)
 
-    store = None if checkpoint is None else Checkpoint(checkpoint, queries, settings)
+    store = None
+    if checkpoint is not None and settings is not None:
+        store = Checkpoint(checkpoint, queries, settings)
     resumed = store.start if store else None
     if seed is None:
         seed = resumed.seed if resumed else secrets.randbits(48)

@@ -27,6 +27,9 @@ from qiskit_paulilearn.execution.query_gates import QueryGates
 from qiskit_paulilearn.files import check_writable
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
+# A setting may be a whole circuit, which is too long for a message.
+_MAX_QUOTED = 80
+
 
 class RunStart(NamedTuple):
     """What a run settled before its first job, and a resumed run must keep."""
@@ -196,9 +199,11 @@ class Checkpoint:
             if not is_same_unitary(header[part], self._identity[part]):
                 raise self._mismatch(f"another {part}")
         stored, settings = header["settings"], self._identity["settings"]
-        for name in sorted({*stored, *settings}):
+        # Another learner has other arguments too, so it is the difference to report.
+        for name in ("learner", *sorted({*stored, *settings})):
             if stored.get(name) != settings.get(name):
-                raise self._mismatch(f"{name}={stored.get(name)!r}, not {settings.get(name)!r}")
+                values = f"{name}={stored.get(name)!r}, not {settings.get(name)!r}"
+                raise self._mismatch(values if len(values) <= _MAX_QUOTED else f"another {name}")
 
     def _mismatch(self, difference: str) -> InvalidInputError:
         return InvalidInputError(

@@ -22,7 +22,7 @@ def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
     circuit = QuantumCircuit(queries.num_qubits, 1)
     circuit.append(Query(queries.num_qubits), circuit.qubits)
     circuit.measure(0, 0)
-    with connect(backend, queries, seed=None, settings={}) as connection:
+    with connect(backend, queries, seed=None, settings=None) as connection:
         compiled = connection.compile(Experiment(circuit, 1))
         depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
         return QueryPreview(depth, connection.layout, connection.max_qubits)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseSamplerV2, BitArray, SamplerPubLike
 
 from qiskit_paulilearn.errors import JobError, PauliLearnError
@@ -93,9 +94,16 @@ class RemoteRunner:
         return ibm.JOB_LIMITS
 
     def submit(self, job: Job, tag: str) -> Any:
-        """Submit a job, under a tag by which the service can find it, and return its handle."""
-        with ibm.tagged(nested_samplers(self._sampler), tag):
-            return self._sampler.run(_sampler_pubs(job))
+        """Submit a job, under a tag by which the service can find it, and return its handle.
+
+        Raises:
+            JobError: The service did not take the job.
+        """
+        try:
+            with ibm.tagged(nested_samplers(self._sampler), tag):
+                return self._sampler.run(_sampler_pubs(job))
+        except QiskitError as error:
+            raise JobError(f"A job could not be submitted: {error.message}") from error
 
 
 def read_outcomes(handle: Any, shots: Sequence[int], num_bits: Sequence[int]) -> list[Outcomes]:

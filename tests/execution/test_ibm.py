@@ -146,6 +146,16 @@ def test_a_failed_job_raises_and_alone_is_sent_again(tmp_path):
     assert learn(None, path) == (seen, usage)
 
 
+def test_a_job_that_the_service_turns_away_raises_and_is_sent_again(tmp_path, monkeypatch):
+    path, device = tmp_path / "run.checkpoint", mock_device()
+    refusal = runtime.exceptions.IBMRuntimeError("The allowance is used up.")
+    with monkeypatch.context() as patch:
+        patch.setattr(device.service, "_run", Mock(side_effect=refusal))
+        with pytest.raises(JobError, match="not be submitted: The allowance is used up"):
+            learn(device, path)
+    assert learn(device, path) == learn(mock_device())
+
+
 def test_jobs_that_nobody_can_collect_are_cancelled():
     device = mock_device()
     device.service.failing = 1

@@ -47,6 +47,7 @@ from qiskit_paulilearn.execution.limits import check_gate_count
 _STANDARD = {name: gate.base_class for name, gate in get_standard_gate_name_mapping().items()}
 _CLASSICAL_CONTROL = {*CONTROL_FLOW_OP_NAMES, "break_loop", "continue_loop", "store"}
 _CHANNELS = {"kraus", "superop", "quantum_channel", "roerror"}
+_NOT_GATES = {"measure", "barrier", "delay"}
 _MAX_LISTED = 20
 
 
@@ -268,6 +269,11 @@ def _check_opaque(operation: Operation, place: _Place) -> None:
         raise InvalidInputError(
             f"Classical control is not unitary, and the circuit holds {place}. "
             "Remove it, or use a controlled gate in its place."
+        )
+    if operation.name in _NOT_GATES:
+        raise InvalidInputError(
+            f"The gate {place} has no definition, and a backend would take it for its own "
+            f"'{operation.name}'. Rename the gate, or define it."
         )
     can_be_gate = isinstance(operation, Gate) or type(operation) is Instruction
     if not can_be_gate or operation.num_clbits or operation.name in _CHANNELS:
