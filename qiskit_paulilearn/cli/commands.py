@@ -17,6 +17,7 @@ from qiskit_paulilearn.cli.document import Report, to_json
 from qiskit_paulilearn.cli.formats.circuit_files import read_circuit
 from qiskit_paulilearn.cli.structures import choose_learner
 from qiskit_paulilearn.cli.values import UsageError
+from qiskit_paulilearn.cli.wording import arguments_as_flags
 from qiskit_paulilearn.execution.flatten import flatten
 from qiskit_paulilearn.execution.ibm import backend_by_name
 from qiskit_paulilearn.learners.options import Options
@@ -93,7 +94,8 @@ def _learn(arguments: Namespace) -> Report:
             backend=backend_by_name(arguments.backend), physical_qubits=arguments.physical_qubits
         )
     run = partial(pl.estimate_cost, learner) if arguments.dry_run else learner
-    return run(unitary, **keywords, **options, progress=terminal.is_watched())
+    with arguments_as_flags(arguments):
+        return run(unitary, **keywords, **options, progress=terminal.is_watched())
 
 
 def _checked_options(arguments: Namespace) -> dict[str, Any]:
@@ -102,7 +104,8 @@ def _checked_options(arguments: Namespace) -> dict[str, Any]:
         raise UsageError("--physical-qubits names qubits of a device. Add --backend NAME.")
     given = {name: getattr(arguments, name) for name in _SHARED_KEYWORDS}
     options = {name: value for name, value in given.items() if value is not None}
-    Options(**options)
+    with arguments_as_flags(arguments):
+        Options(**options)
     return options
 
 

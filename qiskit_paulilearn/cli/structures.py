@@ -1,6 +1,5 @@
 """The flags that promise a structure, and the learner that each one picks."""
 
-import re
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -99,13 +98,18 @@ STRUCTURES = (
 AMPLIFYING_FLAGS = ", ".join(structure.flag for structure in STRUCTURES if structure.can_amplify)
 
 
+def given_structures(arguments: Namespace) -> dict[str, Structure]:
+    """Return the structures that a command line names, by flag."""
+    return {s.flag: s for s in STRUCTURES if getattr(arguments, s.flag) is not None}
+
+
 def choose_learner(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:
     """Return the learner that the flags pick, and its own keywords.
 
     Raises:
         UsageError: The flags contradict each other.
     """
-    given = {s.flag: s for s in STRUCTURES if getattr(arguments, s.flag) is not None}
+    given = given_structures(arguments)
     keywords: dict[str, Any] = {}
     for structure in given.values():
         keywords.update(zip(structure.parameters, getattr(arguments, structure.flag), strict=True))
@@ -121,22 +125,3 @@ def choose_learner(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, 
             raise UsageError(f"--use-inverse goes only with one of {AMPLIFYING_FLAGS}.")
         keywords["use_inverse"] = True
     return chosen.learner if chosen else pl.learn, keywords
-
-
-_FLAGS = {
-    "learn_junta with qubits=": "--junta-qubits",
-    **{s.learner.__name__: s.flag for s in reversed(STRUCTURES)},
-    "call learn()": "try a run with no structure flag",
-    "learn()": "a run with no structure flag",
-    'metric="frobenius"': "--metric frobenius",
-    "max_queries": "--max-queries",
-    "max_power": "--max-power",
-    "physical_qubits": "--physical-qubits",
-}
-# The lookarounds leave paths and longer names alone.
-_PYTHON_NAME = re.compile(rf"(?<![\w/\\.-])({'|'.join(map(re.escape, _FLAGS))})(?![\w/\\-]|\.\w)")
-
-
-def in_terms_of_flags(message: str) -> str:
-    """Replace the functions and keywords that a library message names with their flags."""
-    return _PYTHON_NAME.sub(lambda name: _FLAGS[name[0]], message)

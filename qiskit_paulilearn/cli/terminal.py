@@ -9,7 +9,7 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from qiskit_paulilearn.cli.structures import in_terms_of_flags
+from qiskit_paulilearn.cli.wording import in_terms_of_flags
 from qiskit_paulilearn.errors import ConvergenceWarning, InputWarning, InvalidInputError
 
 PROGRAM = "paulilearn"

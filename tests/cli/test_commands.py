@@ -6,7 +6,8 @@ from qiskit import QuantumCircuit, qasm2, qasm3
 from qiskit.quantum_info import Operator, SparsePauliOp
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.cli.structures import STRUCTURES, in_terms_of_flags
+from qiskit_paulilearn.cli.structures import STRUCTURES
+from qiskit_paulilearn.cli.wording import in_terms_of_flags
 
 
 def truth(name):
@@ -145,10 +146,16 @@ def test_an_unconverged_result_is_printed_and_saved(run):
         ("learn turn.qasm --backend ''", 2, "name is empty"),
         ("learn turn.qasm --use-inverse", 2, "only with"),
         ("learn turn.qasm --physical-qubits 0,1,2", 2, "--backend"),
-        ("learn measured.qasm --epsilon nan", 1, "epsilon is nan"),
-        ("learn measured.qasm --delta 1", 1, "delta is 1"),
+        ("learn measured.qasm --epsilon nan", 1, "--epsilon is nan"),
+        ("learn measured.qasm --delta 1", 1, "--delta is 1"),
         ("learn turn.qasm --max-power 0", 1, "--max-power is 0"),
-        ("learn turn.qasm --junta-qubits 3", 1, "from 0 to 2"),
+        ("learn turn.qasm --junta-qubits 3", 1, "A qubit in --junta-qubits is 3"),
+        ("learn turn.qasm --junta-qubits 1,1", 1, "--junta-qubits is [1, 1]"),
+        ("learn turn.qasm --blocks 40 1", 1, "A of --blocks is 40"),
+        ("learn turn.qasm --blocks 1 40 --dry-run", 1, "B of --blocks is 40"),
+        ("learn turn.qasm --sparse 0", 1, "--sparse is 0"),
+        ("learn turn.qasm --clifford-level 0", 1, "--clifford-level is 0"),
+        ("learn turn.qasm --matchgate-level 0", 1, "--matchgate-level is 0"),
         ("learn gone.qasm", 1, "does not exist"),
         ("learn reset.qasm", 1, "reset.qasm: "),
         ("learn turn.qasm --target reset.qasm", 1, "reset.qasm: "),
@@ -170,6 +177,28 @@ def test_a_broken_promise_is_explained_with_flags(run):
     assert (status, out) == (1, "")
     assert "not a Clifford" in err
     assert "--nullity" in err
+
+
+@pytest.mark.parametrize(
+    ("body", "flags", "advice"),
+    [
+        ("opaque g a; qreg q[1]; g q;", "", "Define it, or choose a --backend that has it."),
+        ("opaque g a; qreg q[1]; g q;", "--clifford", "opaque gate has none. Define every gate,"),
+        ("qreg q[1]; reset q;", "", "Remove it.\n"),
+        ("input float a; qubit q; U(a, 0, 0) q;", "", "Give each a value in the file."),
+        ("qreg q[1]; U(1, 0, 0) q;", "--sparse 1 --seed 1", "more than --sparse = 1."),
+    ],
+)
+def test_advice_needs_no_python(run, folder, body, flags, advice):
+    (folder / "case.qasm").write_text(body)
+    assert advice in run(f"learn case.qasm {flags}").err
+
+
+def test_another_commands_checkpoint_is_explained_with_flags(run):
+    command = "learn turn.qasm --checkpoint saved --max-queries 100"
+    assert run(f"{command} --junta 2").status == 0
+    assert "--junta=2, not 3. Repeat the command" in run(f"{command} --junta 3").err
+    assert "'--junta', not '--sparse'" in run(f"{command} --sparse 4").err
 
 
 def test_paths_are_not_taken_for_python_names():
