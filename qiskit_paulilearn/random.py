@@ -15,7 +15,7 @@ from qiskit_paulilearn.circuits.synthesis import (
     append_blocks,
     matchgate_circuit,
 )
-from qiskit_paulilearn.learners.options import whole_number
+from qiskit_paulilearn.validation import whole_number
 
 __all__ = [
     "random_block_diagonal",

@@ -16,8 +16,8 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.errors import InvalidInputError, import_extra
-from qiskit_paulilearn.learners.options import whole_number
 from qiskit_paulilearn.results.result import CoherentErrorResult, DimensionCheck, LearnResult
+from qiskit_paulilearn.validation import whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

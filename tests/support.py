@@ -24,7 +24,9 @@ class Vault(BaseSamplerV2):
 
     def __init__(self, circuit, *, inverse=True):
         basis = ["u", "rz", "cx", "h", "s", "sdg", "x", "y", "z", "swap"]
-        flat = transpile(circuit, basis_gates=basis, optimization_level=0)
+        flat = circuit
+        if not set(circuit.count_ops()) <= {*basis, "unitary"}:
+            flat = transpile(circuit, basis_gates=basis, optimization_level=0)
         self._meanings = {"secret": flat, "terces": flat.inverse()}
         gates = [Gate(name, circuit.num_qubits, []) for name in self._meanings]
         self.oracle = pl.Oracle(*gates[: 1 + inverse])
@@ -49,7 +51,7 @@ class Vault(BaseSamplerV2):
             self.num_circuits += 1
             self.max_power = max(self.max_power, power)
             self.max_width = max(self.max_width, circuit.num_qubits)
-            revealed.append((circuit.decompose(["ch", "crz"]), None, pub.shots))
+            revealed.append((circuit, None, pub.shots))
         options = {"backend_options": {"max_parallel_threads": 1}}
         return SamplerV2(seed=int(self._rng.integers(2**62)), options=options).run(revealed)
 

@@ -8,7 +8,7 @@ import qiskit_paulilearn as pl
 PACKAGE = Path(pl.__file__).parent
 ROWS = [
     {"errors"},
-    {"files"},
+    {"files", "validation"},
     {"algebra"},
     {"circuits", "postprocessing"},
     {"execution", "results"},

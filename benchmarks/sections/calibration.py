@@ -67,6 +67,14 @@ def _mixed_family(*, seed: np.random.Generator) -> QuantumCircuit:
     return random_block_diagonal(4, a, b, seed=seed)
 
 
+def _faint_matchgate(*, seed: np.random.Generator) -> QuantumCircuit:
+    """Either order of matchgate and Clifford nearly fits, so the wrong one may go unrefuted."""
+    circuit = QuantumCircuit(2)
+    circuit.rz(seed.uniform(0, 0.1), 0)
+    circuit.rxx(seed.uniform(0, 0.1), 0, 1)
+    return circuit
+
+
 _JUNTAS = partial(random_junta, 4, 2)
 _SCRAMBLED = partial(random_pauli_dimension, 4, 3)
 _LAYERS = product(partial(random_shallow, 3, 1), partial(clifford, 3))
@@ -132,6 +140,9 @@ OTHERS = {
         _LAYERS, partial(pl.learn_shallow, depth=1), runs=SLOW_RUNS
     ),
     "matchgate, then a Clifford, on 3 qubits": Case(_MATCHGATES, partial(pl.learn_matchgate)),
+    "matchgate with angles up to 0.1, then a Clifford, on 2 qubits": Case(
+        product(_faint_matchgate, partial(clifford, 2)), partial(pl.learn_matchgate)
+    ),
     "level 3: T between 2-qubit Cliffords": Case(
         product(partial(clifford, 2), fixed(TGate()), partial(clifford, 2)),
         partial(pl.learn_clifford_hierarchy, level=3),

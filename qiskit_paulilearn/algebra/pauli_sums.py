@@ -26,7 +26,7 @@ def multiply(left: SparsePauliOp, right: SparsePauliOp) -> SparsePauliOp:
     if len(left) * len(right) > MAX_TERMS:
         raise InvalidInputError(
             f"This Pauli expansion needs up to {len(left) * len(right):,} terms, above the limit "
-            f"of {MAX_TERMS:,}. Ask for a Pauli of lower weight, or use to_circuit()."
+            f"of {MAX_TERMS:,}. Use to_circuit(), or heisenberg() on a Pauli of low weight."
         )
     return prune(left.dot(right))
 

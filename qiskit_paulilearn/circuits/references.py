@@ -12,8 +12,8 @@ def readout_circuit(num_qubits: int, value: bool) -> QuantumCircuit:
     return circuit
 
 
-def mirror_circuit(num_qubits: int) -> QuantumCircuit:
-    """Do and undo a layer of common gates a few times over. Every bit should read 0."""
+def mirror_circuit(num_qubits: int, repetitions: int) -> QuantumCircuit:
+    """Do and undo a layer of common gates, again and again. Every bit should read 0."""
     layer = QuantumCircuit(num_qubits)
     layer.h(layer.qubits)
     layer.s(layer.qubits)
@@ -22,7 +22,7 @@ def mirror_circuit(num_qubits: int) -> QuantumCircuit:
         layer.barrier(qubit, qubit + 1)
         layer.cz(qubit, qubit + 1)
     circuit = QuantumCircuit(num_qubits, num_qubits)
-    for step in [layer, layer.inverse()] * 2:
+    for step in [layer, layer.inverse()] * repetitions:
         circuit.compose(step, inplace=True)
         circuit.barrier()
     circuit.measure(circuit.qubits, circuit.clbits)

@@ -5,7 +5,6 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from numbers import Integral
 from typing import Any, TypeVar
 
 from qiskit.passmanager import BasePassManager
@@ -19,6 +18,7 @@ from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
 from qiskit_paulilearn.execution.connection import Connection
 from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, Destination
 from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.validation import whole_number
 
 _Option = TypeVar("_Option")
 
@@ -101,7 +101,7 @@ class SamplerAdapter:
         self._checkpoint = checkpoint
         self._executor = executor
         self._limits = {
-            name: _integer(name, limit, least=1)
+            name: whole_number(name, limit, least=1)
             for name, limit in limits.items()
             if limit is not None
         }
@@ -165,7 +165,7 @@ def connect(
             f"{compiler.max_qubits}. Choose a wider backend."
         )
     start = RunStart(
-        _integer("seed", seed, least=0), destination.name, compiler.max_qubits, compiler.layout
+        whole_number("seed", seed, least=0), destination.name, compiler.max_qubits, compiler.layout
     )
     if store:
         store.begin(start)
@@ -203,15 +203,9 @@ def _either(name: str, given: _Option | None, adapters: _Option | None) -> _Opti
     return adapters if given is None else given
 
 
-def _integer(name: str, value: object, *, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InvalidInputError(f"{name} must be an integer of at least {least}, not {value!r}.")
-    return int(value)
-
-
 def _qubit_list(physical_qubits: Iterable[int]) -> Sequence[int]:
     _check_type("physical_qubits", physical_qubits, Iterable, "a sequence of integers")
-    qubits = [_integer("Each of physical_qubits", qubit, least=0) for qubit in physical_qubits]
+    qubits = [whole_number("Each of physical_qubits", qubit, least=0) for qubit in physical_qubits]
     if len(set(qubits)) < len(qubits):
         raise InvalidInputError(f"physical_qubits names a qubit twice: {qubits}.")
     return qubits

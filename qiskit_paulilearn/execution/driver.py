@@ -17,12 +17,13 @@ class OverBudgetError(PauliLearnError):
     """Raised inside a task whose batch did not run, because it would pass ``max_queries``.
 
     Attributes:
+        remaining: The queries that are left.
         affordable: The fraction of the batch's queries that the budget still covers.
     """
 
     def __init__(self, needed: int, remaining: int) -> None:
         super().__init__(f"the next step needs {needed:,} queries and {remaining:,} are left")
-        self.affordable = remaining / needed
+        self.remaining, self.affordable = remaining, remaining / needed
 
 
 def drive(task: Task[T], run: Callable[[list[Experiment]], list[Outcomes]]) -> T:
@@ -46,26 +47,34 @@ def gather(tasks: Sequence[Task[T]]) -> Task[list[T]]:
     """Step many tasks together, so that their circuits share jobs."""
     results: dict[int, T] = {}
     replies: dict[int, Any] = dict.fromkeys(range(len(tasks)))
+    batches: dict[int, list[Experiment]] = {}
     try:
-        while replies:
-            batches = {}
+        while True:
             for index, reply in replies.items():
                 try:
                     batches[index] = _resume(tasks[index], reply)
                 except StopIteration as finished:
                     results[index] = finished.value
+                    batches.pop(index, None)
             if not batches:
                 break
             try:
                 outcomes = iter((yield [item for batch in batches.values() for item in batch]))
             except (OverBudgetError, SimulationLimitError) as refusal:
-                replies = dict.fromkeys(batches, refusal)
+                replies = dict.fromkeys(_to_blame(batches, refusal), refusal)
             else:
                 replies = {i: [next(outcomes) for _ in batch] for i, batch in batches.items()}
     finally:
         for task in tasks:
             task.close()
     return [results[index] for index in range(len(tasks))]
+
+
+def _to_blame(batches: dict[int, list[Experiment]], refusal: PauliLearnError) -> list[int]:
+    """A task that asks for no more than its share of the budget keeps its place in the batch."""
+    share = refusal.remaining / len(batches) if isinstance(refusal, OverBudgetError) else -1
+    greedy = [i for i, batch in batches.items() if sum(item.queries for item in batch) > share]
+    return greedy or list(batches)
 
 
 def _resume(task: Task[Any], reply: Any) -> list[Experiment]:

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.context import Context, Estimate, Goal
+from qiskit_paulilearn.learners.context import Context, Estimate, Goal, is_final
 from qiskit_paulilearn.learners.costs import Cost, block_cost, plain_cost
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.probes import PROBE_SHOTS, Candidate, Survey
@@ -54,6 +54,7 @@ def learn(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnResult:
 def _learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
     survey = Survey(box, goal, context)
     refusals: list[Exception] = []
+    estimates: list[Estimate] = []
     while (candidate := (yield from survey.cheapest())) is not None:
         if candidate.cost.shots > MAX_UNASKED_SHOTS and context.meter.max_queries is None:
             survey.notes.append(
@@ -62,10 +63,14 @@ def _learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
             )
             continue
         try:
-            return (yield from _attempt(candidate, box, goal, context))
+            estimates.append((yield from _attempt(candidate, box, goal, context)))
         except (PromiseViolationError, SimulationLimitError) as error:
             refusals.append(error)
             survey.notes.append(f"Learning it as {candidate.name} failed. {error}")
+        if estimates and is_final(estimates[-1], goal, context):
+            break
+    if estimates:
+        return min(estimates, key=lambda estimate: estimate.error)
     limits = [e for e in (*refusals, *survey.refusals) if isinstance(e, SimulationLimitError)]
     n = box.num_qubits
     dense = block_cost(min(n, 100), 0, None, goal, context.max_power).queries

@@ -52,7 +52,11 @@ def learn_blocks(
     blocks = BlockOperator.identity(frame).blocks
     if not frame.dimension:
         return Round(BlockFit(blocks, 0 * blocks[None], 1.0, 0.0, 0.0), 0.0)
-    settings = (refinement_settings if near_identity else column_settings)(a, b, context.rng)
+    if near_identity:
+        # Among many images, an unlucky one adds little to the total, and circuits are the expense.
+        settings = refinement_settings(a, b, context.rng, thrifty=context.share < 1)
+    else:
+        settings = column_settings(a, b, context.rng)
     circuits = tomography_circuits(framed, frame.core, settings, frame if project else None)
     counts = np.zeros((len(settings), 1 << (a + b)))
     # Beyond the base error the fit is too far from linear for its bound to be trusted.

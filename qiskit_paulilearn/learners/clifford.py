@@ -31,12 +31,13 @@ from qiskit_paulilearn.learners.costs import (
 )
 from qiskit_paulilearn.learners.dimension import check_promise_size, learn_in_span, span_cost
 from qiskit_paulilearn.learners.noise import Spectrum, sample_spectra, sample_spectrum
-from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.span import SpanPromise
 from qiskit_paulilearn.learners.verification import echo_errors
 from qiskit_paulilearn.results.models import BlockModel, NearCliffordModel
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.validation import whole_number
 
 
 @shows_options()

@@ -15,10 +15,11 @@ from qiskit_paulilearn.circuits.patches import (
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.flatten import flatten, opaque_names
 from qiskit_paulilearn.learners.error_rounds import ErrorProblem, learn_error
-from qiskit_paulilearn.learners.options import LearnerKeywords, distinct_qubits, shows_options
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.results.encoding import encode_circuit
 from qiskit_paulilearn.results.result import CoherentErrorResult
+from qiskit_paulilearn.validation import distinct_qubits
 
 
 @shows_options()

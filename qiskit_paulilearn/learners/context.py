@@ -74,6 +74,7 @@ class Context:
         readout: The measured readout errors on a noisy backend, and ``None`` on an ideal one.
         meter: The run's budget.
         report: Takes the error bound whenever it improves.
+        share: This task's fair share of the budget.
     """
 
     rng: np.random.Generator
@@ -82,15 +83,23 @@ class Context:
     readout: Readout | None
     meter: Meter
     report: Callable[[float], None]
+    share: float = 1.0
 
     @property
     def noisy(self) -> bool:
         """Whether the reference circuits showed noise."""
         return self.readout is not None
 
-    def child(self, report: Callable[[float], None] = lambda _: None) -> "Context":
-        """Return the context of a subtask, with randomness of its own."""
-        return replace(self, rng=self.rng.spawn(1)[0], report=report)
+    def child(
+        self, report: Callable[[float], None] = lambda _: None, siblings: int = 1
+    ) -> "Context":
+        """Return the context of one of several subtasks, with randomness of its own."""
+        return replace(self, rng=self.rng.spawn(1)[0], report=report, share=self.share / siblings)
+
+    def rationed(self, shots: float, queries_per_shot: int) -> float:
+        """Cut the shots of one step to a quarter of this task's budget, leaving some for others."""
+        budget = self.share * (self.meter.max_queries or np.inf)
+        return max(1, min(shots, budget / (4 * queries_per_shot)))
 
     def frequencies(self, counts: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
         """Normalise (S, d) counts of some qubits, and correct them for readout."""
@@ -108,13 +117,19 @@ def sample(circuits: Sequence[QuantumCircuit], shots: float) -> Task[list[Outcom
 
 def sample_affordable(circuits: Sequence[QuantumCircuit], shots: float) -> Task[list[Outcomes]]:
     """Like `sample`, but take fewer shots if the budget allows a useful part of them."""
-    try:
-        return (yield from sample(circuits, shots))
-    except OverBudgetError as refusal:
-        fewer = int(round_shots(shots) * refusal.affordable)
-        if fewer < min(shots / 4, 16) or not fewer:
-            raise
-    return (yield [Experiment(circuit, fewer) for circuit in circuits])
+    count = round_shots(shots)
+    while True:
+        try:
+            return (yield [Experiment(circuit, count) for circuit in circuits])
+        except OverBudgetError as refusal:
+            count = int(count * min(refusal.affordable, 0.95))
+            if count < min(shots / 4, 16) or not count:
+                raise
+
+
+def is_final(estimate: Estimate, goal: Goal, context: Context) -> bool:
+    """Say whether to stop trying: the goal is met, or noise or a budget bars the way."""
+    return estimate.error <= goal.epsilon or bool(estimate.nonunitarity) or context.meter.exhausted
 
 
 def reachable_error(epsilon: float, floor: float) -> float:

@@ -108,7 +108,8 @@ def clifford_cost(num_qubits: int) -> Cost:
 
 def matchgate_shots(num_qubits: int, epsilon: float) -> float:
     """Return the shots for each Majorana's image: the error adds up n angles of size √(n/shots)."""
-    return float((1.2 * num_qubits**3 + 12 * num_qubits) / epsilon**2)
+    sampling, order = math.sqrt(0.8 * num_qubits**3 + 10 * num_qubits), 4 * math.sqrt(num_qubits)
+    return (sampling + order) ** 2 / epsilon**2
 
 
 def matchgate_cost(num_qubits: int, goal: Goal) -> Cost:

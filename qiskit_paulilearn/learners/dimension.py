@@ -17,16 +17,12 @@ from qiskit_paulilearn.learners.bootstrap import bootstrap
 from qiskit_paulilearn.learners.context import Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.learners.costs import Cost, block_cost
 from qiskit_paulilearn.learners.noise import sample_spectrum
-from qiskit_paulilearn.learners.options import (
-    LearnerKeywords,
-    distinct_qubits,
-    shows_options,
-    whole_number,
-)
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.span import ChosenSpan, GrowingSpan, KnownSpan, SpanPromise
 from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_upper_bound
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.validation import distinct_qubits, whole_number
 
 MAX_HIDDEN_CORE = 18
 """Ruling out hidden terms takes about 2^(a+b) Bell samples a round, which caps a promise."""
@@ -131,7 +127,7 @@ def learn_in_span(
         span = GrowingSpan(n, promise, use_inverse=use_inverse)
         return (yield from bootstrap(box, span, goal, context))
     shots = 4 * (min(promise.limit, 2 * n) + np.log(2 / goal.delta)) / goal.epsilon**2
-    spectrum = yield from sample_spectrum(box, shots, context)
+    spectrum = yield from sample_spectrum(box, context.rationed(shots, box.num_queries), context)
     heaviest = promise.heaviest(Subspace.on_qubits(n), spectrum)
     missed = spectrum.counts @ ~heaviest.contains(spectrum.terms) / spectrum.shots
     # Without a promise from the user, a poor fit means that another learner should have a turn.
@@ -204,15 +200,16 @@ def _learn_and_measure(
     inner = replace(context.child(), max_power=box.num_queries if may_leak else context.max_power)
     tracker = ChosenSpan(span, leaking=may_leak and not context.noisy)
     shots = (32 if may_leak else 12) * np.log(1 / goal.delta) / goal.epsilon**2
-    spare = (context.meter.max_queries or 0) // (4 * box.num_queries)
-    with context.meter.reserving(int(min(shots, spare)) * box.num_queries):
+    with context.meter.reserving(int(context.rationed(shots, box.num_queries)) * box.num_queries):
         estimate = yield from bootstrap(box, tracker, goal._replace(metric="diamond"), inner)
     # Bell sampling of U·V† gives the identity with probability |tr(U·V†)|² / 4^n.
     error = box.between(estimate.model.to_circuit().inverse(), None)
     if context.noisy:
         # The measured distance includes the noise, and no number of shots resolves less.
         shots *= goal.epsilon**2 / max(goal.epsilon**2, estimate.nonunitarity)
-    (samples,) = yield from sample_affordable([bell_circuit(error)], shots)
+    (samples,) = yield from sample_affordable(
+        [bell_circuit(error)], context.rationed(shots, box.num_queries)
+    )
     missed = rate_upper_bound(samples.counts @ samples.bits.any(axis=1), samples.shots, goal.delta)
     return replace(
         estimate,

@@ -130,8 +130,8 @@ class _Run:
     def measure_directly(self, shots: float | None = None) -> Task[_Round]:
         """Run U alone. By default, take a share of any budget that leaves room to amplify."""
         settings, usual, _ = self._problem.design
-        spare = (self._context.meter.max_queries or math.inf) / (4 * settings)
-        latest = yield from self._measure(None, 1, shots or max(8, min(usual, spare)))
+        shots = shots or max(8, self._context.rationed(usual, settings * self._box.num_queries))
+        latest = yield from self._measure(None, 1, shots)
         self._accept(latest, is_direct=True)
         return latest
 

@@ -12,7 +12,7 @@ from qiskit_paulilearn.algebra.matrices import dagger
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
-from qiskit_paulilearn.execution.driver import Task, gather
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
 from qiskit_paulilearn.learners.context import (
     TRIVIAL_BOUND,
     Algorithm,
@@ -20,6 +20,7 @@ from qiskit_paulilearn.learners.context import (
     Context,
     Estimate,
     Goal,
+    is_final,
 )
 from qiskit_paulilearn.learners.images import SIGN_QUERIES, signed_image
 from qiskit_paulilearn.results.models import BlockModel
@@ -89,7 +90,7 @@ def learn_from_images(
             context.report(min(budget.bound(errors), TRIVIAL_BOUND))
 
     def learn_image(index: int) -> Task[Estimate]:
-        child = context.child(partial(report, index))
+        child = context.child(partial(report, index), siblings=len(generators))
         try:
             return (yield from algorithms[index](boxes[index], budget.image_goal, child))
         except PromiseViolationError as error:
@@ -127,15 +128,24 @@ def learn_from_images(
     return estimate
 
 
-def in_either_order(learn: Callable[[bool], Task[Estimate]], inverted: bool) -> Task[Estimate]:
-    """Learn from U†gU, or from UgU† if `inverted`, and if those images do not fit, the others."""
-    try:
-        return (yield from learn(inverted))
-    except (PromiseViolationError, SimulationLimitError) as first:
+def in_either_order(
+    learn: Callable[[bool], Task[Estimate]], inverted: bool, goal: Goal, context: Context
+) -> Task[Estimate]:
+    """Learn from U†gU, or from UgU† if `inverted`, and if those fit badly, from the others."""
+    estimates, refusals = [], []
+    for order in (inverted, not inverted):
         try:
-            return (yield from learn(not inverted))
-        except (PromiseViolationError, SimulationLimitError) as second:
-            raise type(first)(f"{first} The other direction failed too. {second}") from second
+            estimates.append((yield from learn(order)))
+        except (PromiseViolationError, SimulationLimitError) as refusal:
+            refusals.append(refusal)
+        except OverBudgetError:
+            if not estimates:
+                raise
+        if estimates and is_final(estimates[-1], goal, context):
+            break
+    if not estimates:
+        raise type(refusals[0])(f"{refusals[0]} The other direction failed too. {refusals[1]}")
+    return min(estimates, key=lambda estimate: estimate.error)
 
 
 def _joint_promise(estimates: Sequence[Estimate], image: str) -> str:

@@ -26,10 +26,11 @@ from qiskit_paulilearn.learners.costs import (
 )
 from qiskit_paulilearn.learners.framework import ErrorBudget, in_either_order, learn_from_images
 from qiskit_paulilearn.learners.matchgate import learn_rotation
-from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.sparse import learn_terms
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.validation import whole_number
 
 MAX_DENSE_QUBITS = 6
 MAX_IMAGES = 20_000
@@ -100,7 +101,9 @@ def learn_matchgate_hierarchy(
 
     def at_level(level: int, inverted: bool = False) -> Algorithm:
         if level <= 2:
-            matchgate = partial(learn_rotation, modes=to_vectors(generators.paulis))
+            matchgate = partial(
+                learn_rotation, modes=to_vectors(generators.paulis), order_is_known=True
+            )
             return matchgate if level == 2 else _learn_majorana_sum
         images = [at_level(level - 1)] * (2 * n)
         return partial(learn_from_images, generators, images, inverted=inverted, dense=True)
@@ -133,7 +136,9 @@ def _learn_level(
         return at_level(level, inverted)(box, goal, context)
 
     try:
-        estimate = yield from in_either_order(learn, True) if level > 2 else learn(False)
+        estimate = (
+            yield from in_either_order(learn, True, goal, context) if level > 2 else learn(False)
+        )
     except PromiseViolationError as error:
         raise PromiseViolationError(f"The unitary is not at {place}. {error}") from error
     sewn = f", {estimate.structure}" if estimate.parts else ""

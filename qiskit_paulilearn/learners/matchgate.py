@@ -22,7 +22,7 @@ from qiskit_paulilearn.learners.noise import growing_groups, sample_spectra
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.sparse import MAX_BATCHES, MAX_GAIN, PILOT_ERROR, SpectrumTomography
-from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
+from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound, rate_upper_bound
 from qiskit_paulilearn.postprocessing.rounding import dephasing
 from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
 from qiskit_paulilearn.results.models import MatchgateModel
@@ -49,7 +49,7 @@ def learn_matchgate(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnRe
     n = call.num_qubits
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-        return in_either_order(partial(learn_rotation, box, goal, context), inverted=False)
+        return in_either_order(partial(learn_rotation, box, goal, context), False, goal, context)
 
     plan = Plan(
         Needs(2 * n, 2, inverse=True), lambda goal, _: matchgate_cost(n, goal).scaling("O(n⁷/ε²)")
@@ -64,6 +64,7 @@ def learn_rotation(
     inverted: bool = False,
     *,
     modes: np.ndarray | None = None,
+    order_is_known: bool = False,
 ) -> Task[Estimate]:
     """Learn M·C, or C·M if `inverted`. `modes` are the Paulis C†γC, if they are known."""
     n = box.num_qubits
@@ -98,6 +99,10 @@ def learn_rotation(
         signed = signs[:, None] * rows
         rotation = polar_factor(signed)
         error = _distance_bound(rotation.T @ (signs[:, None] * errors), goal)
+        if not (order_is_known or context.noisy):
+            # In the other order, n small angles θ would show only as stray weight Σθ², or more.
+            unseen = rate_upper_bound(0, tomographies[0].plain.shots, goal.delta / 3)
+            error += np.sqrt(unseen / 4 if goal.metric == "frobenius" else unseen * n)
         # Lost weight is distance under "frobenius". Otherwise it is two queries' infidelity.
         floor = float(np.sqrt(missed).sum() if goal.metric == "frobenius" else missed.max())
         context.report(error + floor)

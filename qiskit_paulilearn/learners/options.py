@@ -1,16 +1,17 @@
-"""The keywords that every learner shares, and checks on arguments."""
+"""The keywords that every learner shares."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from typing import Any, TypedDict, TypeVar
 
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.meter import Progress
 from qiskit_paulilearn.learners.context import Goal
+from qiskit_paulilearn.validation import whole_number
 
 METRICS = ("diamond", "frobenius", "local")
 MIN_EPSILON = 1e-8
@@ -76,26 +77,6 @@ class Options:
     def goal(self) -> Goal:
         """The accuracy asked for."""
         return Goal(self.epsilon, self.delta, self.metric)
-
-
-def whole_number(name: str, value: object, least: int, most: int | None = None) -> int:
-    """Return an integer argument as an ``int``, or say what is wrong with it."""
-    if isinstance(value, Integral) and not isinstance(value, bool):
-        number = int(value)
-        if number >= least and (most is None or number <= most):
-            return number
-    allowed = f"of at least {least}" if most is None else f"from {least} to {most}"
-    raise InvalidInputError(f"{name} is {value!r}. Pass a whole number {allowed}.")
-
-
-def distinct_qubits(name: str, qubits: Any, num_qubits: int) -> tuple[int, ...]:
-    """Return a list of qubit indices in increasing order, or say what is wrong with it."""
-    if not isinstance(qubits, Iterable):
-        raise InvalidInputError(f"{name} is {qubits!r}. Pass a list of qubit indices.")
-    indices = [whole_number(f"A qubit in {name}", qubit, 0, num_qubits - 1) for qubit in qubits]
-    if len(set(indices)) < len(indices):
-        raise InvalidInputError(f"{name} is {indices}. Name each qubit once.")
-    return tuple(sorted(indices))
 
 
 def _in_range(name: str, value: object, least: float, below: float) -> float:

@@ -3,14 +3,19 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError, warn
+from qiskit_paulilearn.errors import (
+    ConvergenceWarning,
+    InvalidInputError,
+    PromiseViolationError,
+    warn,
+)
 from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
 from qiskit_paulilearn.execution.meter import Meter, progress_reporter
@@ -162,10 +167,10 @@ class Call:
             self.check_width(plan.needs, max_qubits)
             meter = Meter(connection, options.max_queries, report)
             rng = np.random.default_rng([connection.seed, 0])
-            readout = drive(probe_noise(self.num_qubits), meter.run)
             max_power = options.max_power or sys.maxsize
-            context = Context(rng, max_power, max_qubits, readout, meter, meter.record)
-            answer = drive(algorithm(self.box, options.goal, context), meter.run)
+            context = Context(rng, max_power, max_qubits, None, meter, meter.record)
+            task = _allowing_for_noise(algorithm, self.box, options.goal, context, plan.needs.width)
+            answer = drive(task, meter.run)
             record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
         return Finished(answer, record, meter.history, meter.exhausted)
 
@@ -208,6 +213,25 @@ class Call:
                 f"{self.name} needs {power} queries in one circuit, and max_power is "
                 f"{self.options.max_power}. Raise max_power."
             )
+
+
+def _allowing_for_noise(
+    algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
+    box: BlackBox,
+    goal: Goal,
+    context: Context,
+    width: int,
+) -> Task[T]:
+    """Run an algorithm, and again if what refuted its promise turns out to be faint noise."""
+    readout = yield from probe_noise(box.num_qubits, width)
+    try:
+        return (yield from algorithm(box, goal, replace(context, readout=readout)))
+    except PromiseViolationError:
+        if readout or not (
+            readout := (yield from probe_noise(box.num_qubits, width, thorough=True))
+        ):
+            raise
+    return (yield from algorithm(box, goal, replace(context, readout=readout)))
 
 
 def record_of(

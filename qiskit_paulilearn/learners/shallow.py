@@ -14,10 +14,11 @@ from qiskit_paulilearn.learners.costs import CHECK_SHOTS, Cost, plain_cost
 from qiskit_paulilearn.learners.dimension import check_promise_size, learn_in_span, span_cost
 from qiskit_paulilearn.learners.framework import ErrorBudget, in_either_order, learn_from_images
 from qiskit_paulilearn.learners.noise import sample_spectra
-from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.span import SpanPromise
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.validation import whole_number
 
 _CHEAP_DIMENSION = 4
 
@@ -67,7 +68,11 @@ def learn_shallow(
         inverted = forward > good_enough and forward > (
             yield from _largest_dimension(box.inverse, generators, context)
         )
-        return (yield from in_either_order(partial(learn_one_way, box, goal, context), inverted))
+        return (
+            yield from in_either_order(
+                partial(learn_one_way, box, goal, context), inverted, goal, context
+            )
+        )
 
     def cost(goal: Goal, max_power: int) -> Cost:
         each = span_cost(promise, n, ErrorBudget(generators, goal).image_goal, max_power // 2)

@@ -8,6 +8,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_paulilearn.algebra.binary import to_paulis
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
+from qiskit_paulilearn.algebra.pauli_sums import multiply
 from qiskit_paulilearn.circuits.bell import bell_circuit, interference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError
@@ -21,7 +22,7 @@ from qiskit_paulilearn.learners.context import (
 )
 from qiskit_paulilearn.learners.costs import LEAK_SHARE, Cost, sparse_cost
 from qiskit_paulilearn.learners.noise import noise_caveat, sample_spectrum
-from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.span import outside, search_outside
 from qiskit_paulilearn.postprocessing.bounds import (
@@ -34,6 +35,7 @@ from qiskit_paulilearn.postprocessing.rounding import round_pauli_sum
 from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
 from qiskit_paulilearn.results.models import BlockModel, SparseModel
 from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.validation import whole_number
 
 MAX_TERMS = 256
 MAX_BATCHES = 16
@@ -180,7 +182,11 @@ def _estimate(
         if isinstance(operator, BlockOperator)
         else SparseModel(operator, is_unitary)
     )
-    how = f"rounding: {rounding.method}" if is_unitary else "not unitary: no rounding applies"
+    how = f"rounding: {rounding.method}"
+    if not is_unitary:
+        square = multiply(terms.adjoint(), terms).coeffs
+        defect = np.sqrt(max(0, np.sum(np.abs(square) ** 2) - 1))
+        how = f"not unitary: no rounding applies, and A†A is {defect:.2g} from I on average"
     structure = f"{len(terms)} Pauli terms ({how})"
     return Estimate(model, bound, promise, "sparse", structure, infidelity), floor
 
@@ -192,7 +198,9 @@ def _find_support(
     most = min(s or MAX_TERMS, MAX_TERMS)
     if goal.metric == "frobenius":
         shots = 8 * (most + np.log(1 / goal.delta)) / goal.epsilon**2
-        spectrum = yield from sample_spectrum(box, shots, context)
+        spectrum = yield from sample_spectrum(
+            box, context.rationed(shots, box.num_queries), context
+        )
         if spectrum.counts[:most].sum() < spectrum.counts.sum() / 2:
             _check_size(spectrum.terms, s)
         return spectrum.terms[:most], 0.0, "U is unitary; the weight of other terms was measured."

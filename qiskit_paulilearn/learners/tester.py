@@ -12,10 +12,11 @@ from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.learners.context import Context, Goal
 from qiskit_paulilearn.learners.costs import Cost, plain_cost
 from qiskit_paulilearn.learners.noise import sample_spectrum
-from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options, whole_number
+from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.running import Call, Needs, Plan
 from qiskit_paulilearn.learners.span import search_outside
 from qiskit_paulilearn.results.result import DimensionCheck
+from qiskit_paulilearn.validation import whole_number
 
 
 class _Seen(NamedTuple):

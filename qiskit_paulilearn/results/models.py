@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
 
-from qiskit_paulilearn.algebra.binary import to_vectors, touched_qubits
+from qiskit_paulilearn.algebra.binary import Subspace, to_vectors, touched_qubits
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.fermions import conjugate_by_matchgate
@@ -46,6 +46,11 @@ class Model(ABC):
     def qubits(self) -> tuple[int, ...]:
         """The qubits on which V may act."""
         return tuple(range(self.num_qubits))
+
+    @property
+    def span(self) -> Subspace:
+        """A group of Paulis that holds V's terms."""
+        return Subspace.spanned_by(to_vectors(self.to_pauli_sum().paulis))
 
     def to_matrix(self) -> np.ndarray:
         """Return V's matrix. The caller checks that it fits."""
@@ -154,6 +159,11 @@ class NearCliffordModel(Model):
         changed = self.clifford.tableau != Clifford(QuantumCircuit(self.num_qubits)).tableau
         moved = touched_qubits(changed.any(axis=1)[None])
         return tuple(sorted({*moved, *self.residual.frame.span.qubits}))
+
+    @property
+    def span(self) -> Subspace:
+        turns = QuarterTurns.of(self.clifford)
+        return self.residual.frame.span.extended(np.vstack([turns.start, turns.axes]))
 
     def to_circuit(self) -> QuantumCircuit:
         return BlockModel(self.residual).to_circuit().compose(self.clifford.to_circuit())

@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Clifford, Operator, Pauli, PauliList, SparsePauliOp
 
-from qiskit_paulilearn.algebra.binary import Subspace, to_paulis, to_vectors
+from qiskit_paulilearn.algebra.binary import to_paulis
 from qiskit_paulilearn.algebra.pauli_sums import require_dense
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
@@ -146,14 +146,15 @@ class LearnResult(_Record):
         """False for a sparse estimate that no rounding fits.
 
         `to_sparse_pauli_op` and `heisenberg` then use the estimate itself, while `to_circuit` and
-        `to_operator` give its polar factor.
+        `to_operator` give its polar factor. That circuit, and the return of its ancillas to 0, are
+        off by about the square of the defect that `structure` reports.
         """
         return not isinstance(self._model, SparseModel) or self._model.is_unitary
 
     @property
     def span(self) -> PauliList:
-        """Independent Paulis that generate V's support. Their number is its Pauli dimension."""
-        return to_paulis(Subspace.spanned_by(to_vectors(self.to_sparse_pauli_op().paulis)).basis)
+        """Independent Paulis that generate V's terms. Their number bounds its Pauli dimension."""
+        return to_paulis(self._model.span.basis)
 
     @property
     def images(self) -> dict[str, SparsePauliOp]:

@@ -154,7 +154,7 @@ def test_narrow_backends_are_refused_before_any_shot():
         ({"sampler": StatevectorSampler(), "physical_qubits": [0, 1]}, "needs a backend"),
         ({"backend": noiseless_line(), "physical_qubits": [1, 1]}, "twice"),
         ({"backend": noiseless_line(), "physical_qubits": [1]}, "names only 1"),
-        ({"backend": noiseless_line(), "physical_qubits": [1, 0.5]}, "integer"),
+        ({"backend": noiseless_line(), "physical_qubits": [1, 0.5]}, "whole number"),
         ({"backend": noiseless_line(), "physical_qubits": [1, 5]}, "0 to 4"),
         (
             {"backend": AerSimulator(), "physical_qubits": [0], "pass_manager": PassManager()},

@@ -52,7 +52,9 @@ def test_a_wide_clifford_is_exact():
     circuit.h(0)
     circuit.cx(range(59), range(1, 60))
     circuit.y(31)
-    assert pl.learn(circuit, seed=1).to_clifford() == Clifford(circuit)
+    result = pl.learn(circuit, seed=1)
+    assert result.to_clifford() == Clifford(circuit)
+    assert 59 <= len(result.span) <= 120
 
 
 @pytest.mark.parametrize("inverse", [False, True])

@@ -3,7 +3,7 @@ from qiskit import QuantumCircuit
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.random import random_junta, random_matchgate
-from tests.support import Vault, assert_learned, clifford_circuit, image_of, norm
+from tests.support import Vault, assert_learned, clifford_circuit, diamond, image_of, norm
 
 SURE = {"delta": 1e-4}
 
@@ -43,3 +43,20 @@ def test_an_interaction_is_refuted_except_under_frobenius():
         pl.learn_matchgate(unitary, epsilon=0.02, seed=1)
     result = pl.learn_matchgate(unitary, metric="frobenius", epsilon=0.4, seed=1, **SURE)
     assert 0.015 < pl.frobenius_distance(result, unitary) <= result.error_bound <= 0.4
+
+
+def test_a_faint_matchgate_before_a_clifford_keeps_its_bound():
+    unitary = QuantumCircuit(1)
+    unitary.rz(0.05, 0)
+    unitary.sx(0)
+    results = [pl.learn_matchgate(unitary, seed=seed) for seed in range(40)]
+    assert sum(diamond(r.to_operator(), unitary) > r.error_bound for r in results) <= 0.05 * 40
+
+
+@pytest.mark.parametrize("learner", [pl.learn_matchgate, pl.learn])
+def test_under_frobenius_a_rough_fit_does_not_end_the_search(learner):
+    unitary = QuantumCircuit(1)
+    unitary.rz(0.3, 0)
+    unitary.sx(0)
+    result = learner(unitary, metric="frobenius", seed=1, **SURE)
+    assert pl.frobenius_distance(result, unitary) <= result.error_bound <= 0.1

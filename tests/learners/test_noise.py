@@ -66,3 +66,14 @@ def test_no_learner_claims_what_noise_denied_it(learner):
         result = learner(*CALLS[learner], backend=noisy_simulator(), epsilon=1e-3, seed=1)
     assert result.nonunitarity > 0
     assert diamond(result.to_operator(), CALLS[learner][0]) <= min(result.error_bound, 0.15)
+
+
+@pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
+@pytest.mark.parametrize(("label", "rate"), [("ZZ", 1e-4), ("Z", 1e-2)])
+def test_noise_that_is_faint_or_only_on_the_ancillas_refutes_no_promise(label, rate):
+    noise = NoiseModel(basis_gates=["cz", "rz", "sx", "x"])
+    noise.add_all_qubit_quantum_error(depolarizing_error(rate, 2), "cz")
+    backend, unitary = AerSimulator(noise_model=noise), rotations((label, 0.7))
+    result = pl.learn_pauli_dimension(unitary, 1, epsilon=0.01, delta=1e-4, backend=backend, seed=1)
+    assert result.span.to_labels() == [label]
+    assert diamond(result.to_operator(), unitary) <= result.error_bound

@@ -171,3 +171,12 @@ def test_every_circuit_is_in_the_devices_instruction_set(learner, gate):
     assert gate in {name for name, _ in used}
     for name, qubits in used:
         assert name == "barrier" or backend.target.instruction_supported(name, qubits)
+
+
+@pytest.mark.parametrize("learner", [pl.learn_junta, pl.learn_sparse, pl.learn_shallow])
+def test_under_frobenius_a_budget_still_buys_an_answer(learner):
+    with pytest.warns(pl.ConvergenceWarning, match="max_queries"):
+        result = learner(
+            *CALLS[learner], metric="frobenius", epsilon=1e-3, max_queries=10**6, seed=1
+        )
+    assert pl.frobenius_distance(result, GENERIC) <= result.error_bound < 0.3
