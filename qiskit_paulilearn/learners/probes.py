@@ -72,14 +72,10 @@ class Survey:
             return
         probing = 4 * box.num_qubits * PROBE_SHOTS
         matchgate = probing + matchgate_cost(box.num_qubits, goal).queries
-        image_goal = ErrorBudget(
-            GeneratingSet.single_qubit(box.num_qubits), goal, inverted=True
-        ).image_goal
-        images = (
-            block_cost(1, 0, 3, image_goal, context.max_power // 2)
-            .on_images(2 * box.num_qubits)
-            .queries
-        )
+        # Sewing the simplest images that are not Paulis, each to about ε/3n.
+        image_goal = goal._replace(epsilon=goal.epsilon / (3 * box.num_qubits))
+        each = block_cost(1, 0, 3, image_goal, context.max_power // 2)
+        images = each.on_images(2 * box.num_qubits).queries
         self._probes += [
             (3 * probing, partial(self._probe_images, inverted=False)),
             (probing + images, partial(self._probe_images, inverted=True)),

@@ -35,8 +35,8 @@ class Run(NamedTuple):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """A working directory that holds the examples and the circuits above."""
-    shutil.copytree(EXAMPLES, tmp_path / "work")
-    monkeypatch.chdir(tmp_path / "work")
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path / "examples")
     for name, body in CIRCUITS.items():
         Path(name).write_text(HEADER + body)
     return Path.cwd()

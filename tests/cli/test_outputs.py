@@ -79,7 +79,7 @@ def test_a_plot_without_its_extra_is_refused(run, monkeypatch):
         ("-o ./t.qasm", "same file as the input"),
         ("--export link.qasm", "same file as the input"),
         ("--target clifford.qasm --export clifford.qasm", "same file as --target"),
-        ("-o v.qasm --export ../work/v.qasm", "same file as --output"),
+        ("-o v.qasm --export ../examples/v.qasm", "same file as --output"),
         ("--checkpoint run -o run", "same file as --checkpoint"),
         ("--test-dimension 2 --plot v.png", "no unitary to export or plot"),
     ],
