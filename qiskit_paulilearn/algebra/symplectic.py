@@ -57,12 +57,6 @@ def clifford_from_images(images: np.ndarray) -> Clifford:
     return Clifford(np.column_stack([images, np.zeros(len(images), dtype=bool)]), validate=False)
 
 
-def is_symplectic(rows: np.ndarray) -> bool:
-    """Say whether 2n vectors commute exactly as X_0, .., X_n-1, Z_0, .., Z_n-1 do."""
-    expected = swap_halves(np.eye(len(rows), dtype=bool))
-    return bool(np.array_equal(anticommutes(rows, rows), expected))
-
-
 def clifford_skeleton(representatives: np.ndarray, differences: Subspace) -> Clifford | None:
     """Find a Clifford K that acts as U does, up to signs, wherever U maps Paulis to Paulis.
 

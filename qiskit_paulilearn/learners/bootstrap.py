@@ -124,7 +124,8 @@ def describe_qubits(qubits: Sequence[int]) -> str:
     """List a few qubits, or count many."""
     if len(qubits) > 10:
         return f"{len(qubits)} qubits"
-    return f"qubit{'s' * (len(qubits) > 1)} {', '.join(map(str, qubits))}"
+    noun = "qubits" if len(qubits) > 1 else "qubit"
+    return f"{noun} {', '.join(map(str, qubits))}"
 
 
 def _residual(box: BlackBox, estimate: BlockOperator, power: int, *, framed: bool) -> BlackBox:

@@ -163,15 +163,14 @@ def learn_around_skeleton(
     assert isinstance(estimate.model, BlockModel)
     model = NearCliffordModel(skeleton.dot(shift), estimate.model.operator)
     found = model.residual.frame.dimension
-    place = f", on {describe_qubits(model.qubits)}" * bool(model.qubits)
+    factor = f" times a unitary of Pauli dimension {found}" if found else ""
+    place = f", on {describe_qubits(model.qubits)}" if model.qubits else ""
     return replace(
         estimate,
         model=model,
         promise=estimate.promise.replace("Pauli dimension", "Clifford nullity"),
         method="near-clifford" if found else "clifford",
-        structure="a Clifford"
-        + f" times a unitary of Pauli dimension {found}" * bool(found)
-        + place,
+        structure=f"a Clifford{factor}{place}",
     )
 
 

@@ -117,7 +117,7 @@ def learn_from_images(
         bound,
         _joint_promise(estimates, image),
         "generators",
-        f"sewn from the {len(images)} images {image}" + " of its inverse" * inverted,
+        f"sewn from the {len(images)} images {image}" + (" of its inverse" if inverted else ""),
         max(estimate.nonunitarity for estimate in estimates),
         max(misfits, default=None),
         tuple(map(Claim, boxes, images, errors)),

@@ -120,7 +120,7 @@ def learn_rotation(
         error + floor,
         "U is a matchgate with a Clifford on one side.",
         "matchgate",
-        order + ", for a matchgate M and a Clifford C" * ("C" in order),
+        f"{order}, for a matchgate M and a Clifford C" if "C" in order else order,
         float(missed.max() / 2) * context.noisy,
     )
 

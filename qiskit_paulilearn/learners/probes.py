@@ -189,10 +189,9 @@ def _sewing(generators: GeneratingSet, chosen: list[Candidate], inverted: bool) 
         estimate = yield from learn_from_images(
             generators, algorithms, box, goal, context, inverted=inverted
         )
-        assumed = (
-            " or ".join(limits[kind] for kind in kinds)
-            + ", and none that noise hides" * context.noisy
-        )
+        assumed = " or ".join(limits[kind] for kind in kinds)
+        if context.noisy:
+            assumed += ", and none that noise hides"
         return replace(
             estimate, promise=f"Each image {name} has {assumed}. That is assumed, not given."
         )

@@ -81,7 +81,8 @@ class SpanPromise:
         """Return the error for samples that span too much."""
         if self.junta:
             qubits = list(span.qubits)
-            seen = f"acts on at least {len(qubits)} qubits" + f" ({qubits})" * (len(qubits) <= 16)
+            listed = f" ({qubits})" if len(qubits) <= 16 else ""
+            seen = f"acts on at least {len(qubits)} qubits{listed}"
         else:
             seen = f"has Pauli dimension at least {span.dimension}"
         return PromiseViolationError(
@@ -200,8 +201,9 @@ class KnownSpan(SpanTracker):
 
     @property
     def promise(self) -> str:
-        beyond = ", but for terms in the span of those that were seen outside" * self.leaking
-        return f"U {self._claim}{beyond}."
+        if self.leaking:
+            return f"U {self._claim}, but for terms in the span of those that were seen outside."
+        return f"U {self._claim}."
 
     def examine(
         self, box: BlackBox, power: int, leak: float, delta: float, context: Context
