@@ -9,9 +9,11 @@ from .algebra.generators import GeneratingSet
 from .circuits.projection import pauli_projection_circuit
 from .errors import (
     ConvergenceWarning,
+    DriftWarning,
     InputWarning,
     InvalidInputError,
     JobError,
+    JobsPending,
     MissingExtraError,
     PauliLearnError,
     PromiseViolationError,
@@ -19,8 +21,8 @@ from .errors import (
 )
 from .execution.adapter import SamplerAdapter
 from .execution.meter import Progress
-from .execution.oracle import Oracle
-from .execution.simulation import ClifftSampler
+from .inputs.formats.circuit_files import read_circuit, write_circuit
+from .inputs.oracle import Oracle
 from .learners.automatic import learn
 from .learners.clifford import learn_clifford, learn_near_clifford
 from .learners.coherent import learn_coherent_error
@@ -29,24 +31,21 @@ from .learners.dimension import (
     learn_junta,
     learn_pauli_dimension,
 )
+from .learners.dry_run import estimate_cost
 from .learners.generators import learn_from_generators
 from .learners.hierarchy import (
     learn_clifford_hierarchy,
     learn_matchgate_hierarchy,
 )
 from .learners.matchgate import learn_matchgate
-from .learners.planning import estimate_cost
 from .learners.shallow import learn_shallow
 from .learners.sparse import learn_sparse
 from .learners.tester import check_pauli_dimension
+from .results.coherent_result import CoherentErrorResult, ErrorTerm
 from .results.cost import CostEstimate
 from .results.loading import load
-from .results.result import (
-    CoherentErrorResult,
-    DimensionCheck,
-    ErrorTerm,
-    LearnResult,
-)
+from .results.result import DimensionCheck, LearnResult
+from .simulation import ClifftSampler
 
 __version__: str
 
@@ -56,11 +55,13 @@ __all__ = [
     "ConvergenceWarning",
     "CostEstimate",
     "DimensionCheck",
+    "DriftWarning",
     "ErrorTerm",
     "GeneratingSet",
     "InputWarning",
     "InvalidInputError",
     "JobError",
+    "JobsPending",
     "LearnResult",
     "MissingExtraError",
     "Oracle",
@@ -91,5 +92,7 @@ __all__ = [
     "pauli_projection_circuit",
     "phase_operator_distance",
     "random",
+    "read_circuit",
     "visualization",
+    "write_circuit",
 ]

@@ -3,6 +3,7 @@
 import importlib
 import inspect
 import warnings
+from collections.abc import Iterable
 from types import ModuleType
 
 
@@ -26,12 +27,28 @@ class JobError(PauliLearnError):
     """A sampler job failed, was cancelled or returned unusable data."""
 
 
+class JobsPending(PauliLearnError):
+    """With ``wait=False``, jobs are in the queue. The same call later collects them and goes on.
+
+    Attributes:
+        job_ids: The jobs that have not finished.
+    """
+
+    def __init__(self, message: str, job_ids: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.job_ids = tuple(job_ids)
+
+
 class MissingExtraError(PauliLearnError, ImportError):
     """A feature needs an optional dependency that is not installed."""
 
 
 class ConvergenceWarning(UserWarning):
     """A budget or noise stopped a learner short of the requested accuracy."""
+
+
+class DriftWarning(ConvergenceWarning):
+    """The unitary or the device changed during the run, and the error bound was widened."""
 
 
 class InputWarning(UserWarning):

@@ -11,7 +11,10 @@ ROWS = [
     {"files", "validation"},
     {"algebra"},
     {"circuits", "postprocessing"},
-    {"execution", "results"},
+    {"inputs"},
+    {"compilation", "simulation", "results"},
+    {"execution"},
+    {"algorithms"},
     {"learners"},
     {"random", "visualization"},
     {"cli"},
@@ -33,12 +36,12 @@ def test_imports_run_one_way():
 
 
 def test_only_the_glue_can_see_behind_a_query():
-    for path in (PACKAGE / "learners").glob("*.py"):
+    for path in [*PACKAGE.glob("learners/**/*.py"), *PACKAGE.glob("algorithms/**/*.py")]:
         source = path.read_text(encoding="utf-8")
         sees = any(
             name in source for name in ("resolve_queries", "query_gates", "execution.adapter")
         )
-        assert sees == (path.name in ("running.py", "planning.py")), path
+        assert sees == (path.name in ("call.py", "dry_run.py")), path
 
 
 def test_every_public_name_resolves_and_is_documented():

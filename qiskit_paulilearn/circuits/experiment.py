@@ -49,10 +49,14 @@ class Experiment:
     Qubits 0..n-1 carry the unitary and ancillas follow. There is one classical register, named
     ``c``, and every measurement comes last. Besides `Query` and `Composite`, the circuit holds only
     Qiskit's standard gates, ``UnitaryGate``, ``DiagonalGate`` and barriers.
+
+    Attributes:
+        twirl: The seed of a Pauli twirl of every two-qubit gate outside the queries, if wanted.
     """
 
     circuit: QuantumCircuit
     shots: int
+    twirl: int | None = None
 
     @cached_property
     def queries_per_shot(self) -> int:

@@ -6,8 +6,9 @@ from typing import Any
 from qiskit.quantum_info import Pauli
 
 from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.cost import CostEstimate
-from qiskit_paulilearn.results.result import CoherentErrorResult, DimensionCheck, LearnResult
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 Report = LearnResult | DimensionCheck | CostEstimate
 

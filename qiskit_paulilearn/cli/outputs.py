@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from qiskit_paulilearn.cli.formats.circuit_files import check_circuit_path, write_circuit
 from qiskit_paulilearn.cli.terminal import tell
 from qiskit_paulilearn.errors import InvalidInputError, import_extra
 from qiskit_paulilearn.files import check_writable, write_atomically
+from qiskit_paulilearn.inputs.formats.circuit_files import check_circuit_path, write_circuit
 from qiskit_paulilearn.results.result import LearnResult
 from qiskit_paulilearn.visualization import plot
 

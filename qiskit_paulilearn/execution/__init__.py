@@ -1,1 +1,1 @@
-"""Running circuits: the oracle, the sampler adapter, simulators, devices and checkpoints."""
+"""Running circuits: the sampler adapter, jobs, IBM's queue and checkpoints."""

@@ -17,7 +17,7 @@ from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
 from qiskit_paulilearn.execution.connection import Connection
 from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, Destination
-from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.validation import whole_number
 
 _Option = TypeVar("_Option")
@@ -114,6 +114,7 @@ def connect(
     *,
     seed: int | None,
     settings: Mapping[str, object] | None,
+    protocol: str = "1",
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Connection]:
@@ -126,6 +127,7 @@ def connect(
         seed: The user's seed. If None, the checkpoint's or a fresh one.
         settings: The learner's name and arguments, as JSON values. A checkpoint must match them.
             None is for a dry run, which leaves any checkpoint unread.
+        protocol: The name that a new checkpoint stores.
         checkpoint: As for `SamplerAdapter`.
         executor: As for `SamplerAdapter`.
 
@@ -165,12 +167,16 @@ def connect(
             f"{compiler.max_qubits}. Choose a wider backend."
         )
     start = RunStart(
-        whole_number("seed", seed, least=0), destination.name, compiler.max_qubits, compiler.layout
+        whole_number("seed", seed, least=0),
+        destination.name,
+        compiler.max_qubits,
+        compiler.layout,
+        protocol,
     )
     if store:
         store.begin(start)
     runner = destination.runner(queries, executor)
-    yield Connection(resumed or start, compiler, runner, adapter._limits, store)
+    yield Connection(resumed or start, compiler, runner, adapter._limits, store, executor)
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

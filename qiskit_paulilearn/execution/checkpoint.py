@@ -23,8 +23,8 @@ from qiskit_paulilearn.execution.fingerprint import (
 )
 from qiskit_paulilearn.execution.jobs import Pub
 from qiskit_paulilearn.execution.journal import Journal
-from qiskit_paulilearn.execution.query_gates import QueryGates
 from qiskit_paulilearn.files import check_writable
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # A setting may be a whole circuit, which is too long for a message.
@@ -38,6 +38,7 @@ class RunStart(NamedTuple):
     backend: str
     max_qubits: int | None
     system_qubits: Sequence[int] | None
+    protocol: str
 
 
 class FinishedJob(NamedTuple):
@@ -106,7 +107,9 @@ class Checkpoint:
             return
         try:
             self._check_identity(records[0])
-            self.start = RunStart(*(records[0][name] for name in RunStart._fields))
+            self.start = RunStart(
+                *(({"protocol": "1"} | records[0])[name] for name in RunStart._fields)
+            )
             for record in records[1:]:
                 self._load(record)
         except InvalidInputError:

@@ -3,6 +3,7 @@
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -11,10 +12,10 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, FinishedJob, PendingJob, RunStart
-from qiskit_paulilearn.execution.compilation import Compiler
 from qiskit_paulilearn.execution.jobs import Job, plan_jobs
 from qiskit_paulilearn.execution.runners import (
     IdealRunner,
@@ -23,7 +24,7 @@ from qiskit_paulilearn.execution.runners import (
     read_outcomes,
 )
 from qiskit_paulilearn.execution.samplers import draw_seed
-from qiskit_paulilearn.execution.usage import Usage
+from qiskit_paulilearn.execution.usage import Usage, qpu_seconds
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # Learners draw from SeedSequence([seed, 0]).
@@ -64,6 +65,9 @@ class Connection:
     Attributes:
         seed: The seed of the run.
         max_qubits: The widest circuit that can run, if there is a limit.
+        device: What a learner may know of the device.
+        protocol: The name of the protocol that began the run.
+        executor: The user's, over which a learner may spread its fits.
         usage: What has been run or replayed so far.
     """
 
@@ -74,10 +78,14 @@ class Connection:
         runner: LocalRunner | RemoteRunner,
         limits: Mapping[str, Any],
         checkpoint: Checkpoint | None,
+        executor: Executor | None,
     ) -> None:
+        self.executor = executor
         self.seed = start.seed
         self.max_qubits = start.max_qubits
         self.usage = Usage()
+        self.device = compiler.device
+        self.protocol = start.protocol
         self._compiler = compiler
         self._runner = runner
         self._limits = limits
@@ -95,7 +103,7 @@ class Connection:
     def compile(self, experiment: Experiment) -> QuantumCircuit:
         """Return an experiment's circuit as a sampler would get it, without running it."""
         self._check_width(experiment.circuit.num_qubits)
-        return self._compiler.compile(experiment.circuit)
+        return self._compiler.compile(experiment.circuit, experiment.twirl)
 
     def run(
         self, experiments: Sequence[Experiment], on_job: Callable[[], None] | None = None
@@ -146,9 +154,9 @@ class Connection:
 
     def _plan(self, batch: _Batch, shots: Sequence[int]) -> Iterable[Job]:
         def build(index: int) -> QuantumCircuit:
-            circuit = batch.experiments[index].circuit
+            experiment = batch.experiments[index]
             takes_placeholders = isinstance(self._runner, IdealRunner)
-            return circuit if takes_placeholders else self._compiler.compile(circuit)
+            return experiment.circuit if takes_placeholders else self.compile(experiment)
 
         return plan_jobs(shots, build, replace(self._runner.limits(batch.width), **self._limits))
 
@@ -230,6 +238,8 @@ class Connection:
             self.usage.shots += pub.shots
         self.usage.num_circuits += len(job.pubs)
         self.usage.num_jobs += 1
+        self.usage.rounds += batch.num_jobs == 1
+        self.usage.qpu_seconds = qpu_seconds(self.usage.num_jobs, self.usage.shots)
         if job.job_id is not None:
             self.usage.job_ids.append(job.job_id)
         if batch.on_job is not None:

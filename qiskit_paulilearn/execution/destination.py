@@ -13,19 +13,17 @@ from qiskit.transpiler import CouplingMap, PassManager, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution import ibm
-from qiskit_paulilearn.execution.aer_runner import AerRunner
-from qiskit_paulilearn.execution.compilation import (
+from qiskit_paulilearn.compilation import (
     Compiler,
     DeviceCompiler,
     PassManagerCompiler,
     PortableCompiler,
     VerbatimCompiler,
 )
-from qiskit_paulilearn.execution.compilation.device import has_couplers
-from qiskit_paulilearn.execution.limits import MAX_QUBITS
-from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.compilation.device import has_couplers
+from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution.aer_runner import AerRunner
 from qiskit_paulilearn.execution.runners import (
     IdealRunner,
     LocalRunner,
@@ -38,6 +36,8 @@ from qiskit_paulilearn.execution.samplers import (
     nested_samplers,
     noise_model_of,
 )
+from qiskit_paulilearn.inputs.limits import MAX_QUBITS
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 
 DEFAULT_SIMULATOR = "the default simulator"
 UNNAMED_SAMPLER = "a sampler or simulator"

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -96,9 +97,7 @@ def share_shot_counts(batch: list[Experiment], spare_queries: float) -> list[Exp
         groups[high] += groups.pop(low)
         weights[high] += weights[low]
     shots = {index: count for count, group in groups.items() for index in group}
-    return [
-        e if e.shots == shots[i] else Experiment(e.circuit, shots[i]) for i, e in enumerate(batch)
-    ]
+    return [e if e.shots == shots[i] else replace(e, shots=shots[i]) for i, e in enumerate(batch)]
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment, Query
 from qiskit_paulilearn.execution.adapter import connect
-from qiskit_paulilearn.execution.query_gates import QueryGates
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 
 
 class QueryPreview(NamedTuple):

@@ -11,15 +11,15 @@ from qiskit.primitives import BaseSamplerV2, BitArray, SamplerPubLike
 from qiskit_paulilearn.errors import JobError, PauliLearnError
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.jobs import Job, JobLimits
-from qiskit_paulilearn.execution.query_gates import QueryGates
 from qiskit_paulilearn.execution.samplers import (
     nested_samplers,
     repeats_seed_in_each_pub,
     seeded,
     uses_strided_seeds,
 )
-from qiskit_paulilearn.execution.simulation import IdealSampler
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.simulation import IdealSampler
 
 # Bounds the memory that the compiled circuits of one local job take.
 _MAX_LOCAL_INSTRUCTIONS = 30_000_000

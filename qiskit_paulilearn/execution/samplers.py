@@ -12,7 +12,7 @@ from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_paulilearn.execution import ibm
-from qiskit_paulilearn.execution.simulation.base_sampler import PlanningSampler
+from qiskit_paulilearn.simulation.base_sampler import PlanningSampler
 
 
 def nested_samplers(sampler: BaseSamplerV2) -> list[BaseSamplerV2]:

@@ -1,1 +1,1 @@
-"""The learning algorithms. They see the unitary through sampled bits alone."""
+"""The public functions: each checks its arguments, makes a plan and runs an algorithm."""

@@ -1,21 +1,14 @@
-"""`learn`: probe for structure, run the cheapest learner that fits, and check its answer."""
+"""The learner for a unitary of unknown structure."""
 
-from dataclasses import replace
 from typing import Any, Unpack
 
-from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
-from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.context import Context, Estimate, Goal, is_final
-from qiskit_paulilearn.learners.costs import Cost, block_cost, plain_cost
+from qiskit_paulilearn.algorithms.automatic import learn_any
+from qiskit_paulilearn.algorithms.context import Goal
+from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
+from qiskit_paulilearn.algorithms.survey import PROBE_SHOTS
+from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.probes import PROBE_SHOTS, Candidate, Survey
-from qiskit_paulilearn.learners.running import Call, Needs, Plan
-from qiskit_paulilearn.learners.verification import verify
 from qiskit_paulilearn.results.result import LearnResult
-
-MAX_UNASKED_SHOTS = 3e8
-"""The most that `learn` starts on without an explicit ``max_queries``."""
 
 
 @shows_options()
@@ -48,52 +41,4 @@ def learn(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnResult:
         total = probe.plus(probe.on_images(4 * n)) if call.box.has_inverse else probe
         return total.scaling("O(n) for the probe; then that of the learner that it picks")
 
-    return call.learn(Plan(Needs(2 * n), cost), _learn_any)
-
-
-def _learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-    survey = Survey(box, goal, context)
-    refusals: list[Exception] = []
-    estimates: list[Estimate] = []
-    while (candidate := (yield from survey.cheapest())) is not None:
-        if candidate.cost.shots > MAX_UNASKED_SHOTS and context.meter.max_queries is None:
-            survey.notes.append(
-                f"Learning it as {candidate.name} would take about {candidate.cost.queries:.1e} "
-                "queries: raise epsilon, or pass max_queries to go ahead."
-            )
-            continue
-        try:
-            estimates.append((yield from _attempt(candidate, box, goal, context)))
-        except (PromiseViolationError, SimulationLimitError) as error:
-            refusals.append(error)
-            survey.notes.append(f"Learning it as {candidate.name} failed. {error}")
-        if estimates and is_final(estimates[-1], goal, context):
-            break
-    if estimates:
-        return min(estimates, key=lambda estimate: estimate.error)
-    limits = [e for e in (*refusals, *survey.refusals) if isinstance(e, SimulationLimitError)]
-    n = box.num_qubits
-    dense = block_cost(min(n, 100), 0, None, goal, context.max_power).queries
-    price = f"about {dense:.0e}" if n <= 100 else f"over 4^{n}"
-    message = " ".join(
-        [
-            f"No learnable structure was found in this {n}-qubit unitary.",
-            *survey.notes,
-            f"With no structure, learning it takes {price} queries. Learn it in smaller pieces, "
-            'or try metric="frobenius" if it is only nearly structured.',
-        ]
-    )
-    if limits:
-        raise SimulationLimitError(f"{message} The simulator limited the search: {limits[0]}")
-    raise PromiseViolationError(message)
-
-
-def _attempt(candidate: Candidate, box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-    estimate = yield from candidate.algorithm(box, goal, context)
-    try:
-        yield from verify(box, estimate, goal, context)
-    except (OverBudgetError, SimulationLimitError):
-        return replace(
-            estimate, structure=f"{estimate.structure}; no check on fresh circuits could run"
-        )
-    return estimate
+    return call.learn(Plan(Needs(2 * n), cost), learn_any)

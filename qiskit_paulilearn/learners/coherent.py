@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_paulilearn.algorithms.error_rounds import ErrorProblem, learn_error
 from qiskit_paulilearn.circuits.patches import (
     MAX_PATCH_QUBITS,
     Patch,
@@ -13,12 +14,11 @@ from qiskit_paulilearn.circuits.patches import (
     local_patches,
 )
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.flatten import flatten, opaque_names
-from qiskit_paulilearn.learners.error_rounds import ErrorProblem, learn_error
+from qiskit_paulilearn.inputs.flatten import flatten, opaque_names
+from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.running import Call, Needs, Plan
+from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.encoding import encode_circuit
-from qiskit_paulilearn.results.result import CoherentErrorResult
 from qiskit_paulilearn.validation import distinct_qubits
 
 

@@ -1,26 +1,21 @@
-"""Learners for unitaries of low Pauli dimension: Sections 4 to 6 and 9.1 of arXiv:2510.00168."""
+"""The learners for unitaries of low Pauli dimension."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
-import numpy as np
-
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION
-from qiskit_paulilearn.circuits.bell import bell_circuit
+from qiskit_paulilearn.algorithms.bootstrap import bootstrap
+from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.costs import Cost, block_cost
+from qiskit_paulilearn.algorithms.dimension import learn_and_measure, learn_in_span, span_cost
+from qiskit_paulilearn.algorithms.span import KnownSpan, SpanPromise
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.errors import InvalidInputError, PromiseViolationError
+from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.learners.bootstrap import bootstrap
-from qiskit_paulilearn.learners.context import Context, Estimate, Goal, sample_affordable
-from qiskit_paulilearn.learners.costs import Cost, block_cost
-from qiskit_paulilearn.learners.noise import sample_spectrum
+from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.running import Call, Needs, Plan
-from qiskit_paulilearn.learners.span import ChosenSpan, GrowingSpan, KnownSpan, SpanPromise
-from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_upper_bound
 from qiskit_paulilearn.results.result import LearnResult
 from qiskit_paulilearn.validation import distinct_qubits, whole_number
 
@@ -118,36 +113,6 @@ def learn_block_diagonal(
     return _learn_known_span(call, inner, selectors, f"is ({a}, {b})-block-diagonal")
 
 
-def learn_in_span(
-    promise: SpanPromise, box: BlackBox, goal: Goal, context: Context, use_inverse: bool = False
-) -> Task[Estimate]:
-    """The algorithm behind `learn_pauli_dimension` and `learn_junta`."""
-    n = box.num_qubits
-    if goal.metric != "frobenius":
-        span = GrowingSpan(n, promise, use_inverse=use_inverse)
-        return (yield from bootstrap(box, span, goal, context))
-    shots = 4 * (min(promise.limit, 2 * n) + np.log(2 / goal.delta)) / goal.epsilon**2
-    spectrum = yield from sample_spectrum(box, context.rationed(shots, box.num_queries), context)
-    heaviest = promise.heaviest(Subspace.on_qubits(n), spectrum)
-    missed = spectrum.counts @ ~heaviest.contains(spectrum.terms) / spectrum.shots
-    # Without a promise from the user, a poor fit means that another learner should have a turn.
-    if missed > (0.5 if promise.headroom is None else goal.epsilon**2 / 2):
-        raise PromiseViolationError(
-            f"The best span within the limit of {promise.limit} misses {missed:.0%} of the "
-            "unitary's Pauli weight. Allow more, or let learn() look for other structure."
-        )
-    return (yield from _learn_and_measure(heaviest, missed > 0, box, goal, context))
-
-
-def span_cost(promise: SpanPromise, num_qubits: int, goal: Goal, max_power: int) -> Cost:
-    """Return the cost for a generic unitary that uses up the promise."""
-    k = min(promise.limit * (2 if promise.junta else 1), 2 * num_qubits)
-    cost = block_cost(k // 2, k % 2, None, goal, max_power)
-    return cost.scaling(
-        *(("O(4^k/ε)", "Ω(4^k/ε)") if promise.junta else ("O(2^k·k/ε)", "Ω(2^k/ε)"))
-    )
-
-
 def check_promise_size(promise: SpanPromise, num_qubits: int, goal: Goal) -> None:
     """Refuse a promise so weak that no run could rule out what it allows."""
     core = min(promise.limit, num_qubits, promise.max_core or num_qubits)
@@ -181,7 +146,7 @@ def _learn_known_span(
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         if goal.metric == "frobenius":
-            return _learn_and_measure(span, span.dimension < 2 * box.num_qubits, box, goal, context)
+            return learn_and_measure(span, span.dimension < 2 * box.num_qubits, box, goal, context)
         return bootstrap(box, KnownSpan(span, claim, goal.epsilon), goal, context)
 
     def cost(goal: Goal, max_power: int) -> Cost:
@@ -190,30 +155,3 @@ def _learn_known_span(
 
     width = call.num_qubits * (2 if call.options.metric == "frobenius" else 1)
     return call.learn(Plan(Needs(width), cost, {"inner": inner, "selectors": selectors}), algorithm)
-
-
-def _learn_and_measure(
-    span: Subspace, may_leak: bool, box: BlackBox, goal: Goal, context: Context
-) -> Task[Estimate]:
-    """Learn the projection onto a span, then measure its Frobenius distance, promising nothing."""
-    # Powers would amplify the leak too, and on a device the filter adds more error than it removes.
-    inner = replace(context.child(), max_power=box.num_queries if may_leak else context.max_power)
-    tracker = ChosenSpan(span, leaking=may_leak and not context.noisy)
-    shots = (32 if may_leak else 12) * np.log(1 / goal.delta) / goal.epsilon**2
-    with context.meter.reserving(int(context.rationed(shots, box.num_queries)) * box.num_queries):
-        estimate = yield from bootstrap(box, tracker, goal._replace(metric="diamond"), inner)
-    # Bell sampling of U·V† gives the identity with probability |tr(U·V†)|² / 4^n.
-    error = box.between(estimate.model.to_circuit().inverse(), None)
-    if context.noisy:
-        # The measured distance includes the noise, and no number of shots resolves less.
-        shots *= goal.epsilon**2 / max(goal.epsilon**2, estimate.nonunitarity)
-    (samples,) = yield from sample_affordable(
-        [bell_circuit(error)], context.rationed(shots, box.num_queries)
-    )
-    missed = rate_upper_bound(samples.counts @ samples.bits.any(axis=1), samples.shots, goal.delta)
-    return replace(
-        estimate,
-        error=frobenius_from_mass(missed),
-        promise="U is unitary; nothing more is assumed, since the distance was measured.",
-        nonunitarity=estimate.nonunitarity * context.noisy,
-    )

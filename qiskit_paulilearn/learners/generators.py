@@ -8,16 +8,16 @@ from threading import Thread
 from typing import Any, TypeVar, Unpack
 
 from qiskit_paulilearn.algebra.generators import GeneratingSet, single_qubit_words
+from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
+from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.execution.usage import Usage
-from qiskit_paulilearn.learners.context import Context, Estimate, Goal
-from qiskit_paulilearn.learners.costs import Cost, plain_cost
-from qiskit_paulilearn.learners.framework import ErrorBudget, learn_from_images
+from qiskit_paulilearn.learners.call import Call, Finished, Needs, Plan, StandIn, record_of
+from qiskit_paulilearn.learners.dry_run import plan_of
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.planning import plan_of
-from qiskit_paulilearn.learners.running import Call, Finished, Needs, Plan, StandIn, record_of
 from qiskit_paulilearn.results.result import LearnResult
 
 T = TypeVar("T")
@@ -128,7 +128,7 @@ def _run_learner(learner: Learner, box: BlackBox, goal: Goal, context: Context) 
     return Estimate(
         result._model,
         result.error_bound,
-        result.promise,
+        result._promise,
         result.method,
         result.structure,
         result.nonunitarity,

@@ -8,12 +8,14 @@ from numbers import Real
 from os import PathLike
 from typing import Any, TypedDict, TypeVar
 
+from qiskit_paulilearn.algorithms.context import Goal
+from qiskit_paulilearn.algorithms.protocols import CURRENT
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.meter import Progress
-from qiskit_paulilearn.learners.context import Goal
 from qiskit_paulilearn.validation import whole_number
 
 METRICS = ("diamond", "frobenius", "local")
+ALGORITHMS = tuple(CURRENT)
 MIN_EPSILON = 1e-8
 MIN_DELTA = 1e-15
 
@@ -24,6 +26,7 @@ class LearnerKeywords(TypedDict, total=False):
     epsilon: float
     delta: float
     metric: str
+    algorithm: str
     backend: Any
     seed: int | None
     max_queries: int | None
@@ -41,6 +44,7 @@ class Options:
         epsilon: The distance to reach, from 1e-8 up to but not including 2.
         delta: The chance allowed for the error bound to fail.
         metric: "diamond" (from 0 to 2), "frobenius" or "local".
+        algorithm: "best", or "paper" for the paper's own algorithm, which takes more queries.
         backend: ``None`` for the built-in simulator, a ``BackendV2``, a ``BaseSamplerV2``, an IBM
             ``Batch`` or ``Session``, or a `SamplerAdapter`.
         seed: Repeats a run on a simulator, given the same versions of the packages.
@@ -54,6 +58,7 @@ class Options:
     epsilon: float = 0.1
     delta: float = 0.05
     metric: str = "diamond"
+    algorithm: str = "best"
     backend: Any = None
     seed: int | None = None
     max_queries: int | None = None
@@ -65,8 +70,9 @@ class Options:
     def __post_init__(self) -> None:
         self.epsilon = _in_range("epsilon", self.epsilon, MIN_EPSILON, 2)
         self.delta = _in_range("delta", self.delta, MIN_DELTA, 1)
-        if not isinstance(self.metric, str) or self.metric not in METRICS:
-            raise InvalidInputError(f"metric is {self.metric!r}. Choose one of {METRICS}.")
+        for name, choices in (("metric", METRICS), ("algorithm", ALGORITHMS)):
+            if not isinstance(value := getattr(self, name), str) or value not in choices:
+                raise InvalidInputError(f"{name} is {value!r}. Choose one of {choices}.")
         for name, least in (("seed", 0), ("max_queries", 1), ("max_power", 1)):
             if getattr(self, name) is not None:
                 setattr(self, name, whole_number(name, getattr(self, name), least))

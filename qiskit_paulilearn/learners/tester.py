@@ -1,28 +1,19 @@
-"""The property testers for Pauli dimension (the remark that ends Section 5 of the paper)."""
+"""The public tester of Pauli dimension."""
 
-from typing import Any, NamedTuple, Unpack
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.algorithms.context import Goal
+from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
+from qiskit_paulilearn.algorithms.tester import find_dimension, tolerated_mass
 from qiskit_paulilearn.circuits.bell import amplification_length
-from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.context import Context, Goal
-from qiskit_paulilearn.learners.costs import Cost, plain_cost
-from qiskit_paulilearn.learners.noise import sample_spectrum
+from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.running import Call, Needs, Plan
-from qiskit_paulilearn.learners.span import search_outside
 from qiskit_paulilearn.results.result import DimensionCheck
 from qiskit_paulilearn.validation import whole_number
-
-
-class _Seen(NamedTuple):
-    dimension: int
-    complete: bool
-    hidden: float = 0.0
 
 
 @shows_options(metric="frobenius")
@@ -54,25 +45,8 @@ def check_pauli_dimension(
             'qubits. Use metric="frobenius".'
         )
 
-    def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[_Seen]:
-        span, mass = Subspace.on_qubits(n), _tolerated_mass(n, goal)
-        try:
-            while span.dimension <= k and span.dimension < 2 * n:
-                if context.noisy:
-                    spectrum = yield from sample_spectrum(box, 1, context)
-                    seen = Subspace.spanned_by(spectrum.terms).dimension
-                    return _Seen(seen, spectrum.hidden <= mass, spectrum.hidden)
-                delta = goal.delta / (min(k, 2 * n) + 1)
-                terms = yield from search_outside(box, span, mass, delta, context, use_inverse)
-                if span.contains(terms).all():
-                    break
-                span = span.extended(terms)
-        except OverBudgetError:
-            return _Seen(span.dimension, False)
-        return _Seen(span.dimension, True)
-
     def cost(goal: Goal, max_power: int) -> Cost:
-        mass, tail = _tolerated_mass(n, goal), np.log((k + 1) / goal.delta)
+        mass, tail = tolerated_mass(n, goal), np.log((k + 1) / goal.delta)
         length = amplification_length(mass, 0.1)
         if not use_inverse or length > max_power:
             return plain_cost(2, tail / mass).scaling("O(k/ε²)")
@@ -80,7 +54,7 @@ def check_pauli_dimension(
         return Cost(shots * length, shots, k + 1, length, "O(k·log k/ε)")
 
     plan = Plan(Needs(2 * n, inverse=use_inverse), cost, {"k": k, "use_inverse": use_inverse})
-    finished = call.execute(plan, algorithm)
+    finished = call.execute(plan, partial(find_dimension, k, use_inverse))
     dimension, complete, hidden = finished.answer
     converged = complete or dimension > k
     if not converged:
@@ -88,10 +62,3 @@ def check_pauli_dimension(
     return DimensionCheck(
         accepted=dimension <= k, k=k, dimension=dimension, converged=converged, **finished.record
     )
-
-
-def _tolerated_mass(num_qubits: int, goal: Goal) -> float:
-    """The Pauli weight outside a span that leaves a unitary within ε of one inside it."""
-    if goal.metric == "frobenius":
-        return goal.epsilon**2 / 2
-    return float(goal.epsilon**2 / (16 * 2**num_qubits))

@@ -9,7 +9,7 @@ from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.files import decode_text, read_bytes, write_atomically
 
 FORMAT = "qiskit-paulilearn result"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 256 << 20
 
 
@@ -26,7 +26,7 @@ def write_envelope(path: str | PathLike[str], content: dict[str, Any]) -> None:
 
 
 def read_envelope(path: str | PathLike[str]) -> dict[str, Any]:
-    """Return the content of a result file, having checked that it is whole and of our version."""
+    """Return the content of a result file, having checked that it is whole and not too new."""
     text = decode_text(read_bytes(path, max_bytes=MAX_BYTES), str(path))
     try:
         envelope = json.loads(text)

@@ -5,9 +5,10 @@ from typing import Any
 
 from qiskit.exceptions import QiskitError
 
+from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.encoding import decode_model
 from qiskit_paulilearn.results.envelope import damaged, read_envelope
-from qiskit_paulilearn.results.result import CoherentErrorResult, DimensionCheck, LearnResult
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 _KINDS = {kind._kind: kind for kind in (LearnResult, CoherentErrorResult, DimensionCheck)}
 
@@ -22,6 +23,8 @@ def load(path: str | PathLike[str]) -> LearnResult | DimensionCheck:
     try:
         attributes = {name: _frozen(value) for name, value in content["attributes"].items()}
         if "model" in content:
+            # Version 1 stored the sentence alone.
+            attributes.setdefault("assumptions", (attributes["promise"],))
             attributes["_model"] = decode_model(content["model"])
         result: LearnResult | DimensionCheck = _KINDS[content["kind"]](**attributes)
     except (AttributeError, LookupError, QiskitError, TypeError, ValueError) as error:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -13,16 +13,15 @@ from qiskit.quantum_info import Clifford, Operator, Pauli, PauliList, SparsePaul
 from qiskit_paulilearn.algebra.binary import to_paulis
 from qiskit_paulilearn.algebra.pauli_sums import require_dense
 from qiskit_paulilearn.circuits.paulis import pauli_name
-from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.encoding import encode_model
 from qiskit_paulilearn.results.envelope import write_envelope
 from qiskit_paulilearn.results.models import BlockModel, Model, NearCliffordModel, SparseModel
+from qiskit_paulilearn.results.promise import Promise
 from qiskit_paulilearn.results.sewn import SewnModel
 from qiskit_paulilearn.results.table import Tabular
 
-_SHOWN_TERMS = 5
+SHOWN_TERMS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +40,8 @@ class _Record(Tabular):
     num_jobs: int
     job_ids: tuple[str, ...]
     layout: tuple[int, ...] | None
+    rounds: int | None = None
+    qpu_seconds: float | None = None
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write one versioned JSON file, which `load` reads back whole."""
@@ -54,7 +55,12 @@ class _Record(Tabular):
 
     def _rows(self) -> list[tuple[str, str]]:
         cost = f"{self.queries:,} queries, {self.shots:,} shots, {self.num_circuits:,} circuits"
-        return [*self._findings(), ("Cost", cost), *self._layout_rows(self.layout)]
+        return [
+            *self._findings(),
+            ("Cost", cost),
+            *self._device_rows(self.rounds, self.qpu_seconds),
+            *self._layout_rows(self.layout),
+        ]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -96,7 +102,8 @@ class LearnResult(_Record):
         error_bound: U and V are at most this far apart in `metric`, with probability 1 - `delta`,
             provided that `promise` holds.
         metric: "diamond", "frobenius" or "local".
-        promise: What the bound assumes about U, as a sentence.
+        promise: What the bound assumes, in words.
+        assumptions: The same, one by one.
         converged: Whether `error_bound` is within the `epsilon` that was asked for.
         method: The learner that produced V: "junta", "sparse", "matchgate" and so on.
         structure: What was found, in words.
@@ -110,6 +117,9 @@ class LearnResult(_Record):
         num_circuits: Circuits submitted.
         num_jobs: Calls to the sampler.
         job_ids: The ids of remote jobs.
+        rounds: Waits for a device's queue: the jobs of one round are submitted together.
+        qpu_seconds: The usage that IBM would bill, by its rule of thumb. This and `rounds` are
+            ``None`` in a result from a file of version 1.
         layout: The physical qubits, those of U first, or ``None`` without a device.
         seed: The seed that repeats this run, also when none was given.
     """
@@ -117,8 +127,10 @@ class LearnResult(_Record):
     _kind = "unitary"
 
     _model: Model = field()
+    _promise: Promise = ()
     error_bound: float
     promise: str
+    assumptions: tuple[str, ...] = ()
     converged: bool
     method: str
     structure: str
@@ -229,54 +241,6 @@ class LearnResult(_Record):
             return []
         terms = self.to_sparse_pauli_op()
         weights = np.abs(terms.coeffs) ** 2
-        heaviest = [i for i in np.argsort(-weights)[:_SHOWN_TERMS] if weights[i] >= 0.005]
+        heaviest = [i for i in np.argsort(-weights)[:SHOWN_TERMS] if weights[i] >= 0.005]
         shown = ", ".join(f"{pauli_name(terms.paulis[i])} {weights[i]:.2f}" for i in heaviest)
         return [("Pauli weights", shown)] if shown else []
-
-
-class ErrorTerm(NamedTuple):
-    """One Pauli coefficient of an error Hamiltonian."""
-
-    pauli: Pauli
-    coefficient: float
-    standard_error: float
-
-
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CoherentErrorResult(LearnResult):
-    """A `LearnResult` whose V is target·exp(-iH), for a learned error Hamiltonian H."""
-
-    _kind = "coherent error"
-
-    _model: CoherentErrorModel = field()
-
-    @property
-    def generator(self) -> SparsePauliOp:
-        """H, largest term first. Above four qubits, terms that could be noise are left out."""
-        return self._model.hamiltonian.copy()
-
-    @property
-    def standard_errors(self) -> np.ndarray:
-        """The standard error of each coefficient of `generator`."""
-        kept = self._model.kept
-        return self._model.standard_errors[kept] if kept.any() else np.zeros(1)
-
-    @property
-    def terms(self) -> list[ErrorTerm]:
-        """Every coefficient that was estimated, significant or not, largest first."""
-        model = self._model
-        columns = model.terms.paulis, model.terms.coeffs.real, model.standard_errors
-        return [ErrorTerm(p, float(h), float(error)) for p, h, error in zip(*columns, strict=True)]
-
-    def correction(self) -> QuantumCircuit:
-        """Return exp(+iH). Running it just before U cancels the error.
-
-        On a device, put a barrier between the two, or the compiler may merge them into new gates.
-        """
-        return evolution_circuit(-self.generator)
-
-    def _term_rows(self) -> list[tuple[str, str]]:
-        return [
-            (f"H: {pauli_name(pauli)}", f"{coefficient:+.4f} ± {error:.4f}")
-            for pauli, coefficient, error in self.terms[:_SHOWN_TERMS]
-        ]

@@ -33,5 +33,12 @@ class Tabular(ABC):
     def _rows(self) -> list[tuple[str, str]]: ...
 
     @staticmethod
+    def _device_rows(rounds: int | None, qpu_seconds: float | None) -> list[tuple[str, str]]:
+        if rounds is None or qpu_seconds is None:
+            return []
+        waits = f"{rounds:,} round{'s' * (rounds != 1)} in the queue"
+        return [("On a device", f"{waits}, about {qpu_seconds:,.0f} QPU seconds")]
+
+    @staticmethod
     def _layout_rows(layout: tuple[int, ...] | None) -> list[tuple[str, str]]:
         return [("Physical qubits", ", ".join(map(str, layout)))] if layout else []

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 from qiskit_paulilearn.circuits.experiment import Composite, Experiment, Query
 from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.ibm import backend_by_name
-from qiskit_paulilearn.execution.oracle import resolve_queries
+from qiskit_paulilearn.inputs.oracle import resolve_queries
 
 fake = cache(backend_by_name)
 

@@ -17,8 +17,8 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
-from qiskit_paulilearn.execution.oracle import Oracle
-from qiskit_paulilearn.execution.simulation import IdealSampler
+from qiskit_paulilearn.inputs.oracle import Oracle
+from qiskit_paulilearn.simulation import IdealSampler
 from tests.execution.stand_ins import (
     RecordingSampler,
     assert_samples_ideally,

@@ -7,7 +7,7 @@ from qiskit.providers.fake_provider import GenericBackendV2
 
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
-from qiskit_paulilearn.execution.simulation import IdealSampler
+from qiskit_paulilearn.simulation import IdealSampler
 from tests.execution.stand_ins import (
     Killed,
     RecordingSampler,

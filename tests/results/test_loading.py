@@ -64,7 +64,7 @@ def test_a_file_that_another_tool_rewrote_still_opens(kind, tmp_path):
     [
         (lambda text: text[: len(text) // 2], "damaged"),
         (lambda text: text.replace('"queries": ', '"queries": 1'), "checksum"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "newer"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "newer"),
         (lambda text: text.replace('"version": 1', '"version": "1"'), "damaged"),
         (lambda text: "[1, 2]", "not a result file"),
         (lambda text: "[" * 100_000, "damaged"),

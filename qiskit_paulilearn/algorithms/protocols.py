@@ -1,0 +1,68 @@
+"""The protocols: every way in which a release has chosen its circuits.
+
+A checkpoint stores bits and the name of its protocol, and is finished by that protocol. So a
+released row never changes, and nor do the circuits that it asks for. To sample differently, add a
+field, and a row that sets it.
+"""
+
+from typing import NamedTuple
+
+from qiskit_paulilearn.errors import InvalidInputError
+
+
+class Protocol(NamedTuple):
+    """How the learners sample.
+
+    Attributes:
+        algorithm: The value of ``algorithm=`` that it answers to, or ``None`` for any.
+        twirls: Our own two-qubit gates are Pauli-twirled on a noisy backend.
+        watches_drift: Some circuits are repeated in later jobs.
+        shares_first_round: Checks that depend on no earlier answer run in the first round.
+        refines_from_choi: Block-diagonal unitaries are refined from the Choi state.
+        amplifies_sums: Matchgates and sparse unitaries are bootstrapped.
+        prefers_layers: `learn` tries layers of two-qubit gates.
+        self_calibrates: `learn_coherent_error` fits the gates around the query too.
+    """
+
+    algorithm: str | None
+    twirls: bool = False
+    watches_drift: bool = False
+    shares_first_round: bool = False
+    refines_from_choi: bool = False
+    amplifies_sums: bool = False
+    prefers_layers: bool = False
+    self_calibrates: bool = False
+
+
+_GUARDED_PAPER = Protocol("paper", twirls=True, watches_drift=True, shares_first_round=True)
+
+PROTOCOLS = {
+    "1": Protocol(None),
+    "paper-2": _GUARDED_PAPER,
+    "best-2": _GUARDED_PAPER._replace(
+        algorithm="best",
+        refines_from_choi=True,
+        amplifies_sums=True,
+        prefers_layers=True,
+        self_calibrates=True,
+    ),
+}
+
+CURRENT = {"best": "best-2", "paper": "paper-2"}
+"""The protocol that begins a new run, for each value of ``algorithm=``."""
+
+
+def protocol_for(algorithm: str, stored: str | None = None) -> Protocol:
+    """Return the protocol that a checkpoint names, or else the current one for an algorithm."""
+    protocol = PROTOCOLS.get(stored or CURRENT[algorithm])
+    if protocol is None:
+        raise InvalidInputError(
+            f"The checkpoint was begun by protocol {stored!r}, which this release does not know. "
+            "Upgrade qiskit-paulilearn."
+        )
+    if protocol.algorithm not in (None, algorithm):
+        raise InvalidInputError(
+            f"The checkpoint was made with algorithm={protocol.algorithm!r}, not {algorithm!r}. "
+            "Repeat the call that made it, or choose another path."
+        )
+    return protocol

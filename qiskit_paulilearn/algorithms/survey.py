@@ -1,0 +1,200 @@
+"""Cheap looks at a unitary, each of which names the learners that could work and their cost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.algebra.frame import Frame
+from qiskit_paulilearn.algebra.generators import GeneratingSet
+from qiskit_paulilearn.algorithms.bell_sampling import (
+    Spectrum,
+    growing_groups,
+    sample_spectra,
+    sample_spectrum,
+)
+from qiskit_paulilearn.algorithms.clifford import learn_around_skeleton, nullity_span
+from qiskit_paulilearn.algorithms.context import Algorithm, Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.costs import Cost, block_cost, matchgate_cost, sparse_cost
+from qiskit_paulilearn.algorithms.dimension import learn_in_span
+from qiskit_paulilearn.algorithms.matchgate import find_modes, learn_rotation
+from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
+from qiskit_paulilearn.algorithms.span import SpanPromise
+from qiskit_paulilearn.algorithms.sparse import learn_terms
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.results.promise import Assumption
+
+PROBE_SHOTS = 128
+MAX_DIMENSION = 12
+
+_WHOLE = SpanPromise(MAX_DIMENSION, headroom=3, first_mass=5e-4)
+_IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
+
+
+class Candidate(NamedTuple):
+    """A way to learn the unitary.
+
+    Attributes:
+        handicap: Multiplies the cost of a way whose result is less handy than the others'.
+    """
+
+    name: str
+    algorithm: Algorithm
+    cost: Cost
+    handicap: float = 1.0
+
+    def rank(self) -> float:
+        """Lower is better."""
+        return self.handicap * self.cost.queries
+
+
+class Survey:
+    """Probes a unitary step by step, for as long as a further look could pay for itself.
+
+    Attributes:
+        notes: What was seen, in sentences.
+        refusals: The probes that the simulator could not run.
+    """
+
+    def __init__(self, box: BlackBox, goal: Goal, context: Context) -> None:
+        self.notes: list[str] = []
+        self.refusals: list[SimulationLimitError] = []
+        self._box, self._goal, self._context = box, goal, context
+        self._candidates: list[Candidate] = []
+        # Each probe comes with a cost below which a candidate in hand makes it pointless.
+        self._probes: list[tuple[float, Callable[[], Task[None]]]] = [(0, self._probe_unitary)]
+        if not box.has_inverse or context.max_power < 2 * box.num_queries:
+            self.notes.append("Its images were not probed: that takes U and U† in one circuit.")
+            return
+        probing = 4 * box.num_qubits * PROBE_SHOTS
+        matchgate = probing + matchgate_cost(box.num_qubits, goal).queries
+        # Sewing the simplest images that are not Paulis, each to about ε/3n.
+        image_goal = goal._replace(epsilon=goal.epsilon / (3 * box.num_qubits))
+        each = block_cost(1, 0, 3, image_goal, context.max_power // 2)
+        images = each.on_images(2 * box.num_qubits).queries
+        self._probes += [
+            (3 * probing, partial(self._probe_images, inverted=False)),
+            (probing + images, partial(self._probe_images, inverted=True)),
+            (matchgate, partial(self._probe_majoranas, inverted=False)),
+            (matchgate, partial(self._probe_majoranas, inverted=True)),
+        ]
+
+    def cheapest(self) -> Task[Candidate | None]:
+        """Return the cheapest candidate not yet returned."""
+        for entry in list(self._probes):
+            worthwhile, probe = entry
+            if all(candidate.cost.queries > worthwhile for candidate in self._candidates):
+                self._probes.remove(entry)
+                try:
+                    yield from probe()
+                except SimulationLimitError as refusal:
+                    self.refusals.append(refusal)
+        self._candidates.sort(key=Candidate.rank)
+        return self._candidates.pop(0) if self._candidates else None
+
+    def _probe_unitary(self) -> Task[None]:
+        spectrum = yield from sample_spectrum(self._box, PROBE_SHOTS, self._context)
+        self.notes.append(f"U has {_size_of(spectrum)}.")
+        self._candidates += _direct_candidates(
+            spectrum, _WHOLE, self._goal, self._context.max_power
+        )
+
+    def _probe_images(self, inverted: bool) -> Task[None]:
+        box, goal, context = self._box, self._goal, self._context
+        generators = GeneratingSet.single_qubit(box.num_qubits)
+        images = [(box.inverse if inverted else box).image(g) for g in generators.paulis]
+        image_goal = ErrorBudget(generators, goal, inverted=inverted).image_goal
+        name = "UgU†" if inverted else "U†gU"
+        sampled: dict[int, tuple[Spectrum, list[Candidate]]] = {}
+        for group in growing_groups(len(images)):
+            batch = yield from sample_spectra([images[i] for i in group], PROBE_SHOTS, context)
+            for index, spectrum in zip(group, batch, strict=True):
+                ways = _direct_candidates(spectrum, _IMAGE, image_goal, context.max_power // 2)
+                if not ways:
+                    self.notes.append(f"An image {name} has {_size_of(spectrum)}.")
+                    return
+                sampled[index] = spectrum, ways
+        spectra = [sampled[index][0] for index in range(len(images))]
+        options = [sampled[index][1] for index in range(len(images))]
+        cheapest = [min(option, key=Candidate.rank) for option in options]
+        self._candidates.append(_sewing(generators, cheapest, inverted))
+        # A span can outgrow its limit where a list of terms does not.
+        if (sparse := [option[-1] for option in options]) != cheapest:
+            self._candidates.append(_sewing(generators, sparse, inverted))
+        if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
+            cost = _span_cost(nullity, _WHOLE, goal, context.max_power)
+            algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
+            self._candidates.append(Candidate("near-Clifford", algorithm, cost, 1.2))
+
+    def _probe_majoranas(self, inverted: bool) -> Task[None]:
+        box = self._box.inverse if inverted else self._box
+        try:
+            modes = yield from find_modes(box, self._goal, self._context)
+        except PromiseViolationError:
+            self.notes.append(f"It is not {'C·M' if inverted else 'M·C'} for a matchgate M.")
+            return
+        algorithm = partial(learn_rotation, inverted=inverted, modes=modes)
+        self._candidates.append(
+            Candidate("a matchgate", algorithm, matchgate_cost(box.num_qubits, self._goal))
+        )
+
+
+def _direct_candidates(
+    spectrum: Spectrum, promise: SpanPromise, goal: Goal, max_power: int
+) -> list[Candidate]:
+    candidates = []
+    span = Subspace.spanned_by(spectrum.terms)
+    if span.dimension <= MAX_DIMENSION:
+        cost = _span_cost(span, promise, goal, max_power)
+        candidates.append(Candidate("low-dimensional", partial(learn_in_span, promise), cost))
+    # The share of samples that were seen only once estimates the weight that was not seen at all.
+    if np.sum(spectrum.counts == 1) < spectrum.shots / 5:
+        terms = len(spectrum.terms) + int(np.sum(spectrum.counts == 1))
+        candidates.append(
+            Candidate(
+                "sparse", partial(learn_terms, None), sparse_cost(terms, goal, unseen=terms), 4
+            )
+        )
+    return candidates
+
+
+def _span_cost(span: Subspace, promise: SpanPromise, goal: Goal, max_power: int) -> Cost:
+    frame = Frame.of(span)
+    hidden_core = promise.hidden_core(frame)
+    return block_cost(len(frame.inner), len(frame.selectors), hidden_core, goal, max_power)
+
+
+def _size_of(spectrum: Spectrum) -> str:
+    dimension = Subspace.spanned_by(spectrum.terms).dimension
+    return (
+        f"Pauli dimension at least {dimension}, with {len(spectrum.terms)} different terms in "
+        f"{spectrum.shots} samples"
+    )
+
+
+def _sewing(generators: GeneratingSet, chosen: list[Candidate], inverted: bool) -> Candidate:
+    """Return the way that learns each image by its own candidate, and sews."""
+    name, kinds = "UgU†" if inverted else "U†gU", sorted({candidate.name for candidate in chosen})
+    limits = {
+        "low-dimensional": f"at most {_IMAGE.headroom} Pauli dimensions more than were seen",
+        "sparse": "at most twice the Pauli terms that were seen",
+    }
+
+    def sew(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
+        algorithms = [candidate.algorithm for candidate in chosen]
+        estimate = yield from learn_from_images(
+            generators, algorithms, box, goal, context, inverted=inverted
+        )
+        assumed = " or ".join(limits[kind] for kind in kinds)
+        if context.noisy:
+            assumed += ", and none that noise hides"
+        guess = Assumption(f"has {assumed}", f"Each image {name}", "That is assumed, not given.")
+        return replace(estimate, promise=(guess,))
+
+    cost = reduce(Cost.plus, (candidate.cost.on_images(1) for candidate in chosen))
+    return Candidate(f"{' or '.join(kinds)} images {name}", sew, cost, 2 if inverted else 1)

@@ -1,0 +1,17 @@
+"""Turning circuits with placeholders into circuits that a sampler or a device can run."""
+
+from qiskit_paulilearn.compilation.compiler import (
+    Compiler,
+    PassManagerCompiler,
+    PortableCompiler,
+    VerbatimCompiler,
+)
+from qiskit_paulilearn.compilation.device import DeviceCompiler
+
+__all__ = [
+    "Compiler",
+    "DeviceCompiler",
+    "PassManagerCompiler",
+    "PortableCompiler",
+    "VerbatimCompiler",
+]

@@ -1,0 +1,72 @@
+"""Laying qubits out on a line, and bounding the bond dimensions that a circuit reaches there."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import shortest_path
+
+from qiskit_paulilearn.simulation.dense import matrix_of
+from qiskit_paulilearn.simulation.methods.tableau import Tableau
+from qiskit_paulilearn.simulation.steps import ROUNDING, Step, better_as_matrix
+
+
+def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
+    """Propose a site on the line for each qubit."""
+    links = [link for _, qubits in steps for link in pairwise(qubits)]
+    # The given order, except that qubits which meet each other first, as Bell pairs do, are joined.
+    anchor: dict[int, int] = {}
+    for link in links:
+        fresh = anchor.keys().isdisjoint(link)
+        for qubit in link:
+            anchor.setdefault(qubit, min(link) if fresh else qubit)
+    order = sorted(range(width), key=lambda qubit: anchor.get(qubit, qubit))
+    yield np.argsort(order).tolist()
+    # For qubits numbered in no useful order: by distance from one end of the circuit's graph.
+    if links:
+        graph = csr_array((np.ones(len(links)), tuple(np.transpose(links))), shape=(width, width))
+        distances = partial(shortest_path, graph, directed=False, unweighted=True)
+        end = distances(indices=0).argmax()
+        yield np.argsort(np.argsort(distances(indices=end), kind="stable")).tolist()
+
+
+def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
+    """Bound, after each step on the line, the dimensions of the bonds that the step spans.
+
+    A gate multiplies a bond by at most its operator Schmidt rank across that bond, and no bond
+    is more than twice its neighbour. That alone would miss Clifford gates that undo each other,
+    so a bound that has grown is checked against the stabilizers that the state still has.
+    """
+    bonds = [1] * (width + 1)  # bonds[site] lies to the left of that site
+    checked = bonds.copy()
+    tableau = Tableau(width)
+    for step in steps:
+        tableau.apply([step], keep=better_as_matrix)
+        sites = sorted(step[1])
+        for (left, right), rank in zip(pairwise(sites), _schmidt_ranks(step), strict=True):
+            for bond in range(left + 1, right + 1):
+                bonds[bond] *= rank
+        spanned = range(sites[0] + 1, sites[-1] + 1)
+        for bond in spanned:
+            bonds[bond] = min(bonds[bond], 2 * bonds[bond - 1])
+        for bond in reversed(spanned):
+            bonds[bond] = min(bonds[bond], 2 * bonds[bond + 1])
+        if any(bonds[bond] > max(8, 2 * checked[bond]) for bond in spanned):
+            checked = list(map(min, bonds, tableau.schmidt_rank_bounds()))
+            bonds = checked.copy()
+        yield bonds[spanned.start : spanned.stop]
+
+
+def _schmidt_ranks(step: Step) -> list[int]:
+    """Find a gate's rank across each gap between its sites, from left to right."""
+    gate, sites = step
+    width = len(sites)
+    row_axes = width - 1 - np.argsort(sites)
+    by_site = [axis for row in row_axes for axis in (row, row + width)]
+    tensor = matrix_of(gate).reshape((2,) * 2 * width).transpose(by_site)
+    return [
+        int(np.linalg.matrix_rank(tensor.reshape(4**left, -1), rtol=ROUNDING))
+        for left in range(1, width)
+    ]

@@ -1,0 +1,50 @@
+"""Plots of results. Drawing needs the ``plot`` extra.
+
+Every function draws on ``ax``, or on a new pyplot figure if that is ``None``, and returns the
+figure. In a notebook, a new figure shows when it is a cell's last value or is passed to
+``display``. In a script, call its ``savefig``, or ``pyplot.show()``.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
+from qiskit_paulilearn.visualization.canvas import learned
+from qiskit_paulilearn.visualization.error_terms import plot_error_terms
+from qiskit_paulilearn.visualization.unitary import (
+    plot_convergence,
+    plot_light_cones,
+    plot_spectrum,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = ["plot", "plot_convergence", "plot_error_terms", "plot_light_cones", "plot_spectrum"]
+
+_MAX_DENSE_IMAGE_QUBITS = 6
+
+
+def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Figure:
+    """Draw the plot that says most about a result.
+
+    That is the error terms of a coherent error, the spectrum of a junta, low-dimensional or sparse
+    result, and the light cones of the rest. It is the convergence where those would cost too much,
+    as for a wide matchgate, or where the run learned nothing.
+
+    Raises:
+        InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
+    """
+    result = learned(result)
+    if isinstance(result, CoherentErrorResult):
+        return plot_error_terms(result, ax=ax)
+    if result.method in ("junta", "pauli dimension", "sparse"):
+        return plot_spectrum(result, ax=ax)
+    has_small_images = result.is_sewn or result.method in ("clifford", "near-clifford")
+    is_narrow = result.num_qubits <= _MAX_DENSE_IMAGE_QUBITS
+    if result.method != "none" and (has_small_images or is_narrow):
+        return plot_light_cones(result, ax=ax)
+    return plot_convergence(result, ax=ax)
