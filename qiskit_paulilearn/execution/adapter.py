@@ -5,18 +5,20 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
+from qiskit.circuit import QuantumCircuit
 from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
+from qiskit_paulilearn.circuits.experiment import Experiment, Query
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution.backends import DEFAULT_SIMULATOR, Destination
+from qiskit_paulilearn.execution.batches import Connection
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
-from qiskit_paulilearn.execution.connection import Connection
-from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, Destination
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.validation import whole_number
 
@@ -177,6 +179,25 @@ def connect(
         store.begin(start)
     runner = destination.runner(queries, executor)
     yield Connection(resumed or start, compiler, runner, adapter._limits, store, executor)
+
+
+class QueryPreview(NamedTuple):
+    """A compiled query's depth and physical qubits, and the backend's width."""
+
+    depth: int
+    layout: tuple[int, ...] | None
+    max_qubits: int | None
+
+
+def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
+    """Compile a single query, without submitting anything."""
+    circuit = QuantumCircuit(queries.num_qubits, 1)
+    circuit.append(Query(queries.num_qubits), circuit.qubits)
+    circuit.measure(0, 0)
+    with connect(backend, queries, seed=None, settings=None) as connection:
+        compiled = connection.compile(Experiment(circuit, 1))
+        depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
+        return QueryPreview(depth, connection.layout, connection.max_qubits)
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

@@ -15,17 +15,17 @@ import numpy as np
 
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.destination import DEFAULT_SIMULATOR, UNNAMED_SAMPLER
+from qiskit_paulilearn.execution.backends import DEFAULT_SIMULATOR, UNNAMED_SAMPLER
 from qiskit_paulilearn.execution.fingerprint import (
     fingerprint_batch,
     fingerprint_unitary,
     is_same_unitary,
 )
 from qiskit_paulilearn.execution.jobs import Pub
-from qiskit_paulilearn.execution.journal import Journal
 from qiskit_paulilearn.files import check_writable
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.results.journal import Journal
 
 # A setting may be a whole circuit, which is too long for a message.
 _MAX_QUOTED = 80

@@ -1,13 +1,15 @@
-"""The division of a batch of circuits into jobs that keep within a sampler's limits."""
+"""Jobs: packing circuits into them within a sampler's limits, reading their bits, and the bill."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qiskit.circuit import QuantumCircuit
+from qiskit.primitives import BitArray, SamplerPubLike
 
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InvalidInputError, JobError, PauliLearnError
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # Aer seeds shot j of circuit k with seed + 2113 k + j when it simulates shot by shot, so the
 # circuits of one call share random numbers beyond this many shots.
@@ -126,3 +128,49 @@ def _too_deep(count: int, what: str, limit: str, limits: JobLimits) -> InvalidIn
         f"A circuit holds {count:,} {what}, but {limit} is {getattr(limits, limit):,}. "
         "Lower max_power, or raise that limit in the SamplerAdapter."
     )
+
+
+def read_outcomes(handle: Any, shots: Sequence[int], num_bits: Sequence[int]) -> list[Outcomes]:
+    """Wait for a sampler's job and tally its bits.
+
+    Args:
+        handle: The job that the sampler returned.
+        shots: The shots asked of each circuit.
+        num_bits: The classical bits of each circuit.
+
+    Raises:
+        JobError: The job failed, was cancelled or returned something other than was asked for.
+    """
+    try:
+        result = handle.result()
+    except PauliLearnError:
+        raise
+    except Exception as error:  # Neither samplers nor IBM's client have one base class for these.
+        reason = str(error) or type(error).__name__
+        raise JobError(f"Job {handle.job_id()} gave no result: {reason}") from error
+    if result is None or len(result) != len(shots):
+        raise JobError(
+            f"Job {handle.job_id()} returned {len(result or ())} results for {len(shots)} circuits."
+        )
+    outcomes = []
+    for pub_result, expected in zip(result, zip(shots, num_bits, strict=True), strict=True):
+        bits = getattr(pub_result.data, "c", None)
+        if not isinstance(bits, BitArray):
+            raise JobError(f"Job {handle.job_id()} returned no bits for the register 'c'.")
+        if (bits.num_shots, bits.num_bits) != expected:
+            raise JobError(
+                f"Job {handle.job_id()} returned {bits.num_shots} shots of {bits.num_bits} bits, "
+                f"but was asked for {expected[0]} shots of {expected[1]} bits."
+            )
+        outcomes.append(Outcomes.from_bit_array(bits))
+    return outcomes
+
+
+def sampler_pubs(job: Job) -> list[SamplerPubLike]:
+    """Return a job as a sampler takes it."""
+    return [(circuit, None, pub.shots) for circuit, pub in zip(job.circuits, job.pubs, strict=True)]
+
+
+def qpu_seconds(num_jobs: float, shots: float) -> float:
+    """Return the usage that IBM would bill, by its rule of thumb."""
+    return 2 * num_jobs + 0.35e-3 * shots

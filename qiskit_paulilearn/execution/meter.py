@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.execution.connection import Connection
+from qiskit_paulilearn.execution.batches import Connection
 from qiskit_paulilearn.execution.driver import OverBudgetError
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import pytest
 
 from qiskit_paulilearn.cli import main
-from qiskit_paulilearn.execution.connection import Connection
+from qiskit_paulilearn.execution.batches import Connection
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HEADER = 'OPENQASM 2.0;\ninclude "qelib1.inc";\n'

@@ -10,7 +10,7 @@ import pytest
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.cli import main
-from qiskit_paulilearn.execution.connection import Connection
+from qiskit_paulilearn.execution.batches import Connection
 
 pytestmark = pytest.mark.usefixtures("folder")
 

@@ -1,11 +1,11 @@
-"""One run's link to its sampler: batches of experiments go in, and counted outcomes come out."""
+"""One run's batches: each is replayed or run, counted and checkpointed."""
 
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,20 +16,27 @@ from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, FinishedJob, PendingJob, RunStart
-from qiskit_paulilearn.execution.jobs import Job, plan_jobs
-from qiskit_paulilearn.execution.runners import (
-    IdealRunner,
-    LocalRunner,
-    RemoteRunner,
-    read_outcomes,
-)
-from qiskit_paulilearn.execution.samplers import draw_seed
-from qiskit_paulilearn.execution.usage import Usage, qpu_seconds
+from qiskit_paulilearn.execution.jobs import Job, plan_jobs, qpu_seconds, read_outcomes
+from qiskit_paulilearn.execution.local_runner import IdealRunner, LocalRunner, draw_seed
+from qiskit_paulilearn.execution.queue_runner import QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # Learners draw from SeedSequence([seed, 0]).
 _JOB_SEED_KEY = 1
 _MAX_UNMERGED_PARTS = 32
+
+
+@dataclass
+class Usage:
+    """Totals over every circuit that reached a sampler, replayed checkpoints included."""
+
+    queries: int = 0
+    shots: int = 0
+    num_circuits: int = 0
+    num_jobs: int = 0
+    job_ids: list[str] = field(default_factory=list)
+    rounds: int = 0
+    qpu_seconds: float = 0.0
 
 
 class _Batch:
@@ -75,7 +82,7 @@ class Connection:
         self,
         start: RunStart,
         compiler: Compiler,
-        runner: LocalRunner | RemoteRunner,
+        runner: LocalRunner | QueueRunner,
         limits: Mapping[str, Any],
         checkpoint: Checkpoint | None,
         executor: Executor | None,
@@ -131,7 +138,7 @@ class Connection:
         if any(batch.missing_shots):
             if self._checkpoint:
                 self._checkpoint.check_can_continue()
-            if isinstance(self._runner, RemoteRunner):
+            if isinstance(self._runner, QueueRunner):
                 self._run_remotely(self._runner, batch, pending)
             else:
                 self._run_locally(self._runner, batch)
@@ -172,7 +179,7 @@ class Connection:
             self._finish(batch, FinishedJob(job.pubs, outcomes, self.layout))
 
     def _run_remotely(
-        self, runner: RemoteRunner, batch: _Batch, stored: Sequence[PendingJob]
+        self, runner: QueueRunner, batch: _Batch, stored: Sequence[PendingJob]
     ) -> None:
         queue = deque(self._recover(runner, stored))
         unsent = list(batch.missing_shots)
@@ -195,7 +202,7 @@ class Connection:
             raise
 
     def _recover(
-        self, runner: RemoteRunner, stored: Sequence[PendingJob]
+        self, runner: QueueRunner, stored: Sequence[PendingJob]
     ) -> list[tuple[PendingJob, Any]]:
         """Fetch the jobs of an earlier attempt, and write off those that will give no result."""
         recovered = []
@@ -207,7 +214,7 @@ class Connection:
                 self._checkpoint.record_lost(pending)
         return recovered
 
-    def _submit(self, runner: RemoteRunner, job: Job) -> tuple[PendingJob, Any]:
+    def _submit(self, runner: QueueRunner, job: Job) -> tuple[PendingJob, Any]:
         pending = PendingJob(job.pubs, self.layout, tag=f"paulilearn-{uuid.uuid4().hex}")
         # Stored first, so that the tag finds the job if a kill comes before its id does.
         if self._checkpoint:

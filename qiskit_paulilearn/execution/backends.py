@@ -24,18 +24,16 @@ from qiskit_paulilearn.compilation.device import has_couplers
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.aer_runner import AerRunner
-from qiskit_paulilearn.execution.runners import (
+from qiskit_paulilearn.execution.local_runner import (
     IdealRunner,
     LocalRunner,
-    RemoteRunner,
     SamplerRunner,
-)
-from qiskit_paulilearn.execution.samplers import (
     backend_of,
     is_ideal_simulator,
     nested_samplers,
     noise_model_of,
 )
+from qiskit_paulilearn.execution.queue_runner import QueueRunner
 from qiskit_paulilearn.inputs.limits import MAX_QUBITS
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 
@@ -76,7 +74,7 @@ class Destination:
         else:
             self.name = str(self._backend.name)
 
-    def runner(self, queries: QueryGates, executor: Executor | None) -> LocalRunner | RemoteRunner:
+    def runner(self, queries: QueryGates, executor: Executor | None) -> LocalRunner | QueueRunner:
         """Make what runs the jobs."""
         sampler, backend, service = self._sampler, self._running_backend, self._service
         if sampler is not None:
@@ -91,7 +89,7 @@ class Destination:
             sampler = BackendSamplerV2(backend=backend)
         if service is None and (backend is None or hasattr(backend.options, "seed_simulator")):
             return SamplerRunner(sampler)
-        return RemoteRunner(sampler, service)
+        return QueueRunner(sampler, service)
 
     def compiler(
         self,
