@@ -49,6 +49,10 @@ class Estimate:
 
     Attributes:
         parts: For a model made of separately learned parts, the claim about each.
+        shortfall: Why the bound misses its goal, if the algorithm knows: a clause after "since".
+        drift: How far the unitary was seen to move during the run. `error` includes it.
+        is_audited: Whether `error` was measured with no two-qubit gate of our own, by a fit that
+            leaves room for the device's coherent errors. If not, an audit follows under noise.
     """
 
     model: Model
@@ -59,6 +63,9 @@ class Estimate:
     nonunitarity: float = 0.0
     misfit: float | None = None
     parts: tuple[Claim, ...] = ()
+    shortfall: str = ""
+    drift: float = 0.0
+    is_audited: bool = False
 
     @classmethod
     def nothing(cls, num_qubits: int) -> "Estimate":

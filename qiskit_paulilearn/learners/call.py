@@ -16,6 +16,7 @@ from qiskit_paulilearn.algorithms.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,
+    DriftWarning,
     InvalidInputError,
     PromiseViolationError,
     warn,
@@ -34,11 +35,16 @@ Result = TypeVar("Result", bound=LearnResult)
 
 
 class Needs(NamedTuple):
-    """What an algorithm cannot do without: qubits, queries in one circuit, and the inverse."""
+    """What an algorithm cannot do without: qubits, queries in one circuit, and the inverse.
+
+    Attributes:
+        qubits: The only qubits of the unitary that matter, where the user has named them.
+    """
 
     width: int
     power: int = 1
     inverse: bool = False
+    qubits: tuple[int, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,16 @@ class Plan:
         needs: Checked before any shot.
         cost: Predicts the cost of a goal, given the most queries in one circuit.
         arguments: The learner's own arguments as JSON values, which a checkpoint must match.
+        checks_itself: Whether a self-calibrating protocol leaves noise and drift to the algorithm.
+        core: For a block learner, the inner and selector qubits of a unitary that uses up the
+            promise. They set its cost under noise.
     """
 
     needs: Needs
     cost: Callable[[Goal, int], Cost]
     arguments: Mapping[str, object] = field(default_factory=dict)
+    checks_itself: bool = False
+    core: tuple[int, int] | None = None
 
 
 class StandIn(Oracle, ABC):
@@ -121,10 +132,11 @@ class Call:
         estimate = finished.answer
         bound = float(min(estimate.error, TRIVIAL_BOUND))
         converged = bound <= self.options.epsilon
-        if not converged:
-            self.report_shortfall(
-                f"reached an error bound of {bound:.3g}", finished, estimate.nonunitarity
-            )
+        if estimate.drift:
+            self.report_drift(estimate.drift, f"the error bound was widened to {bound:.3g}")
+        elif not converged:
+            outcome = f"reached an error bound of {bound:.3g}"
+            self.report_shortfall(outcome, finished, estimate.nonunitarity, estimate.shortfall)
         queries = finished.record["queries"]
         return kind(
             _model=estimate.model,
@@ -185,7 +197,11 @@ class Call:
                 connection.device,
                 connection.executor,
             )
-            task = _allowing_for_noise(algorithm, self.box, options.goal, context, plan.needs.width)
+            if plan.checks_itself and protocol.self_calibrates:
+                task = algorithm(self.box, options.goal, context)
+            else:
+                width = plan.needs.width
+                task = _allowing_for_noise(algorithm, self.box, options.goal, context, width)
             answer = drive(task, meter.run)
             record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
         return Finished(answer, record, meter.history, meter.exhausted)
@@ -200,15 +216,26 @@ class Call:
                 "learn_clifford or learn_coherent_error."
             )
 
-    def report_shortfall(self, outcome: str, finished: Finished[Any], nonunitarity: float) -> None:
+    def report_drift(self, drift: float, consequence: str) -> None:
+        """Say that repeated circuits gave different answers."""
+        warn(
+            f"{self.name} saw drift: circuits that were repeated in later jobs show that the "
+            f"unitary or the device moved by up to {drift:.2g}, so {consequence}. Run again soon "
+            "after a calibration, or in a Session, whose jobs follow each other closely.",
+            DriftWarning,
+        )
+
+    def report_shortfall(
+        self, outcome: str, finished: Finished[Any], nonunitarity: float, reason: str = ""
+    ) -> None:
         """Say why the run stopped short of its goal. An image's learner leaves that to the top."""
         if isinstance(self._source, StandIn):
             return
         if finished.out_of_budget:
             reason = f"max_queries={self.options.max_queries:,} stopped it; allow more"
-        elif nonunitarity:
+        elif nonunitarity and not reason:
             reason = f"noise stopped it: the process has infidelity {nonunitarity:.2g} from unitary"
-        else:
+        elif not reason:
             reason = "the unitary has the promised structure only approximately; promise less"
         warn(
             f"{self.name} did not converge to epsilon={self.options.epsilon:g}: it {outcome}, "
