@@ -13,7 +13,8 @@ _SHARED = "\n\nKeyword Args:\n"
 _HEADER = """# API reference
 
 Built from the docstrings by `python docs/build_api.py`. Their examples run as tests. All names are
-under `qiskit_paulilearn`.
+under `qiskit_paulilearn`, or under the module of their section.
+`pauli_projection_circuit` is under both.
 """
 
 
@@ -24,6 +25,8 @@ def render() -> str:
     errors = {n: m for n, m in members.items() if inspect.isclass(m) and issubclass(m, Exception)}
     modules = {n: m for n, m in members.items() if inspect.ismodule(m)}
     rest = {n: m for n, m in members.items() if n not in learners | errors | modules}
+    for name in pl.circuits.__all__:
+        rest.pop(name, None)
     groups = {
         "Learners": learners,
         "Classes": {n: m for n, m in rest.items() if inspect.isclass(m)},

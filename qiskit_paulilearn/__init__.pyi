@@ -1,4 +1,4 @@
-from . import random, visualization
+from . import circuits, postprocessing, random, visualization
 from .algebra.distances import (
     diamond_distance,
     frobenius_distance,
@@ -71,6 +71,7 @@ __all__ = [
     "SamplerAdapter",
     "SimulationLimitError",
     "check_pauli_dimension",
+    "circuits",
     "diamond_distance",
     "estimate_cost",
     "frobenius_distance",
@@ -91,6 +92,7 @@ __all__ = [
     "local_distance",
     "pauli_projection_circuit",
     "phase_operator_distance",
+    "postprocessing",
     "random",
     "read_circuit",
     "visualization",
