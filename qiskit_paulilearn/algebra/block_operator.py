@@ -57,7 +57,7 @@ class BlockOperator:
 
     def in_frame(self, frame: Frame) -> Self:
         """Re-express the operator in the frame of a span that contains its own."""
-        return self.from_pauli_sum(self.to_pauli_sum(), frame)
+        return self if frame is self.frame else self.from_pauli_sum(self.to_pauli_sum(), frame)
 
     def heisenberg(self, pauli: Pauli) -> SparsePauliOp:
         """Return V†PV, computed as P (PVP)† V so that every factor stays in the span."""

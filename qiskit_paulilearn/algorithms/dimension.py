@@ -6,7 +6,7 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algorithms.bell_sampling import sample_spectrum
-from qiskit_paulilearn.algorithms.bootstrap import bootstrap
+from qiskit_paulilearn.algorithms.block_rounds import TomographyRounds
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
 from qiskit_paulilearn.algorithms.span import ChosenSpan, GrowingSpan, SpanPromise
@@ -25,7 +25,7 @@ def learn_in_span(
     n = box.num_qubits
     if goal.metric != "frobenius":
         span = GrowingSpan(n, promise, use_inverse=use_inverse)
-        return (yield from bootstrap(box, span, goal, context))
+        return (yield from TomographyRounds(box, span, goal, context).run())
     shots = 4 * (min(promise.limit, 2 * n) + np.log(2 / goal.delta)) / goal.epsilon**2
     spectrum = yield from sample_spectrum(box, context.rationed(shots, box.num_queries), context)
     heaviest = promise.heaviest(Subspace.on_qubits(n), spectrum)
@@ -57,7 +57,9 @@ def learn_and_measure(
     tracker = ChosenSpan(span, leaking=may_leak and not context.noisy)
     shots = (32 if may_leak else 12) * np.log(1 / goal.delta) / goal.epsilon**2
     with context.meter.reserving(int(context.rationed(shots, box.num_queries)) * box.num_queries):
-        estimate = yield from bootstrap(box, tracker, goal._replace(metric="diamond"), inner)
+        estimate = yield from TomographyRounds(
+            box, tracker, goal._replace(metric="diamond"), inner
+        ).run()
     # Bell sampling of U·V† gives the identity with probability |tr(U·V†)|² / 4^n.
     error = box.between(estimate.model.to_circuit().inverse(), None)
     if context.noisy:

@@ -1,6 +1,7 @@
 """Finding the Pauli span of a unitary by Bell sampling, and bounding what was missed."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -294,3 +295,23 @@ def storable_frame(span: Subspace) -> Frame:
             f"tomography is {MAX_DIMENSION}. Try learn(), which looks for other structure."
         )
     return Frame.of(span)
+
+
+def describe(frame: Frame) -> tuple[str, str]:
+    """Name the structure of a span, briefly and in words."""
+    qubits = frame.span.qubits
+    place = describe_qubits(qubits)
+    if not qubits:
+        return "junta", "the identity"
+    if frame.dimension == 2 * len(qubits):
+        return "junta", f"a {len(qubits)}-junta on {place}"
+    shape = f"a={len(frame.inner)}, b={len(frame.selectors)}"
+    return "pauli dimension", f"Pauli dimension {frame.dimension} ({shape}) on {place}"
+
+
+def describe_qubits(qubits: Sequence[int]) -> str:
+    """List a few qubits, or count many."""
+    if len(qubits) > 10:
+        return f"{len(qubits)} qubits"
+    noun = "qubits" if len(qubits) > 1 else "qubit"
+    return f"{noun} {', '.join(map(str, qubits))}"

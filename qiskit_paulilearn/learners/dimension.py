@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION
-from qiskit_paulilearn.algorithms.bootstrap import bootstrap
+from qiskit_paulilearn.algorithms.block_rounds import TomographyRounds
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
 from qiskit_paulilearn.algorithms.dimension import learn_and_measure, learn_in_span, span_cost
@@ -147,7 +147,7 @@ def _learn_known_span(
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         if goal.metric == "frobenius":
             return learn_and_measure(span, span.dimension < 2 * box.num_qubits, box, goal, context)
-        return bootstrap(box, KnownSpan(span, claim, goal.epsilon), goal, context)
+        return TomographyRounds(box, KnownSpan(span, claim, goal.epsilon), goal, context).run()
 
     def cost(goal: Goal, max_power: int) -> Cost:
         estimate = block_cost(len(inner), len(selectors), None, goal, max_power)
