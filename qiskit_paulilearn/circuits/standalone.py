@@ -77,14 +77,11 @@ def _append_expanded(circuit: QuantumCircuit, body: QuantumCircuit, qubits: list
                 f"The circuit holds '{item.name}' on qubits {places}, which is not a gate. Give "
                 "its unitary part alone."
             )
-        if isinstance(gate, UnitaryGate) or (
-            item.is_standard_gate() and item.name in _COMMON_GATES
-        ):
+        is_common = item.is_standard_gate() and item.name in _COMMON_GATES
+        if is_common or isinstance(gate, UnitaryGate) or (definition := _definition(gate)) is None:
             circuit.append(gate, places)
-        elif (definition := _definition(gate)) is not None:
-            _append_expanded(circuit, definition, places)
         else:
-            circuit.append(gate, places)
+            _append_expanded(circuit, definition, places)
 
 
 def _definition(gate: Operation) -> QuantumCircuit | None:

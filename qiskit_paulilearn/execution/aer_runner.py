@@ -18,8 +18,7 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from qiskit_paulilearn.errors import JobError, SimulationLimitError
 from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE, Job, split_shots
-from qiskit_paulilearn.execution.runners import LocalRunner
-from qiskit_paulilearn.execution.samplers import draw_seed
+from qiskit_paulilearn.execution.local_runner import LocalRunner, draw_seed
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # Up to these widths a circuit is so cheap that taking it apart would not pay.

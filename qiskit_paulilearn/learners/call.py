@@ -22,9 +22,9 @@ from qiskit_paulilearn.errors import (
     warn,
 )
 from qiskit_paulilearn.execution.adapter import connect
+from qiskit_paulilearn.execution.batches import Usage
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
 from qiskit_paulilearn.execution.meter import Meter, progress_reporter
-from qiskit_paulilearn.execution.usage import Usage
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.learners.options import LearnerKeywords, Options
 from qiskit_paulilearn.results.promise import sentence

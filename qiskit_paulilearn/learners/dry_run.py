@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.preview import preview_query
+from qiskit_paulilearn.execution.adapter import preview_query
 from qiskit_paulilearn.inputs.oracle import resolve_queries
 from qiskit_paulilearn.learners.call import Call, Plan, StandIn
 from qiskit_paulilearn.results.cost import CostEstimate

@@ -13,8 +13,8 @@ from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
 from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.execution.batches import Usage
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.execution.usage import Usage
 from qiskit_paulilearn.learners.call import Call, Finished, Needs, Plan, StandIn, record_of
 from qiskit_paulilearn.learners.dry_run import plan_of
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
