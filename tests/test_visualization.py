@@ -141,6 +141,17 @@ def test_light_cones_of_a_wide_result_keep_few_labels():
     assert np.flatnonzero(cells(figure).filled(0)[:, 2 * 3]).tolist() == [3, 90]
 
 
+def test_light_cones_of_a_ring_count_from_the_generators_qubit():
+    circuit = QuantumCircuit(30)
+    circuit.cx([4, 29], [6, 0])
+    figure = plot_light_cones(pl.learn_clifford(circuit, seed=1))
+    shares = cells(figure).filled(0)
+    assert figure.axes[0].get_ylim() == (-2.5, 2.5)
+    assert shares[:, 2 * 4].tolist() == [0, 0, 1, 0, 1]
+    assert shares[:, 2 * 6 + 1].tolist() == [1, 0, 1, 0, 0]
+    assert shares[:, 2 * 29].tolist() == [0, 0, 1, 1, 0]
+
+
 def test_error_terms_show_signed_coefficients_and_standard_errors(coherent):
     (ax,) = plot_error_terms(coherent, max_terms=4).axes
     terms = coherent.terms[:4]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 
 _MAX_IMAGE_LABELS = 20
+_MAX_LEGIBLE_ROWS = 60
 
 
 def plot_spectrum(result: LearnResult, *, ax: Axes | None = None, max_terms: int = 12) -> Figure:
@@ -100,7 +101,7 @@ def plot_light_cones(result: LearnResult, *, ax: Axes | None = None) -> Figure:
 
     There is a column for each image, in the order of the generators' highest qubits. A cell's
     colour is the share of that image's Pauli weight in terms that act on the row's qubit, and it
-    is blank if there are none.
+    is blank if there are none. On a long chain or ring, rows count from the generator's own qubit.
 
     Args:
         result: A sewn result, whose `images` are drawn, or any other learned unitary, for which
@@ -115,27 +116,49 @@ def plot_light_cones(result: LearnResult, *, ax: Axes | None = None) -> Figure:
     else:
         singles = GeneratingSet.single_qubit(result.num_qubits).paulis
         pairs = [(generator, result.heisenberg(generator)) for generator in singles]
-    pairs.sort(key=lambda pair: np.flatnonzero(pair[0].x | pair[0].z).max(initial=0))
+    pairs.sort(key=lambda pair: _highest_qubit(pair[0]))
     shares = np.array([_share_on_each_qubit(image) for _, image in pairs]).T
+    is_wide = len(pairs) > _MAX_IMAGE_LABELS
+    band = _band(shares, [_highest_qubit(generator) for generator, _ in pairs]) if is_wide else None
 
-    ax = axes_for(ax, (7, 3.8) if len(pairs) <= _MAX_IMAGE_LABELS else (9, 5.5))
+    ax = axes_for(ax, (7, 3.8) if not is_wide else (9, 5.5) if band is None else (9, 3.2))
+    rows, lowest = (shares, 0) if band is None else (band, -(len(band) // 2))
     cells = ax.imshow(
-        np.ma.masked_equal(shares, 0),
-        cmap="viridis_r",
-        vmin=0,
+        np.ma.masked_equal(rows, 0),
+        # The scale starts below zero to leave out its pale end, which vanishes on white.
+        cmap="plasma_r",
+        vmin=-0.25,
         vmax=1,
         origin="lower",
+        extent=(-0.5, len(pairs) - 0.5, lowest - 0.5, lowest + len(rows) - 0.5),
         aspect="auto",
         interpolation="nearest",
     )
-    ax.figure.colorbar(cells, ax=ax, label="Share of weight on the qubit")
+    if len(rows) > _MAX_LEGIBLE_ROWS:
+        qubits, columns = np.nonzero(rows)
+        colours = cells.to_rgba(rows[qubits, columns])
+        ax.scatter(columns, qubits + lowest, s=14, c=colours, marker="s", linewidths=0)
+    ax.figure.colorbar(cells, ax=ax, label="Share of weight on the qubit").ax.set_ylim(0, 1)
     labelled = range(0, len(pairs), -(-len(pairs) // _MAX_IMAGE_LABELS))
     ax.set_xticks(labelled, [pauli_name(pairs[column][0]) for column in labelled], rotation=90)
     ax.locator_params(axis="y", integer=True, min_n_ticks=1)
-    ax.set_ylabel("Qubit")
+    ax.set_ylabel("Qubit" if band is None else "Qubit, from the generator's")
     return finish(ax, "Light cones", "Generator")
 
 
 def _share_on_each_qubit(image: SparsePauliOp) -> np.ndarray:
     weights = np.abs(image.coeffs) ** 2
     return np.asarray(weights @ (image.paulis.x | image.paulis.z) / (weights.sum() or 1))
+
+
+def _highest_qubit(pauli: Pauli) -> int:
+    return int(np.flatnonzero(pauli.x | pauli.z).max(initial=0))
+
+
+def _band(shares: np.ndarray, centres: list[int]) -> np.ndarray | None:
+    """Return the rows around each column's own qubit, if all else is empty and they are few."""
+    n = len(shares)
+    offsets = np.arange(n) - n // 2
+    centred = np.take_along_axis(shares, (offsets[:, None] + centres) % n, axis=0)
+    reach = np.abs(offsets[centred.any(axis=1)]).max(initial=1)
+    return centred[np.abs(offsets) <= reach] if reach <= max(4, n // 10) else None
