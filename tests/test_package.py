@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import qiskit_paulilearn as pl
@@ -26,13 +27,28 @@ def row_of(name):
     return next(index for index, row in enumerate(ROWS) if name in row)
 
 
+def folders_imported_by(node):
+    if not isinstance(node, ast.Import | ast.ImportFrom):
+        return []
+    assert not getattr(node, "level", 0), "imports are absolute"
+    prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+    paths = [(prefix + alias.name).split(".") for alias in node.names]
+    return [p[1] for p in paths if p[0] == pl.__name__ and p[1:] and p[1] != "__version__"]
+
+
 def test_imports_run_one_way():
     for path in PACKAGE.rglob("*.py"):
         importer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("qiskit_paulilearn."):
-                imported = node.module.split(".")[1]
+            for imported in folders_imported_by(node):
                 assert imported == importer or row_of(imported) < row_of(importer), (path, imported)
+
+
+def test_no_folder_holds_more_than_a_fifth_of_the_source():
+    lines = Counter()
+    for path in PACKAGE.rglob("*.py"):
+        lines[path.relative_to(PACKAGE).parts[0]] += path.read_bytes().count(b"\n")
+    assert max(lines.values()) <= lines.total() / 5, lines
 
 
 def test_only_the_glue_can_see_behind_a_query():

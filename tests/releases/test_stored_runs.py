@@ -1,6 +1,7 @@
 """Whatever a release stored opens, replays and resumes, and its public surface is still there."""
 
 import json
+import sys
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -74,6 +75,26 @@ def test_a_half_finished_run_ends_as_it_would_have(name, tmp_path):
     assert after[: len(before)] == before
     assert len(after) == result.num_jobs
     assert_is_stored_result(result, name, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("constant", "factor", "name"),
+    [
+        ("BASE_ERROR", 0.8, "junta-ideal"),
+        ("POWER_GROWTH", 2, "junta_known_qubits-ideal"),
+        ("LEAK_SHARE", 1.5, "junta_loose-ideal"),
+        ("NOISY_SHOTS", 2, "junta-noisy"),
+        ("ECHO_SHOTS", 2, "clifford-ideal"),
+        ("PILOT_ERROR", 0.8, "sparse-ideal"),
+    ],
+)
+def test_retuning_the_old_protocol_is_noticed(constant, factor, name, tmp_path, monkeypatch):
+    ours = [module for key, module in sys.modules.items() if key.startswith(f"{pl.__name__}.")]
+    for module in ours:
+        if constant in vars(module):
+            monkeypatch.setattr(module, constant, factor * getattr(module, constant))
+    with pytest.raises(pl.InvalidInputError, match="other circuits"):
+        test_a_finished_run_replays_with_no_job(name, tmp_path)
 
 
 def assert_still_offered(now, then, where):
