@@ -1,8 +1,12 @@
+import ast
+import json
 import re
 import runpy
 from pathlib import Path
 
 import pytest
+
+import qiskit_paulilearn as pl
 
 ROOT = Path(__file__).parents[1]
 PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "tutorials" / "README.md"]
@@ -34,6 +38,24 @@ def test_examples_in_the_manual_run(page, expected, capsys):
 def test_the_api_reference_is_current():
     render = runpy.run_path(str(ROOT / "docs" / "build_api.py"))["render"]
     assert render() == read("docs/api.md"), "run: python docs/build_api.py"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("tutorials/*.ipynb")), ids=lambda path: path.stem)
+def test_the_tutorials_use_public_names_only(path):
+    cells = json.loads(read(path))["cells"]
+    code = "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code")
+    for node in ast.walk(ast.parse(code)):
+        if isinstance(node, ast.Attribute):
+            assert not node.attr.startswith("_") or node.attr.endswith("__")
+            if ast.unparse(node.value) == "pl":
+                assert node.attr in pl.__all__
+        elif isinstance(node, ast.ImportFrom):
+            package, _, module = node.module.partition(".")
+            assert package not in ("benchmarks", "tests")
+            if package == pl.__name__:
+                assert not module or module in pl.__all__
+                public = (getattr(pl, module) if module else pl).__all__
+                assert {alias.name for alias in node.names} <= set(public)
 
 
 def test_the_paper_map_names_real_code_and_tests():
