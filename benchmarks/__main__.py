@@ -2,7 +2,6 @@
 
 import argparse
 import sys
-import time
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -33,13 +32,17 @@ def main() -> int:
         if missing := [module for module in SECTIONS[name] if find_spec(module) is None]:
             print(f"Skipped: needs {', '.join(missing)}.\n")
             continue
-        report, start = Report(images), time.perf_counter()
+        report = Report(images)
         import_module(f"benchmarks.sections.{name}").run(settings, report)
-        block = f"{report.markdown()}\n\n{document.provenance(time.perf_counter() - start)}"
-        print(f"{block}\n", flush=True)
+        print(f"{report.markdown()}\n", flush=True)
         if arguments.write:
-            document.replace_block(name, block)
+            document.replace_block(name, report.markdown())
+            document.replace_block("machine", document.provenance())
+        # Toy sizes are not what the aims are for.
+        for miss in () if arguments.quick else report.misses:
+            print(f"Short of its aim in {name}: {miss}", file=sys.stderr)
         problems += [f"{name}: {problem}" for problem in report.problems]
+    print(document.provenance())
     for problem in problems:
         print(f"Plainly wrong in {problem}", file=sys.stderr)
     return 1 if problems else 0

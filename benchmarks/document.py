@@ -31,14 +31,14 @@ def replace_block(section: str, markdown: str) -> None:
     PAGE.write_text(f"{before}{begin}\n\n{markdown}\n\n{end}{after}", encoding="utf-8")
 
 
-def provenance(seconds: float) -> str:
-    """Return one line on how long a section took, on what machine and with which packages."""
+def provenance() -> str:
+    """Return one line on the machine and the packages."""
     versions = [f"Python {platform.python_version()}"]
     for package in _PACKAGES:
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     machine = f"{_processor()}, {os.cpu_count()} cores, {platform.system()}"
-    return f"*Measured in {seconds:.0f} s on {machine}, with {', '.join(versions)}.*"
+    return f"*Measured on {machine}, with {', '.join(versions)}.*"
 
 
 def _processor() -> str:

@@ -7,7 +7,6 @@ import multiprocessing
 import resource
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -16,11 +15,12 @@ from typing import Generic, TypeVar
 
 _Value = TypeVar("_Value")
 _MAXRSS_BYTES = 1 if sys.platform == "darwin" else 1024
+_PROCESSES = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
 
 
 @dataclass(frozen=True)
 class Measured(Generic[_Value]):
-    """What a call returned, its wall time, and the peak resident memory of its process."""
+    """What a call returned, its CPU time, and the peak resident memory of its process."""
 
     value: _Value
     seconds: float
@@ -29,12 +29,16 @@ class Measured(Generic[_Value]):
 
 def measure(call: Callable[[], _Value]) -> Measured[_Value]:
     """Measure a call in this process. Its memory includes that of everything before it."""
-    start = time.perf_counter()
+    start = _cpu_seconds()
     value = call()
-    seconds = time.perf_counter() - start
-    processes = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
-    peak = max(resource.getrusage(who).ru_maxrss for who in processes)
+    seconds = _cpu_seconds() - start
+    peak = max(resource.getrusage(who).ru_maxrss for who in _PROCESSES)
     return Measured(value, seconds, peak * _MAXRSS_BYTES / 1e6)
+
+
+def _cpu_seconds() -> float:
+    """Unlike the time on the clock, this hardly moves with the machine's other work."""
+    return sum(used.ru_utime + used.ru_stime for used in map(resource.getrusage, _PROCESSES))
 
 
 def measure_alone(call: Callable[[], _Value]) -> Measured[_Value]:

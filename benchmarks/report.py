@@ -40,13 +40,14 @@ class Report:
 
     Attributes:
         problems: Results that are plainly wrong, as opposed to short of a target.
+        misses: Figures that fall short of what the project aims at.
     """
 
     def __init__(self, images: Path | None) -> None:
         self.problems: list[str] = []
+        self.misses: list[str] = []
         self._images = images
         self._blocks: list[str] = []
-        self._targets: list[Mapping[str, str]] = []
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph."""
@@ -65,10 +66,9 @@ class Report:
         self._blocks.append(f"![{description}](images/{name}.png)")
 
     def target(self, quantity: str, target: str, measured: str, met: bool) -> None:
-        """Add a row to the section's closing table of targets."""
-        self._targets.append(
-            {"Quantity": quantity, "Target": target, "Measured": measured, "Met": verdict(met)}
-        )
+        """Check a figure against an aim. The command reports a miss, and the page does not."""
+        if not met:
+            self.misses.append(f"{quantity}: {measured}, where the aim is {target}")
 
     def require(self, condition: bool, problem: str) -> None:
         """Record a problem unless the condition holds."""
@@ -84,8 +84,7 @@ class Report:
 
     def markdown(self) -> str:
         """Return everything that was added."""
-        targets = [_markdown_table(self._targets)] if self._targets else []
-        return "\n\n".join(self._blocks + targets)
+        return "\n\n".join(self._blocks)
 
 
 def announce(case: str) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import Measured
-from benchmarks.report import ROUNDING, Report, format_distance, verdict
+from benchmarks.report import ROUNDING, Report, format_distance
 
 MAX_MEGABYTES = 2000
 
@@ -25,6 +25,12 @@ def timed_row(
     report.check_bound(case, error, result.error_bound)
     is_accurate = result.converged and error <= result.epsilon + ROUNDING
     is_in_time = max_seconds is None or run.seconds < max_seconds
+    report.target(
+        case,
+        f"{result.epsilon:g} in {max_seconds or 'any number of'} s and {MAX_MEGABYTES} MB",
+        f"{max(error, result.error_bound):.3g} in {run.seconds:.0f} s and {run.megabytes:.0f} MB",
+        is_accurate and is_in_time and run.megabytes < MAX_MEGABYTES,
+    )
     return {
         "Case": case,
         "Qubits": result.num_qubits,
@@ -34,7 +40,5 @@ def timed_row(
         "True error": format_distance(error),
         "Queries": f"{result.queries:,}",
         "Peak MB": f"{run.megabytes:.0f}",
-        "Time (s)": f"{run.seconds:.1f}",
-        "Target (s)": "none" if max_seconds is None else f"{max_seconds:g}",
-        "Met": verdict(is_accurate and is_in_time and run.megabytes < MAX_MEGABYTES),
+        "CPU s": f"{run.seconds:.1f}",
     }
