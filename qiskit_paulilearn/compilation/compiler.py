@@ -1,35 +1,59 @@
 """Assembly of a circuit from pieces that are compiled once, and the compilers without a layout."""
 
-import weakref
 from collections.abc import Hashable, Sequence
-from typing import Any
+from functools import partial
+from itertools import groupby
+from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, Measure, QuantumCircuit
-from qiskit.transpiler import PassManager, Target
+from qiskit.circuit import Barrier, CircuitInstruction, Measure, QuantumCircuit
+from qiskit.transpiler import Target
 
 from qiskit_paulilearn.circuits.experiment import Composite
 from qiskit_paulilearn.compilation.device_view import DeviceView
-from qiskit_paulilearn.compilation.isa import check_isa
+from qiskit_paulilearn.compilation.pieces import (
+    PerCircuit,
+    Piece,
+    Placement,
+    Role,
+    fuse,
+    join,
+    repeat,
+)
 from qiskit_paulilearn.compilation.synthesis import (
     PlacedGate,
     build_circuit,
     expand,
     placed_gates,
 )
+from qiskit_paulilearn.compilation.twirling import ENTANGLERS
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.query_gates import QueryGate, QueryGates
 
-Placement = tuple[int, ...]
-"""The output qubit of each of an experiment's qubits."""
-
-_MAX_UNROLLED_GATES = 30_000_000
 _MAX_CACHED_GATES = 1_000_000
+_PLACEHOLDERS = frozenset({"query", "query_dg", "composite"})
 # What Aer's state-vector, density-matrix and matrix-product-state methods all run.
-_PORTABLE_GATES = frozenset(
+_SINGLE_QUBIT_GATES = frozenset(
     {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "t", "tdg", "p", "rx", "ry", "rz"}
-    | {"cy", "cz", "cp", "swap", "rxx", "ryy", "rzz", "ccx", "unitary", "diagonal"}
 )
+_PORTABLE_GATES = _SINGLE_QUBIT_GATES.union(
+    {"cy", "cz", "cp", "swap", "rxx", "ryy", "rzz", "ccx", "unitary", "diagonal"}
+)
+_TWIRLABLE_GATES = _SINGLE_QUBIT_GATES | (ENTANGLERS & _PORTABLE_GATES)
+
+
+class _Program(NamedTuple):
+    """An experiment's pieces and measurements, ready to be joined."""
+
+    pieces: list[Piece]
+    readout: QuantumCircuit
+
+    def draw(self, rng: np.random.Generator | None) -> QuantumCircuit:
+        compiled = join([piece.draw(rng) for piece in self.pieces], self.readout.num_qubits)
+        compiled.add_register(*self.readout.cregs)
+        for item in self.readout.data:
+            compiled._append(item)
+        return compiled
 
 
 class Compiler:
@@ -43,13 +67,16 @@ class Compiler:
         max_qubits: The widest circuit that can be compiled, if there is a limit.
     """
 
+    _fence_labels: tuple[str | None, str | None] = (None, None)
+
     def __init__(self, queries: QueryGates, target: Target | None = None) -> None:
         self.max_qubits: int | None = None if target is None else target.num_qubits
         self._queries = queries
-        self._query_blocks: dict[bool, QuantumCircuit] = {}
-        self._segments: dict[Hashable, QuantumCircuit] = {}
+        self._query_blocks: dict[bool, Piece] = {}
+        self._segments: dict[Hashable, Piece] = {}
         self._cached_gates = 0
-        self._bodies: dict[int, tuple[weakref.ref[QuantumCircuit], QuantumCircuit]] = {}
+        self._bodies = {twirled: PerCircuit[list[Piece]]() for twirled in (False, True)}
+        self._twirled_programs = PerCircuit[_Program]()
 
     @property
     def layout(self) -> tuple[int, ...] | None:
@@ -62,17 +89,16 @@ class Compiler:
         return None
 
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
-        """Return an experiment's circuit with no placeholder left in it."""
-        gates = placed_gates(circuit)
-        placement = self._place(gates, circuit.num_qubits)
-        compiled = self._assemble(gates, placement)
-        compiled.add_register(*circuit.cregs)
-        qubits, measure = compiled.qubits, Measure()
-        for (operation, indices), item in zip(gates, circuit.data, strict=True):
-            if operation.name == "measure":
-                measured = [qubits[placement[indices[0]]]]
-                compiled._append(CircuitInstruction(measure, measured, item.clbits))
-        return compiled
+        """Return an experiment's circuit with no placeholder left in it.
+
+        Args:
+            circuit: The circuit.
+            twirl: The seed of a Pauli twirl of every two-qubit gate outside the queries.
+        """
+        if twirl is None:
+            return self._program(circuit, twirled=False).draw(None)
+        program = self._twirled_programs.get(circuit, partial(self._program, circuit, twirled=True))
+        return program.draw(np.random.default_rng(twirl))
 
     def _place(self, gates: Sequence[PlacedGate], num_qubits: int) -> Placement:
         return tuple(range(num_qubits))
@@ -80,63 +106,94 @@ class Compiler:
     def _width(self, placement: Placement) -> int:
         return len(placement)
 
-    def _compile_gates(self, gates: Sequence[PlacedGate], placement: Placement) -> QuantumCircuit:
-        return build_circuit(gates, len(placement))
+    def _gates_on(self, qubit: int) -> frozenset[str]:
+        return _SINGLE_QUBIT_GATES
+
+    def _cut(self, gates: list[PlacedGate], placement: Placement) -> list[list[PlacedGate]]:
+        """Divide an experiment's gates between two queries further, if that helps."""
+        return [gates]
+
+    def _compile_gates(
+        self, gates: Sequence[PlacedGate], placement: Placement, role: Role
+    ) -> Piece:
+        if role.twirled:
+            return Piece(expand(gates, len(placement), _TWIRLABLE_GATES))
+        return Piece(build_circuit(gates, len(placement)))
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return query.circuit
 
-    def _assemble(self, gates: Sequence[PlacedGate], placement: Placement) -> QuantumCircuit:
-        pieces = []
-        segment: list[PlacedGate] = []
-        for operation, qubits in gates:
-            if operation.name in ("query", "query_dg", "composite"):
-                if segment:
-                    pieces.append(self._segment(segment, placement))
-                    segment = []
-                home = placement[: len(qubits)]
-                if operation.name == "composite":
-                    pieces.append(self._composite(operation, home))
-                else:
-                    pieces.append(self._query(operation.adjoint, home))
-            elif operation.name != "measure":
-                segment.append((operation, qubits))
-        if segment:
-            pieces.append(self._segment(segment, placement))
-        return _join(pieces, self._width(placement))
+    def _program(self, circuit: QuantumCircuit, *, twirled: bool) -> _Program:
+        gates = placed_gates(circuit)
+        placement = self._place(gates, circuit.num_qubits)
+        runs = [part for run in _runs(gates) for part in self._cut(run, placement)]
+        roles = [Role(twirled)] * len(runs)
+        if runs:
+            system = self._queries.num_qubits
+            # Readout is calibrated on the system's own qubits, and Bell samples by a reference.
+            roles[-1] = Role(twirled, settled=0 if _measures_pairs(runs[-1], system) else system)
+            roles[0] = Role(twirled, fresh=True)
+        pieces = [
+            piece
+            for run, role in zip(runs, roles, strict=True)
+            for piece in self._pieces(run, placement, role)
+        ]
+        ends_on = (pieces and pieces[-1].ends_on) or placement
+        readout, measure = QuantumCircuit(self._width(placement)), Measure()
+        readout.add_register(*circuit.cregs)
+        qubits = readout.qubits
+        for (operation, indices), item in zip(gates, circuit.data, strict=True):
+            if operation.name == "measure":
+                measured = [qubits[ends_on[indices[0]]]]
+                readout._append(CircuitInstruction(measure, measured, item.clbits))
+        return _Program(pieces, readout)
 
-    def _segment(self, gates: Sequence[PlacedGate], placement: Placement) -> QuantumCircuit:
-        key = placement, *((op.name, qubits, *map(_hashable, op.params)) for op, qubits in gates)
-        if key not in self._segments:
+    def _pieces(self, run: Sequence[PlacedGate], placement: Placement, role: Role) -> list[Piece]:
+        operation, qubits = run[0]
+        if operation.name == "composite":
+            return self._composite(operation, placement[: len(qubits)], role.twirled)
+        if operation.name in _PLACEHOLDERS:
+            return [self._query(operation.adjoint, placement[: len(qubits)])]
+        return [self._segment(run, placement, role)]
+
+    def _segment(self, gates: Sequence[PlacedGate], placement: Placement, role: Role) -> Piece:
+        key = placement, role, *((op.name, at, *map(_hashable, op.params)) for op, at in gates)
+        if (piece := self._segments.get(key)) is None:
             if self._cached_gates > _MAX_CACHED_GATES:
                 self._segments.clear()
                 self._cached_gates = 0
-            self._segments[key] = self._compile_gates(gates, placement)
-            self._cached_gates += len(self._segments[key]) + self._width(placement)
-        return self._segments[key]
+            piece = self._segments[key] = self._compile_gates(gates, placement, role)
+            if role.twirled and piece.circuit.num_nonlocal_gates():
+                piece.gates_on = self._gates_on
+            self._cached_gates += len(piece.circuit) + self._width(placement)
+        return piece
 
-    def _query(self, adjoint: bool, placement: Placement) -> QuantumCircuit:
+    def _query(self, adjoint: bool, placement: Placement) -> Piece:
         if adjoint not in self._query_blocks:
             query = self._queries.inverse if adjoint else self._queries.forward
             if query is None:
                 raise InvalidInputError(
                     "This learner needs the inverse of the unitary. Give Oracle(forward, inverse)."
                 )
-            block = self._compile_query(query, placement)
+            block, width = self._compile_query(query, placement), self._width(placement)
             # Routing may have borrowed qubits, which the barriers must cover too.
             touched = {qubit for _, qubits in placed_gates(block) for qubit in qubits}
-            fence = QuantumCircuit(self._width(placement))
-            fence.barrier([*placement, *sorted(touched - set(placement))])
-            self._query_blocks[adjoint] = _join([fence, block, fence], fence.num_qubits)
+            fenced = (*placement, *sorted(touched - set(placement)))
+            before, after = (
+                build_circuit([(Barrier(len(fenced), label), fenced)], width)
+                for label in self._fence_labels
+            )
+            self._query_blocks[adjoint] = Piece(join([before, block, after], width))
         return self._query_blocks[adjoint]
 
-    def _composite(self, composite: Composite, placement: Placement) -> QuantumCircuit:
-        key, bodies = id(composite.body), self._bodies
-        if key not in bodies:
-            # The entry goes when the body does, before its id can be used again.
-            reference = weakref.ref(composite.body, lambda _: bodies.pop(key))
-            bodies[key] = reference, self._assemble(placed_gates(composite.body), placement)
-        return _repeat(bodies[key][1], composite.repetitions)
+    def _composite(self, composite: Composite, placement: Placement, twirled: bool) -> list[Piece]:
+        def compile_body() -> list[Piece]:
+            runs, role = _runs(placed_gates(composite.body)), Role(twirled)
+            pieces = [piece for run in runs for piece in self._pieces(run, placement, role)]
+            return fuse(pieces, self._width(placement))
+
+        body = self._bodies[twirled].get(composite.body, compile_body)
+        return repeat(body, composite.repetitions)
 
 
 class VerbatimCompiler(Compiler):
@@ -149,53 +206,31 @@ class VerbatimCompiler(Compiler):
 class PortableCompiler(Compiler):
     """Expand only the gates that a simulator may lack, so that Clifford gates keep their names."""
 
-    def _compile_gates(self, gates: Sequence[PlacedGate], placement: Placement) -> QuantumCircuit:
-        return expand(gates, len(placement), _PORTABLE_GATES)
+    def _compile_gates(
+        self, gates: Sequence[PlacedGate], placement: Placement, role: Role
+    ) -> Piece:
+        keep = _TWIRLABLE_GATES if role.twirled else _PORTABLE_GATES
+        return Piece(expand(gates, len(placement), keep))
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return expand(placed_gates(query.circuit), len(placement), _PORTABLE_GATES | query.opaque)
 
 
-class PassManagerCompiler(Compiler):
-    """Give each whole circuit, with barriers around its queries, to the user's pass manager."""
+def _runs(gates: Sequence[PlacedGate]) -> list[list[PlacedGate]]:
+    """Split gates into single placeholders and the runs between them, less the measurements."""
+    runs: list[list[PlacedGate]] = []
+    unitary = (gate for gate in gates if gate[0].name != "measure")
+    for are_placeholders, group in groupby(unitary, key=lambda gate: gate[0].name in _PLACEHOLDERS):
+        run = list(group)
+        runs += [[gate] for gate in run] if are_placeholders else [run]
+    return runs
 
-    def __init__(
-        self, queries: QueryGates, target: Target | None, pass_manager: PassManager
-    ) -> None:
-        super().__init__(queries, target)
-        self._target = target
-        self._pass_manager = pass_manager
 
-    def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
-        """Return the pass manager's output, checked against the target if there is one."""
-        compiled = self._pass_manager.run(super().compile(circuit, twirl))
-        if self._target is not None:
-            check_isa(
-                compiled,
-                self._target,
-                advice="Give a pass manager made for this backend, or leave pass_manager out.",
-            )
-        return compiled
+def _measures_pairs(gates: Sequence[PlacedGate], num_system: int) -> bool:
+    """Whether gates begin by turning each system qubit and its reference to the Bell basis."""
+    first = {(gate.name, qubits) for gate, qubits in gates[:num_system]}
+    return first == {("cx", (num_system + qubit, qubit)) for qubit in range(num_system)}
 
 
 def _hashable(parameter: Any) -> Hashable:
     return parameter.tobytes() if isinstance(parameter, np.ndarray) else parameter
-
-
-def _join(pieces: Sequence[QuantumCircuit], num_qubits: int) -> QuantumCircuit:
-    joined = QuantumCircuit(num_qubits)
-    for piece in pieces:
-        joined.compose(piece, inplace=True, copy=False)
-    return joined
-
-
-def _repeat(circuit: QuantumCircuit, repetitions: int) -> QuantumCircuit:
-    if len(circuit) * repetitions > _MAX_UNROLLED_GATES:
-        raise InvalidInputError(
-            f"A circuit would hold {len(circuit) * repetitions:,} gates, and the limit is "
-            f"{_MAX_UNROLLED_GATES:,}. Lower max_power."
-        )
-    if repetitions < 4:
-        return _join([circuit] * repetitions, circuit.num_qubits)
-    half = _repeat(circuit, repetitions // 2)
-    return _join([half, half] + [circuit] * (repetitions % 2), circuit.num_qubits)

@@ -12,7 +12,7 @@ from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecompositi
 from qiskit.utils import apply_prefix
 
 from qiskit_paulilearn.compilation.chip import Chip
-from qiskit_paulilearn.compilation.compiler import Compiler, Placement
+from qiskit_paulilearn.compilation.compiler import Compiler
 from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.compilation.isa import check_isa, is_supported
 from qiskit_paulilearn.compilation.layout import (
@@ -20,15 +20,18 @@ from qiskit_paulilearn.compilation.layout import (
     choose_system_qubits,
     first_partners,
 )
+from qiskit_paulilearn.compilation.pieces import Piece, Placement, Role
 from qiskit_paulilearn.compilation.routing import orient, route
 from qiskit_paulilearn.compilation.synthesis import (
     PlacedGate,
     build_circuit,
     expand,
+    fence_pulses,
     placed_gates,
     reduce_cx,
     relabel,
 )
+from qiskit_paulilearn.compilation.twirling import ENTANGLERS
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.limits import MAX_QUBITS
 from qiskit_paulilearn.inputs.query_gates import QueryGate, QueryGates
@@ -150,15 +153,26 @@ class DeviceCompiler(Compiler):
                 advice = "The gate has no definition: give it one, or physical_qubits that have it."
                 check_isa(piece, self._target, advice=advice)
             else:
-                piece = self._compile_gates(list(run), placement)
+                piece = self._compile_gates(list(run), placement, Role()).circuit
             block.compose(piece, inplace=True, copy=False)
         return block
 
-    def _compile_gates(self, gates: Sequence[PlacedGate], placement: Placement) -> QuantumCircuit:
+    def _segment(self, gates: Sequence[PlacedGate], placement: Placement, role: Role) -> Piece:
+        if not self._target.operation_names >= {"rz", "sx", "x"}:
+            gates = fence_pulses(gates)
+        return super()._segment(gates, placement, role)
+
+    def _gates_on(self, qubit: int) -> frozenset[str]:
+        return frozenset(self._target.operation_names_for_qargs((qubit,)))
+
+    def _compile_gates(
+        self, gates: Sequence[PlacedGate], placement: Placement, role: Role
+    ) -> Piece:
         width = self._width(placement)
         # Whoever writes the device's own gates wants exactly those to run.
-        if self._is_native(gates, placement):
-            return build_circuit(relabel(gates, placement), width)
+        wide = {gate.name for gate, qubits in gates if len(qubits) > 1} - {"barrier"}
+        if self._is_native(gates, placement) and (not role.twirled or wide <= ENTANGLERS):
+            return Piece(build_circuit(relabel(gates, placement), width))
         circuit, qubits = reduce_cx(expand(gates, len(placement), keep=())), list(placement)
         if self._chip is not None:
             circuit, qubits = route(circuit, placement, self._chip, self._pool)
@@ -173,7 +187,7 @@ class DeviceCompiler(Compiler):
                 f"The backend's gates cannot express a circuit on physical qubits {qubits}: {error}"
             ) from error
         check_isa(compiled, self._target, advice="Choose other physical_qubits or another backend.")
-        return compiled
+        return Piece(compiled)
 
     def _is_native(self, gates: Sequence[PlacedGate], placement: Sequence[int]) -> bool:
         """Whether the gates can run as they are, and avoid dead couplers."""

@@ -3,7 +3,7 @@
 from collections.abc import Container, Iterable, Sequence
 
 import numpy as np
-from qiskit.circuit import CircuitInstruction, Instruction, QuantumCircuit
+from qiskit.circuit import Barrier, CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.circuit.library import CXGate
 from qiskit.synthesis import TwoQubitBasisDecomposer, TwoQubitWeylDecomposition
 
@@ -54,6 +54,22 @@ def expand(gates: Iterable[PlacedGate], num_qubits: int, keep: Container[str]) -
 
     phase = sum(visit(*gate) for gate in gates)
     return build_circuit(expanded, num_qubits, phase)
+
+
+def fence_pulses(gates: Sequence[PlacedGate]) -> Sequence[PlacedGate]:
+    """Keep a sequence that is written in ``rz``, ``sx`` and ``x`` from being merged.
+
+    A learner writes one so as to fit the errors of those very gates.
+    """
+    names = {gate.name for gate, _ in gates}
+    if "sx" not in names or names - {"rz", "sx", "x", "barrier"}:
+        return gates
+    fenced: list[PlacedGate] = []
+    for gate, qubits in gates:
+        fenced.append((gate, qubits))
+        if gate.name in ("sx", "x"):
+            fenced.append((Barrier(1), qubits))
+    return fenced
 
 
 def count_cx(circuit: QuantumCircuit) -> int:

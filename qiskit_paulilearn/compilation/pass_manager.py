@@ -1,0 +1,99 @@
+"""Compilation by the user's own pass manager."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit, Qubit
+from qiskit.transpiler import PassManager, Target
+
+from qiskit_paulilearn.compilation.compiler import Compiler
+from qiskit_paulilearn.compilation.isa import check_isa
+from qiskit_paulilearn.compilation.pieces import PerCircuit, Piece, Placement, Role
+from qiskit_paulilearn.compilation.synthesis import PlacedGate, fence_pulses
+from qiskit_paulilearn.compilation.twirling import Twirler
+from qiskit_paulilearn.errors import InputWarning, warn
+from qiskit_paulilearn.inputs.query_gates import QueryGates
+
+_OPENING, _CLOSING = "query begins", "query ends"
+
+
+class PassManagerCompiler(Compiler):
+    """Give each whole circuit, with barriers around its queries, to the user's pass manager.
+
+    Its output is checked against the target, if there is one. The twirl comes after it, so that
+    routing is twirled too and no Pauli is optimised away.
+    """
+
+    _fence_labels = (_OPENING, _CLOSING)
+
+    def __init__(
+        self, queries: QueryGates, target: Target | None, pass_manager: PassManager
+    ) -> None:
+        super().__init__(queries, target)
+        self._target = target
+        self._pass_manager = pass_manager
+        self._twirlers = PerCircuit[Twirler]()
+        self._remarks: set[str] = set()
+
+    def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
+        """Return the pass manager's output, twirled if there is a seed."""
+        if twirl is None:
+            return self._run(super().compile(circuit))
+        twirler = self._twirlers.get(circuit, partial(self._twirler, circuit))
+        return twirler.draw(np.random.default_rng(twirl))
+
+    def _compile_gates(
+        self, gates: Sequence[PlacedGate], placement: Placement, role: Role
+    ) -> Piece:
+        return super()._compile_gates(fence_pulses(gates), placement, role)
+
+    def _run(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        compiled = self._pass_manager.run(circuit)
+        if self._target is not None:
+            check_isa(
+                compiled,
+                self._target,
+                advice="Give a pass manager made for this backend, or leave pass_manager out.",
+            )
+        return compiled
+
+    def _twirler(self, circuit: QuantumCircuit) -> Twirler:
+        given = self._program(circuit, twirled=True).draw(None)
+        compiled = self._run(given)
+        if _fences(compiled) != _fences(given):
+            self._remark(
+                "The pass manager removes or merges the barriers around queries, so the learner's "
+                "own gates are not twirled, and their coherent errors may exceed the bound. Keep "
+                "the barriers, or leave pass_manager out."
+            )
+            return Twirler(compiled, self._gates_on, spared=range(len(compiled)))
+        target, seen = self._target, frozenset(compiled.count_ops()) | {"x", "y", "z"}
+
+        def gates_on(qubit: int) -> frozenset[str]:
+            return seen if target is None else frozenset(target.operation_names_for_qargs((qubit,)))
+
+        return Twirler(compiled, gates_on, spared=_inside_queries(compiled))
+
+    def _remark(self, message: str) -> None:
+        if message not in self._remarks:
+            self._remarks.add(message)
+            warn(message, InputWarning)
+
+
+def _fences(circuit: QuantumCircuit) -> list[str]:
+    labels = (item.label for item in circuit.data if item.name == "barrier")
+    return [label for label in labels if label in (_OPENING, _CLOSING)]
+
+
+def _inside_queries(circuit: QuantumCircuit) -> set[int]:
+    """Find the gates of the queries, following their qubits wherever routing takes them."""
+    inside: set[int] = set()
+    reached: set[Qubit] = set()
+    for position, item in enumerate(circuit.data):
+        if item.name == "barrier" and item.label in (_OPENING, _CLOSING):
+            reached = set(item.qubits if item.label == _OPENING else ())
+        elif not reached.isdisjoint(item.qubits):
+            reached.update(item.qubits)
+            inside.add(position)
+    return inside
