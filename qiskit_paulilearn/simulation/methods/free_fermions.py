@@ -1,0 +1,165 @@
+"""Sampling matchgate circuits in polynomial time, from the rotation of their Majorana modes.
+
+It covers a matchgate between computational basis states, and the Bell sampling of one, inside any
+Clifford and its inverse. Each outcome is a set of signs s, whose probability is a determinant or a
+Pfaffian of one matrix plus diag(s). Fixing some signs leaves a Schur complement for the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.binary import matmul
+from qiskit_paulilearn.simulation.methods.fermion_frame import TurnsThenClifford
+from qiskit_paulilearn.simulation.methods.fermion_modes import Modes, NotMatchgateError, Word
+from qiskit_paulilearn.simulation.steps import Block, Part, Primitive, Step, localise
+
+# Any method that is quicker than this keeps its circuits, and with them its shots for a seed.
+_LEAST_SECONDS = 0.03
+_ENTRIES_PER_DRAW = 1 << 20
+_LEAF_SIZE = 8
+
+_MINOR = np.ones((1, 1))
+_PFAFFIAN = np.array([[0.0, 1.0], [-1.0, 0.0]])
+
+
+@dataclass(frozen=True)
+class FreeFermionPlan:
+    """Draw signs from independent kernels. Each negative sign flips some bits of `offset`.
+
+    Attributes:
+        kernels: Matrices K. Signs s have the weight of K + diag(s)⊗`unit`.
+        flips: For each sign of each kernel in turn, the bits that it flips.
+    """
+
+    kernels: list[np.ndarray]
+    unit: np.ndarray
+    flips: np.ndarray
+    offset: np.ndarray
+    shots: int
+
+    @property
+    def seconds(self) -> float:
+        """The estimated time of `sample`."""
+        per_shot = sum(
+            4e-8 * len(kernel) ** 2 + 1e-10 * len(kernel) ** 3 for kernel in self.kernels
+        )
+        return _LEAST_SECONDS + self.shots * per_shot
+
+    def sample(self, rng: np.random.Generator) -> np.ndarray:
+        """Draw the shots, as packed bits."""
+        per_draw = 1 + _ENTRIES_PER_DRAW // max((k.size for k in self.kernels), default=1)
+        pieces = []
+        for done in range(0, self.shots, per_draw):
+            shots = min(per_draw, self.shots - done)
+            signs = [_draw(kernel[None], self.unit, shots, rng) for kernel in self.kernels]
+            bits = matmul(np.hstack([np.empty((shots, 0)), *signs]) < 0, self.flips) ^ self.offset
+            pieces.append(np.packbits(bits, axis=1, bitorder="little"))
+        return np.concatenate(pieces)
+
+
+def _draw(kernel: np.ndarray, unit: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw signs for a stack of kernels, one for each shot or one for all, half at a time."""
+    size, step = kernel.shape[-1], len(unit)
+    if size <= _LEAF_SIZE:
+        return _draw_singly(kernel, unit, shots, rng)
+    half = size // (2 * step) * step
+    first = _draw(kernel[:, :half, :half], unit, shots, rng)
+    fixed = np.broadcast_to(kernel[:, :half, :half], (shots, half, half)).copy()
+    corners = np.arange(0, half, step)
+    for row, column in np.argwhere(unit):
+        fixed[:, corners + row, corners + column] += unit[row, column] * first
+    shift = kernel[:, half:, :half] @ np.linalg.solve(fixed, kernel[:, :half, half:])
+    return np.hstack([first, _draw(kernel[:, half:, half:] - shift, unit, shots, rng)])
+
+
+def _draw_singly(
+    kernel: np.ndarray, unit: np.ndarray, shots: int, rng: np.random.Generator
+) -> np.ndarray:
+    step, signs = len(unit), []
+    rest = np.ascontiguousarray(np.moveaxis(kernel, 0, -1))
+    while len(rest):
+        mean = rest[0, step - 1]
+        signs.append(np.where(rng.uniform(-1, 1, shots) < mean, 1.0, -1.0))
+        left, top, rest = (
+            rest[step:, :step] / (mean + signs[-1]),
+            rest[:step, step:],
+            rest[step:, step:],
+        )
+        for row, column in np.argwhere(unit):
+            rest = rest - unit[row, column] * left[:, column, None] * top[row]
+    return np.stack(signs, axis=1)
+
+
+def plan(part: Part, shots: int, budget: float) -> FreeFermionPlan | None:
+    """Plan to use free fermions, if the part is seen to be a matchgate circuit."""
+    if budget < _LEAST_SECONDS:
+        return None
+    try:
+        found = _bell_plan(part, shots) or _basis_plan(part, shots)
+    except NotMatchgateError:
+        return None
+    return found if found.seconds < budget else None
+
+
+def _bell_plan(part: Part, shots: int) -> FreeFermionPlan | None:
+    """A matchgate with rotation R has the monomial of the modes with s = -1 at det(R + diag(s))."""
+    if (sandwich := _between_bell_pairs(part)) is None:
+        return None
+    steps, references = sandwich
+    system = sorted(references)
+    circuit = TurnsThenClifford(localise(steps, system), len(system))
+    pauli = circuit.reduce_to_pauli()
+    modes = Modes(axis for axis, _ in circuit.turns)
+    rotation = modes.rotation(circuit.turns)
+
+    def outcome(word: Word) -> np.ndarray:
+        bits = np.zeros(part.width, dtype=bool)
+        for index, qubit in enumerate(system):
+            bits[qubit], bits[references[qubit]] = word[0] >> index & 1, word[1] >> index & 1
+        return bits[list(part.measured)]
+
+    kernels = [rotation[np.ix_(group, group)] for group in modes.groups]
+    flips = np.reshape([outcome(word) for word in modes.words], (-1, len(part.measured)))
+    return FreeFermionPlan(kernels, _MINOR, flips, outcome(pauli), shots)
+
+
+def _between_bell_pairs(part: Part) -> tuple[list[Step], dict[int, int]] | None:
+    """Return the steps inside a Bell-sampling circuit, and each of their qubits' reference."""
+    history: list[list[int]] = [[] for _ in range(part.width)]
+    for index, (_, qubits) in enumerate(part.steps):
+        for qubit in qubits:
+            history[qubit].append(index)
+    references, outer = {}, set()
+    for reference, indices in enumerate(history):
+        steps = [part.steps[index] for index in indices[:5]]
+        if [_name(gate) for gate, _ in steps] == ["h", "cx", "cx", "h"]:
+            qubit = steps[1][1][1]
+            ends = [history[qubit][0], history[qubit][-1]]
+            if steps[1][1] == steps[2][1] == (reference, qubit) and ends == indices[1:3]:
+                references[qubit] = reference
+                outer.update(indices)
+    if 2 * len(references) != part.width:
+        return None
+    return [step for index, step in enumerate(part.steps) if index not in outer], references
+
+
+def _name(gate: Primitive | Block) -> str | None:
+    return gate.name if isinstance(gate, Primitive) else None
+
+
+def _basis_plan(part: Part, shots: int) -> FreeFermionPlan:
+    """The Z of each qubit, at the start and at the end, must be a bilinear too."""
+    circuit = TurnsThenClifford(part.steps, part.width)
+    prepared = [(0, 1 << qubit, 0) for qubit in range(part.width)]
+    read = [circuit.z[qubit] for qubit in part.measured]
+    modes = Modes([*prepared, *read, *(axis for axis, _ in circuit.turns)])
+    # The expectations of -i·c_u·c_v.
+    covariance = np.zeros((len(modes.words),) * 2)
+    for first, second, sign in map(modes.edge, prepared):
+        covariance[first, second], covariance[second, first] = sign, -sign
+    order = [mode for axis in map(modes.edge, read) for mode in axis[:2][:: axis.sign]]
+    rows = modes.rotation(circuit.turns)[order]
+    flips = np.eye(len(read), dtype=bool)
+    kernel = rows @ covariance @ rows.T
+    return FreeFermionPlan([kernel], _PFAFFIAN, flips, np.zeros(len(read), dtype=bool), shots)
