@@ -4,6 +4,7 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from qiskit_paulilearn import __version__
+from qiskit_paulilearn.algorithms.protocols import CURRENT
 from qiskit_paulilearn.cli.structures import AMPLIFYING_FLAGS, STRUCTURES
 from qiskit_paulilearn.cli.terminal import PROGRAM
 from qiskit_paulilearn.cli.values import (
@@ -20,6 +21,7 @@ _LEARN_EXAMPLES = """\
   paulilearn learn circuit.qasm --junta 3 --epsilon 0.01 -o result.json
   paulilearn learn circuit.qasm --depth 2 --metric local --dry-run
   paulilearn learn gate.qasm --target ideal.qasm --backend fake_guadalupe
+  paulilearn learn circuit.qasm --backend ibm_fez --checkpoint run.checkpoint --no-wait
 """
 _SHOW_EXAMPLES = """\
   paulilearn show result.json --json
@@ -69,12 +71,15 @@ def build_parser() -> ArgumentParser:
     show = commands.add_parser(
         "show",
         help="print, export or plot a saved result",
-        usage="%(prog)s RESULT.json [options]",
+        usage="%(prog)s FILE [options]",
         description="Print, export or plot a saved result.",
         examples=_SHOW_EXAMPLES,
     )
     show.add_argument(
-        "file", metavar="RESULT.json", type=file_name, help="a file from 'learn --output'"
+        "file",
+        metavar="FILE",
+        type=file_name,
+        help="a file from --output, or a finished checkpoint",
     )
     _add_outputs(show, can_save=False)
     return parser
@@ -99,6 +104,17 @@ def _add_accuracy(parser: ArgumentParser) -> None:
         choices=METRICS,
         help=f"the distance; wide circuits can afford local (default: {Options.metric}, but "
         "frobenius for --test-dimension)",
+    )
+    add(
+        "--precision",
+        metavar="S",
+        type=float,
+        help="the standard error wanted of each error term (with --target)",
+    )
+    add(
+        "--algorithm",
+        choices=tuple(CURRENT),
+        help=f"paper keeps to the methods of arXiv:2510.00168 (default: {Options.algorithm})",
     )
 
 
@@ -137,6 +153,12 @@ def _add_execution(parser: ArgumentParser) -> None:
         metavar="FILE",
         type=file_name,
         help="store jobs and bits here, so that the same command resumes",
+    )
+    add(
+        "--no-wait",
+        action="store_true",
+        help="submit to the device's queue and exit with status 75; the same command later "
+        "collects and goes on (needs --checkpoint)",
     )
     add("--max-queries", metavar="N", type=natural_number, help="a budget, such as 2e6")
     add("--max-power", metavar="N", type=natural_number, help="the most queries in one circuit")

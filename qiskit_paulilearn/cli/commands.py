@@ -4,6 +4,7 @@ import os
 import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from enum import IntEnum
 from functools import partial
 from typing import Any
@@ -18,19 +19,30 @@ from qiskit_paulilearn.cli.structures import choose_learner
 from qiskit_paulilearn.cli.values import UsageError
 from qiskit_paulilearn.cli.wording import arguments_as_flags
 from qiskit_paulilearn.execution.ibm import backend_by_name
+from qiskit_paulilearn.execution.queue_runner import showing_jobs
 from qiskit_paulilearn.inputs.flatten import flatten
 from qiskit_paulilearn.inputs.formats.circuit_files import read_circuit
 from qiskit_paulilearn.learners.options import Options
 
-_SHARED_KEYWORDS = ("epsilon", "delta", "metric", "seed", "max_queries", "max_power", "checkpoint")
+_SHARED_KEYWORDS = (
+    "epsilon",
+    "delta",
+    "metric",
+    "algorithm",
+    "seed",
+    "max_queries",
+    "max_power",
+    "checkpoint",
+)
 
 
 class Status(IntEnum):
-    """The exit status. The last two are what a shell reports for SIGINT and SIGPIPE."""
+    """The exit status. The last three are EX_TEMPFAIL, and a shell's SIGINT and SIGPIPE."""
 
     SUCCESS = 0
     FAILURE = 1
     USAGE = 2
+    PENDING = 75
     INTERRUPTED = 130
     PIPE_CLOSED = 141
 
@@ -72,12 +84,21 @@ def _run(argv: Sequence[str] | None, arguments: Namespace) -> Status:
         terminal.print_lines()
         return Status.SUCCESS
     command = _learn if arguments.command == "learn" else _load
-    return _deliver(command(arguments), arguments)
+    try:
+        return _deliver(command(arguments), arguments)
+    except pl.JobsPending as pending:
+        terminal.tell("pending", pending)
+        terminal.print_lines(*(to_json(pending).split("\n") if arguments.json else pending.job_ids))
+        return Status.PENDING
 
 
 def _learn(arguments: Namespace) -> Report:
     learner, keywords = choose_learner(arguments)
     options = _checked_options(arguments)
+    if arguments.precision is not None:
+        if learner is not pl.learn_coherent_error:
+            raise UsageError("--precision goes only with --target. Use --epsilon otherwise.")
+        keywords["precision"] = arguments.precision
     if learner is pl.check_pauli_dimension:
         outputs.refuse_circuit_outputs(arguments)
     in_use = {
@@ -91,17 +112,24 @@ def _learn(arguments: Namespace) -> Report:
         keywords["target"] = _read_unitary(keywords["target"])
     if arguments.backend is not None:
         options["backend"] = pl.SamplerAdapter(
-            backend=backend_by_name(arguments.backend), physical_qubits=arguments.physical_qubits
+            backend=backend_by_name(arguments.backend),
+            physical_qubits=arguments.physical_qubits,
+            wait=not arguments.no_wait,
         )
     run = partial(pl.estimate_cost, learner) if arguments.dry_run else learner
-    with arguments_as_flags(arguments):
-        return run(unitary, **keywords, **options, progress=terminal.is_watched())
+    # A progress bar shows the jobs itself.
+    has_bar = terminal.is_watched()
+    jobs = nullcontext() if has_bar else showing_jobs(partial(terminal.tell, "queue"))
+    with arguments_as_flags(arguments), jobs:
+        return run(unitary, **keywords, **options, progress=has_bar)
 
 
 def _checked_options(arguments: Namespace) -> dict[str, Any]:
     """Return the shared keywords that were given, checked before any slow file or backend."""
     if arguments.physical_qubits and arguments.backend is None:
         raise UsageError("--physical-qubits names qubits of a device. Add --backend NAME.")
+    if arguments.no_wait and arguments.checkpoint is None:
+        raise UsageError("--no-wait needs a file in which to keep the jobs. Add --checkpoint FILE.")
     given = {name: getattr(arguments, name) for name in _SHARED_KEYWORDS}
     options = {name: value for name, value in given.items() if value is not None}
     with arguments_as_flags(arguments):

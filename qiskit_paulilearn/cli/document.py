@@ -5,7 +5,7 @@ from typing import Any
 
 from qiskit.quantum_info import Pauli
 
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InvalidInputError, JobsPending
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.cost import CostEstimate
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
@@ -18,12 +18,14 @@ _MAX_PAULI_TERMS = 4**_MAX_EXPANDED_QUBITS
 _METHODS_WITH_TERMS = ("junta", "pauli dimension", "sparse")
 
 
-def to_json(report: Report) -> str:
+def to_json(report: Report | JobsPending) -> str:
     """Return a report as one JSON document, in ASCII."""
     return json.dumps(_document(report), indent=2, allow_nan=False)
 
 
-def _document(report: Report) -> dict[str, Any]:
+def _document(report: Report | JobsPending) -> dict[str, Any]:
+    if isinstance(report, JobsPending):
+        return {"kind": "jobs pending", "job_ids": report.job_ids}
     if isinstance(report, CostEstimate):
         return {"kind": "cost estimate", **report.to_dict()}
     if isinstance(report, DimensionCheck):

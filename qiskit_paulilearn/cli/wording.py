@@ -19,6 +19,8 @@ _REWORDINGS = {
     "physical_qubits": "--physical-qubits",
     "use_inverse": "--use-inverse",
     "Repeat the call": "Repeat the command",
+    "repeat this call": "repeat this command",
+    "With a checkpoint, a later call": "With --checkpoint, a later command",
     "Pass a sampler that knows it as backend=": "Define it, or choose a --backend that has it",
     "pass a device or another simulator as backend=": "choose a device with --backend",
     "this oracle has none": "an opaque gate has none",
@@ -43,7 +45,10 @@ def in_terms_of_flags(message: str) -> str:
 @contextmanager
 def arguments_as_flags(arguments: Namespace) -> Iterator[None]:
     """Make a learner's errors call each argument by its flag, which depends on the command."""
-    flags = {name: f"--{name}" for name in ("epsilon", "delta", "metric", "seed")}
+    flags = {
+        name: f"--{name}"
+        for name in ("epsilon", "delta", "metric", "seed", "algorithm", "precision")
+    }
     for structure in given_structures(arguments).values():
         for keyword, value in structure.parameters.items():
             is_alone = len(structure.parameters) == 1

@@ -4,7 +4,7 @@ import os
 import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, TypeVar
 
 from qiskit.circuit import QuantumCircuit
@@ -14,12 +14,14 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
 from qiskit_paulilearn.circuits.experiment import Experiment, Query
+from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution import ibm
-from qiskit_paulilearn.execution.backends import DEFAULT_SIMULATOR, Destination
+from qiskit_paulilearn.execution.backends import Destination
 from qiskit_paulilearn.execution.batches import Connection
-from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
+from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, Checkpoint, Noise, RunStart
 from qiskit_paulilearn.inputs.query_gates import QueryGates
+from qiskit_paulilearn.results.journal import Journal
 from qiskit_paulilearn.validation import whole_number
 
 _Option = TypeVar("_Option")
@@ -43,6 +45,8 @@ class SamplerAdapter:
             its layout. Queries are fenced with barriers. With a sampler and an empty
             ``PassManager()``, each query reaches the sampler as the user's own instruction.
         checkpoint: A file that stores job ids and bits as they come. The same call resumes from it.
+        wait: If False, raise `JobsPending` in place of waiting for a device's queue. The same call
+            later collects the jobs and goes on. It needs a checkpoint. A simulator just finishes.
         executor: Spreads the default simulator's work over processes or a cluster.
         max_shots_per_job: The most shots in a job, summed over its circuits.
         max_circuits_per_job: The most circuits in a job.
@@ -67,6 +71,7 @@ class SamplerAdapter:
         physical_qubits: Sequence[int] | None = None,
         pass_manager: PassManager | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        wait: bool = True,
         executor: Executor | None = None,
         max_shots_per_job: int | None = None,
         max_circuits_per_job: int | None = None,
@@ -79,6 +84,8 @@ class SamplerAdapter:
             _check_type("backend", backend, BackendV2, "a BackendV2, a Batch or a Session")
         _check_type("pass_manager", pass_manager, BasePassManager, "a PassManager")
         _check_run_options(checkpoint, executor)
+        if wait not in (True, False):
+            raise InvalidInputError(f"wait is {wait!r}. Pass True or False.")
         for name, value in (("physical_qubits", physical_qubits), ("pass_manager", pass_manager)):
             if value is not None and sampler is None and backend is None:
                 raise InvalidInputError(
@@ -101,6 +108,7 @@ class SamplerAdapter:
         self._physical_qubits = None if physical_qubits is None else _qubit_list(physical_qubits)
         self._pass_manager = pass_manager
         self._checkpoint = checkpoint
+        self._wait = bool(wait)
         self._executor = executor
         self._limits = {
             name: whole_number(name, limit, least=1)
@@ -120,7 +128,7 @@ def connect(
     checkpoint: str | os.PathLike[str] | None = None,
     executor: Executor | None = None,
 ) -> Iterator[Connection]:
-    """Open a connection for one run of a learner. No job is submitted, and no file is written.
+    """Open a connection for one run of a learner. It locks the checkpoint, and submits nothing.
 
     Args:
         backend: None, a ``BackendV2``, a ``BaseSamplerV2``, a ``Batch``, a ``Session`` or a
@@ -135,7 +143,7 @@ def connect(
 
     Raises:
         InvalidInputError: The backend cannot be used or is too narrow, or the checkpoint is
-            unusable or another run's.
+            unusable, in use or another run's.
     """
     adapter = _as_adapter(backend)
     _check_run_options(checkpoint, executor)
@@ -146,9 +154,30 @@ def connect(
         message = "The executor is not used: only the default simulator spreads its work."
         warn(message, InputWarning)
 
-    store = None
-    if checkpoint is not None and settings is not None:
-        store = Checkpoint(checkpoint, queries, settings)
+    if checkpoint is None and settings is not None and not adapter._wait:
+        raise InvalidInputError(
+            "wait=False needs a checkpoint, in which a later call finds the jobs. Pass checkpoint=."
+        )
+    runner = destination.runner(queries, executor, wait=adapter._wait)
+    with ExitStack() as lock:
+        store = None
+        if checkpoint is not None and settings is not None:
+            journal = Journal(checkpoint)
+            lock.enter_context(journal.locked())
+            store = Checkpoint(journal, queries, settings)
+        start, compiler = _begin(adapter, destination, queries, store, seed, protocol)
+        yield Connection(start, compiler, runner, adapter._limits, store, executor)
+
+
+def _begin(
+    adapter: SamplerAdapter,
+    destination: Destination,
+    queries: QueryGates,
+    store: Checkpoint | None,
+    seed: int | None,
+    protocol: str,
+) -> tuple[RunStart, Compiler]:
+    """Settle the seed and the qubits, which a resumed run takes from its checkpoint."""
     resumed = store.start if store else None
     if seed is None:
         seed = resumed.seed if resumed else secrets.randbits(48)
@@ -174,19 +203,21 @@ def connect(
         compiler.max_qubits,
         compiler.layout,
         protocol,
+        compiler.device,
+        destination.noise,
     )
     if store:
         store.begin(start)
-    runner = destination.runner(queries, executor)
-    yield Connection(resumed or start, compiler, runner, adapter._limits, store, executor)
+    return resumed or start, compiler
 
 
 class QueryPreview(NamedTuple):
-    """A compiled query's depth and physical qubits, and the backend's width."""
+    """A compiled query's depth and physical qubits, and the backend's width and noise."""
 
     depth: int
     layout: tuple[int, ...] | None
     max_qubits: int | None
+    noise: Noise
 
 
 def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
@@ -197,7 +228,7 @@ def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
     with connect(backend, queries, seed=None, settings=None) as connection:
         compiled = connection.compile(Experiment(circuit, 1))
         depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
-        return QueryPreview(depth, connection.layout, connection.max_qubits)
+        return QueryPreview(depth, connection.layout, connection.max_qubits, connection.noise)
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

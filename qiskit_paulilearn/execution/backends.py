@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit.circuit import Gate
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.providers.fake_provider import GenericBackendV2
@@ -21,9 +22,10 @@ from qiskit_paulilearn.compilation import (
     VerbatimCompiler,
 )
 from qiskit_paulilearn.compilation.device import has_couplers
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError, warn
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.aer_runner import AerRunner
+from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, UNNAMED_SAMPLER, Noise
 from qiskit_paulilearn.execution.local_runner import (
     IdealRunner,
     LocalRunner,
@@ -36,9 +38,6 @@ from qiskit_paulilearn.execution.local_runner import (
 from qiskit_paulilearn.execution.queue_runner import QueueRunner
 from qiskit_paulilearn.inputs.limits import MAX_QUBITS
 from qiskit_paulilearn.inputs.query_gates import QueryGates
-
-DEFAULT_SIMULATOR = "the default simulator"
-UNNAMED_SAMPLER = "a sampler or simulator"
 
 
 class Destination:
@@ -66,7 +65,7 @@ class Destination:
         simulated = sampler is not None and is_ideal_simulator(sampler)
         self._running_backend = own_backend or (None if simulated else backend)
         self._service = ibm.service_of(self._running_backend)
-        self._target = None if self._backend is None else self._backend.target
+        self._target = None if self._backend is None else _target_of(self._backend)
         if self._backend is None or not has_couplers(self._target):
             self.name = UNNAMED_SAMPLER if sampler or backend else DEFAULT_SIMULATOR
         elif ibm.service_of(self._backend) is not self._service:
@@ -74,11 +73,26 @@ class Destination:
         else:
             self.name = str(self._backend.name)
 
-    def runner(self, queries: QueryGates, executor: Executor | None) -> LocalRunner | QueueRunner:
+    @property
+    def noise(self) -> Noise:
+        """Whether what runs the circuits is known to be noisy."""
+        if self.name == DEFAULT_SIMULATOR:
+            return "none"
+        backend = self._running_backend
+        if self._service or noise_model_of(self._sampler, backend):
+            return "expected"
+        if backend is None or isinstance(backend, AerSimulator):
+            return "unknown"
+        gates = (gate for places in backend.target.values() for gate in places.values())
+        return "expected" if any(gate and gate.error for gate in gates) else "unknown"
+
+    def runner(
+        self, queries: QueryGates, executor: Executor | None, *, wait: bool
+    ) -> LocalRunner | QueueRunner:
         """Make what runs the jobs."""
         sampler, backend, service = self._sampler, self._running_backend, self._service
         if sampler is not None:
-            ibm.refuse_twirling(nested_samplers(sampler))
+            ibm.check_options(nested_samplers(sampler))
         elif backend is None:
             return IdealRunner(queries, executor)
         elif service is not None:
@@ -89,7 +103,10 @@ class Destination:
             sampler = BackendSamplerV2(backend=backend)
         if service is None and (backend is None or hasattr(backend.options, "seed_simulator")):
             return SamplerRunner(sampler)
-        return QueueRunner(sampler, service)
+        if service is None and not wait:
+            message = "wait=False is set aside: only IBM's jobs can be collected by a later call."
+            warn(message, InputWarning)
+        return QueueRunner(sampler, service, wait=wait or service is None)
 
     def compiler(
         self,
@@ -148,6 +165,13 @@ class Destination:
         for name in sorted(opaque - set(basis)):
             target.add_instruction(Gate, name=name)
         return target
+
+
+def _target_of(backend: BackendV2) -> Target:
+    try:
+        return backend.target
+    except QiskitError as error:
+        raise JobError(f"Cannot fetch the calibration of {backend.name}: {error}") from error
 
 
 def _noisy_basis(noise: NoiseModel) -> set[str]:

@@ -1,11 +1,9 @@
 """One run's batches: each is replayed or run, counted and checkpointed."""
 
-import uuid
-from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,12 +12,19 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
-from qiskit_paulilearn.execution import ibm
-from qiskit_paulilearn.execution.checkpoint import Checkpoint, FinishedJob, PendingJob, RunStart
-from qiskit_paulilearn.execution.jobs import Job, plan_jobs, qpu_seconds, read_outcomes
+from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
+from qiskit_paulilearn.execution.jobs import (
+    FinishedJob,
+    Job,
+    PendingJob,
+    Pub,
+    plan_jobs,
+    qpu_seconds,
+)
 from qiskit_paulilearn.execution.local_runner import IdealRunner, LocalRunner, draw_seed
-from qiskit_paulilearn.execution.queue_runner import QueueRunner
+from qiskit_paulilearn.execution.queue_runner import Errand, QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 # Learners draw from SeedSequence([seed, 0]).
 _JOB_SEED_KEY = 1
@@ -73,6 +78,7 @@ class Connection:
         seed: The seed of the run.
         max_qubits: The widest circuit that can run, if there is a limit.
         device: What a learner may know of the device.
+        noise: What was known of its noise when the run began.
         protocol: The name of the protocol that began the run.
         executor: The user's, over which a learner may spread its fits.
         usage: What has been run or replayed so far.
@@ -91,13 +97,15 @@ class Connection:
         self.seed = start.seed
         self.max_qubits = start.max_qubits
         self.usage = Usage()
-        self.device = compiler.device
+        self.device = start.device
+        self.noise = start.noise
         self.protocol = start.protocol
         self._compiler = compiler
         self._runner = runner
         self._limits = limits
         self._checkpoint = checkpoint
         self._num_batches = 0
+        self._billed_jobs: set[object] = set()
         self._recorded_layout = dict.fromkeys(start.system_qubits or ())
 
     @property
@@ -127,6 +135,7 @@ class Connection:
         Raises:
             InvalidInputError: A circuit is too wide or deep, or the checkpoint is another run's.
             JobError: A job failed or was cancelled.
+            JobsPending: Jobs are in the queue, and the adapter does not wait.
             SimulationLimitError: A circuit cannot be simulated. The connection stays usable.
         """
         if not experiments:
@@ -139,10 +148,15 @@ class Connection:
             if self._checkpoint:
                 self._checkpoint.check_can_continue()
             if isinstance(self._runner, QueueRunner):
-                self._run_remotely(self._runner, batch, pending)
+                self._run_in_queue(self._runner, batch, pending)
             else:
                 self._run_locally(self._runner, batch)
         return batch.outcomes()
+
+    def store_result(self, result: LearnResult | DimensionCheck) -> None:
+        """Close the checkpoint, if there is one, with the result of the run."""
+        if self._checkpoint:
+            self._checkpoint.record_result(result)
 
     def _check_width(self, num_qubits: int) -> None:
         if self.max_qubits is not None and num_qubits > self.max_qubits:
@@ -178,59 +192,21 @@ class Connection:
                 raise
             self._finish(batch, FinishedJob(job.pubs, outcomes, self.layout))
 
-    def _run_remotely(
+    def _run_in_queue(
         self, runner: QueueRunner, batch: _Batch, stored: Sequence[PendingJob]
     ) -> None:
-        queue = deque(self._recover(runner, stored))
+        def plan(pubs: Sequence[Pub]) -> list[Job]:
+            shots = [0] * len(batch.experiments)
+            for pub in pubs:
+                shots[pub.experiment] += pub.shots
+            jobs = list(self._plan(batch, shots))
+            return [job._replace(layout=self.layout) for job in jobs]
+
         unsent = list(batch.missing_shots)
-        for pending, _ in queue:
-            for pub in pending.pubs:
-                unsent[pub.experiment] -= pub.shots
-        try:
-            # Every circuit is compiled and checked before the first job is paid for.
-            for job in list(self._plan(batch, unsent)):
-                queue.append(self._submit(runner, job))
-            while queue:
-                self._receive(batch, *queue[0])
-                queue.popleft()
-        except BaseException:
-            # Jobs that nobody can collect would still be charged for.
-            if self._checkpoint is None or runner.service is None:
-                for _, handle in queue:
-                    with suppress(Exception):
-                        handle.cancel()
-            raise
-
-    def _recover(
-        self, runner: QueueRunner, stored: Sequence[PendingJob]
-    ) -> list[tuple[PendingJob, Any]]:
-        """Fetch the jobs of an earlier attempt, and write off those that will give no result."""
-        recovered = []
-        for pending in stored:
-            handle = runner.service and ibm.fetch_job(runner.service, pending.job_id, pending.tag)
-            if handle is not None and not ibm.has_failed(handle):
-                recovered.append((pending, handle))
-            elif self._checkpoint:
-                self._checkpoint.record_lost(pending)
-        return recovered
-
-    def _submit(self, runner: QueueRunner, job: Job) -> tuple[PendingJob, Any]:
-        pending = PendingJob(job.pubs, self.layout, tag=f"paulilearn-{uuid.uuid4().hex}")
-        # Stored first, so that the tag finds the job if a kill comes before its id does.
-        if self._checkpoint:
-            self._checkpoint.record_pending(pending)
-        handle = runner.submit(job, pending.tag)
-        if self._checkpoint:
-            self._checkpoint.record_pending(pending._replace(job_id=handle.job_id()))
-        return pending, handle
-
-    def _receive(self, batch: _Batch, job: PendingJob, handle: Any) -> None:
-        outcomes = read_outcomes(
-            handle,
-            [pub.shots for pub in job.pubs],
-            [batch.experiments[pub.experiment].circuit.num_clbits for pub in job.pubs],
-        )
-        self._finish(batch, FinishedJob(job.pubs, outcomes, job.layout, job.tag, handle.job_id()))
+        for pub in (pub for job in stored for pub in job.pubs):
+            unsent[pub.experiment] -= pub.shots
+        errand = Errand(batch.experiments, plan, partial(self._finish, batch), self._checkpoint)
+        runner.run(errand, [Pub(*pub) for pub in enumerate(unsent)], stored)
 
     def _finish(self, batch: _Batch, job: FinishedJob) -> None:
         if self._checkpoint:
@@ -241,12 +217,15 @@ class Connection:
         batch.add(job)
         self._recorded_layout.update(dict.fromkeys(job.layout or ()))
         for pub in job.pubs:
-            self.usage.queries += pub.shots * batch.experiments[pub.experiment].queries_per_shot
+            experiment = batch.experiments[pub.experiment]
+            self.usage.queries += pub.shots * experiment.queries_per_shot
             self.usage.shots += pub.shots
+            # A simulator packs jobs in its own way. A device would get one for each shot count.
+            self._billed_jobs.add(job.tag or (batch.index, experiment.shots))
         self.usage.num_circuits += len(job.pubs)
         self.usage.num_jobs += 1
         self.usage.rounds += batch.num_jobs == 1
-        self.usage.qpu_seconds = qpu_seconds(self.usage.num_jobs, self.usage.shots)
+        self.usage.qpu_seconds = qpu_seconds(len(self._billed_jobs), self.usage.shots)
         if job.job_id is not None:
             self.usage.job_ids.append(job.job_id)
         if batch.on_job is not None:

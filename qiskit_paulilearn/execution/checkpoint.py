@@ -6,27 +6,34 @@ from the beginning, and is handed the stored bits for as long as they last.
 
 import base64
 import json
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.backends import DEFAULT_SIMULATOR, UNNAMED_SAMPLER
+from qiskit_paulilearn.compilation.device_view import DeviceView
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.fingerprint import (
     fingerprint_batch,
     fingerprint_unitary,
     is_same_unitary,
 )
-from qiskit_paulilearn.execution.jobs import Pub
-from qiskit_paulilearn.files import check_writable
+from qiskit_paulilearn.execution.jobs import FinishedJob, PendingJob, Pub
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.results.journal import Journal
+from qiskit_paulilearn.results.journal import Journal, frozen, result_record
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
+# The names that are stored for a backend that is no device.
+DEFAULT_SIMULATOR = "the default simulator"
+UNNAMED_SAMPLER = "a sampler or simulator"
+
+Noise = Literal["none", "unknown", "expected"]
+"""What is known of a backend's noise before any shot. Only the default simulator has "none"."""
+
+_IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
 # A setting may be a whole circuit, which is too long for a message.
 _MAX_QUOTED = 80
 
@@ -39,25 +46,8 @@ class RunStart(NamedTuple):
     max_qubits: int | None
     system_qubits: Sequence[int] | None
     protocol: str
-
-
-class FinishedJob(NamedTuple):
-    """A job whose bits have arrived. Only a job from a queue has a tag and an id."""
-
-    pubs: Sequence[Pub]
-    outcomes: Sequence[Outcomes]
-    layout: Sequence[int] | None
-    tag: str | None = None
-    job_id: str | None = None
-
-
-class PendingJob(NamedTuple):
-    """A job that was sent to a queue. Its id is None until the service has answered."""
-
-    pubs: Sequence[Pub]
-    layout: Sequence[int] | None
-    tag: str
-    job_id: str | None = None
+    device: DeviceView | None
+    noise: Noise
 
 
 @dataclass
@@ -88,9 +78,9 @@ class Checkpoint:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], queries: QueryGates, settings: Mapping[str, object]
+        self, journal: Journal, queries: QueryGates, settings: Mapping[str, object]
     ) -> None:
-        self._journal = Journal(path)
+        self._journal = journal
         self._identity: dict[str, Any] = {
             "settings": json.loads(json.dumps(dict(settings), default=_as_json)),
             "unitary": fingerprint_unitary(queries.forward.circuit),
@@ -98,20 +88,22 @@ class Checkpoint:
         }
         self._batches: dict[int, StoredBatch] = {}
         self._position: dict[str, object] = {}
-        self._unwritten: list[dict[str, Any]] = []
         self._same_backend = True
         self.start: RunStart | None = None
-        records = self._journal.read()
+        records = journal.read()
+        self._holds_result = False
         if not records:
-            check_writable(path)
+            journal.check_writable()
             return
         try:
-            self._check_identity(records[0])
-            self.start = RunStart(
-                *(({"protocol": "1"} | records[0])[name] for name in RunStart._fields)
-            )
+            header = journal.header = _IMPLIED_BY_VERSION_1 | records[0]
+            self._check_identity(header)
+            start = RunStart(*(header[name] for name in RunStart._fields))
+            self.start = start._replace(device=_decode_device(header["device"]))
             for record in records[1:]:
-                self._load(record)
+                self._holds_result = record["record"] == "result"
+                if not self._holds_result:
+                    self._load(record)
         except InvalidInputError:
             raise
         except (KeyError, TypeError, ValueError) as error:
@@ -122,7 +114,8 @@ class Checkpoint:
         stored = self.start
         if stored is None:
             self.start = start
-            self._unwritten = [{"record": "run", **start._asdict(), **self._identity}]
+            fields = start._asdict() | {"device": start.device and start.device._asdict()}
+            self._journal.header = {"record": "run", **fields, **self._identity}
             return
         if start.seed != stored.seed:
             raise self._mismatch(f"seed={stored.seed}, not {start.seed}")
@@ -155,10 +148,10 @@ class Checkpoint:
                 f"The checkpoint {self._journal.path} holds an unfinished run on "
                 f"{self.start.backend}. Pass the same backend to finish it."
             )
-        check_writable(self._journal.path)
+        self._journal.check_writable()
 
     def record_pending(self, job: PendingJob) -> None:
-        """Store a job that is about to be sent, and again when it has its id."""
+        """Store a job that is in a queue, or is about to be."""
         self._append("pending", **job._asdict())
 
     def record_lost(self, job: PendingJob) -> None:
@@ -173,17 +166,26 @@ class Checkpoint:
         """Store that the simulator gave the batch up."""
         self._append("refused", message=message)
 
+    def record_result(self, result: LearnResult | DimensionCheck) -> None:
+        """Store the result, if that can be done. Its bits are safe, and the caller must get it."""
+        if self._holds_result or not self._journal.is_writable:
+            return
+        try:
+            self._journal.append(result_record(result._content()))
+        except InvalidInputError as error:
+            warn(f"The checkpoint holds every job, but not the result. {error}", InputWarning)
+
     def _append(self, kind: str, **fields: object) -> None:
-        self._journal.append(*self._unwritten, {"record": kind, **self._position, **fields})
-        self._unwritten = []
+        self._journal.append({"record": kind, **self._position, **fields})
+        self._holds_result = False
 
     def _load(self, record: dict[str, Any]) -> None:
         batch = self._batches.setdefault(record["batch"], StoredBatch(record["circuits"]))
         pubs = [Pub(*pub) for pub in record.get("pubs", ())]
         match record["record"]:
             case "pending":
-                job = PendingJob(pubs, record["layout"], record["tag"], record["job_id"])
-                batch.pending[job.tag] = job
+                job = {name: record[name] for name in PendingJob._fields if name in record}
+                batch.pending[record["tag"]] = PendingJob(**job | {"pubs": pubs})
             case "lost":
                 del batch.pending[record["tag"]]
             case "finished":
@@ -217,6 +219,12 @@ class Checkpoint:
 
 def _as_json(value: np.generic | np.ndarray) -> Any:
     return value.tolist()
+
+
+def _decode_device(stored: dict[str, Any] | None) -> DeviceView | None:
+    if stored is None:
+        return None
+    return DeviceView(**{name: frozen(stored[name]) for name in stored.keys() & DeviceView._fields})
 
 
 def _encode(outcomes: Outcomes) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def is_same_unitary(first: dict[str, Any] | None, second: dict[str, Any] | None)
 
 
 def fingerprint_batch(experiments: Sequence[Experiment]) -> str:
-    """Digest the shots, sizes, queries, measurements and fixed gates of a batch.
+    """Digest the shots, sizes, queries, measurements, fixed gates and twirls of a batch.
 
     Gates with parameters are left out altogether. They come from numerical estimates, so rounding
     may change their values, or whether they are there at all.
@@ -66,7 +66,9 @@ def fingerprint_batch(experiments: Sequence[Experiment]) -> str:
                 words.append(f"{item.name} {bits}")
         return _digest(words)
 
-    return _digest([f"{item.shots}*{describe(item.circuit)}" for item in experiments])
+    words = [f"{item.shots}*{describe(item.circuit)}" for item in experiments]
+    twirls = [f"{i}~{item.twirl}" for i, item in enumerate(experiments) if item.twirl is not None]
+    return _digest(words + twirls)
 
 
 def _digest(words: Sequence[str]) -> str:

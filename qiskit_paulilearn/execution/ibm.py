@@ -1,20 +1,33 @@
 """All that depends on qiskit-ibm-runtime, which is imported only when it is needed."""
 
+import hashlib
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BaseSamplerV2
-from qiskit.providers import BackendV2
+from qiskit.providers import BackendV2, QiskitBackendNotFoundError
 
-from qiskit_paulilearn.errors import InvalidInputError, JobError, import_extra
-from qiskit_paulilearn.execution.jobs import JobLimits
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, import_extra, warn
+from qiskit_paulilearn.execution.jobs import Job, JobLimits
+
+SUBMISSIONS_PER_MINUTE = 5
+FINAL_STATES = ("DONE", "ERROR", "CANCELLED")
 
 _RUNTIME = "qiskit_ibm_runtime"
+_NO_ANSWER = -1
+_RANDOMIZATIONS = 32
+# Sampler options under which a shot is not what the learner asked for, and the values that do it.
+_REFUSED_OPTIONS = (
+    ("twirling", "enable_gates", [True], "changes the gates of a query"),
+    ("dynamical_decoupling", "enable", [True], "adds pulses to the idle time inside a query"),
+    ("execution", "init_qubits", [False], "starts a shot from what the last one left"),
+    ("execution", "meas_type", ["kerneled", "avg_kerneled"], "returns no bits"),
+)
 # IBM's count of control instructions for each operation, and for the start of each circuit.
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "measure": 10, "reset": 17}
 _ONE_QUBIT_INSTRUCTIONS = 2
@@ -98,6 +111,11 @@ def is_sampler(value: object) -> bool:
     return is_client_side_sampler(value) or _is_instance(value, ".server_side", "SamplerV2")
 
 
+def is_job(value: object) -> bool:
+    """Whether a value is a job of IBM's service."""
+    return _is_instance(value, "", "RuntimeJobV2")
+
+
 def runs_as_fake_backend(backend: BackendV2) -> bool:
     """Whether a backend is one of the runtime's fakes, with its ``run`` left as it is."""
     fake = _loaded_class(".fake_provider.fake_backend", "FakeBackendV2")
@@ -114,41 +132,93 @@ def make_sampler(mode: Any) -> BaseSamplerV2:
     return import_extra(_RUNTIME, "ibm").Sampler(mode=mode)
 
 
-def refuse_twirling(samplers: Iterable[BaseSamplerV2]) -> None:
-    """Refuse runtime samplers that would twirl."""
+def check_options(samplers: Iterable[BaseSamplerV2]) -> None:
+    """Refuse runtime samplers whose options would change what is learned."""
     for sampler in filter(is_sampler, samplers):
-        twirling = sampler.options.twirling
-        if twirling.enable_gates or twirling.enable_measure:
-            raise InvalidInputError(
-                "The sampler has twirling enabled, which changes the gates of a query and the "
-                "number of shots. Set options.twirling.enable_gates and enable_measure to False."
+        for group, name, refused, effect in _REFUSED_OPTIONS:
+            if (value := getattr(getattr(sampler.options, group), name)) in refused:
+                raise InvalidInputError(
+                    f"The sampler has options.{group}.{name}={value!r}, which {effect}. Leave "
+                    "that option at its default."
+                )
+        if sampler.options.twirling.enable_measure:
+            warn(
+                "To twirl measurements the runtime drops barriers, so gates on different qubits "
+                "may shift in time against each other.",
+                InputWarning,
             )
 
 
 @contextmanager
-def tagged(samplers: Iterable[BaseSamplerV2], tag: str) -> Iterator[None]:
-    """Add a tag to the jobs that runtime samplers submit meanwhile."""
+def prepared(
+    samplers: Iterable[BaseSamplerV2], job: Job, tag: str | None
+) -> Iterator[Sequence[QuantumCircuit]]:
+    """Lend runtime samplers the options that one job needs, and give the circuits to submit."""
     with ExitStack() as restore:
+
+        def lend(options: object, name: str, value: object) -> None:
+            restore.callback(setattr, options, name, getattr(options, name))
+            setattr(options, name, value)
+
+        circuits, shots = job.circuits, job.pubs[0].shots
         for sampler in filter(is_sampler, samplers):
-            environment = sampler.options.environment
-            restore.callback(setattr, environment, "job_tags", environment.job_tags)
-            environment.job_tags = [*(environment.job_tags or ()), tag]
-        yield
+            environment, twirling = sampler.options.environment, sampler.options.twirling
+            if tag is not None:
+                lend(environment, "job_tags", [*(environment.job_tags or ()), tag])
+            if twirling.enable_measure:
+                # Left alone, the runtime rounds the shots up to fill its randomizations.
+                wanted = twirling.num_randomizations
+                least = min(shots, wanted if isinstance(wanted, int) else _RANDOMIZATIONS)
+                count = next(n for n in range(least, shots + 1) if shots % n == 0)
+                lend(twirling, "num_randomizations", count)
+                lend(twirling, "shots_per_randomization", shots // count)
+                circuits = [_fence_measurements(circuit) for circuit in job.circuits]
+        yield circuits
+
+
+def _fence_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
+    """A twirl swallows the one-qubit gates before it, queries too, across all but a delay."""
+    fenced = circuit.copy_empty_like()
+    for item in circuit.data:
+        if item.name == "measure":
+            fenced.delay(0, item.qubits)
+        fenced._append(item)
+    return fenced
+
+
+def account_of(service: Any) -> str | None:
+    """Return a digest that tells a service's instance from others, and gives nothing away."""
+    if not _is_instance(service, "", "QiskitRuntimeService"):
+        return None
+    return hashlib.sha256(str(service.active_instance()).encode()).hexdigest()[:16]
 
 
 def fetch_job(service: Any, job_id: str | None, tag: str) -> Any:
-    """Fetch a job by its id, or else by its tag. Return None if it never reached the service."""
-    try:
-        if job_id is not None:
-            return service.job(job_id)
-        return next(iter(service.jobs(job_tags=[tag])), None)
-    except QiskitError as error:
-        raise JobError(
-            f"Cannot fetch the pending job {job_id or tag}: {error} Resume with the account that "
-            "submitted it."
-        ) from error
+    """Fetch a job by its id, or else by its tag. Return None if no job has that tag."""
+    return service.job(job_id) if job_id else next(iter(service.jobs(job_tags=[tag])), None)
 
 
-def has_failed(job: Any) -> bool:
-    """Whether a job has ended without a result."""
-    return job.status() in ("ERROR", "CANCELLED")
+def http_status(error: Exception) -> int | None:
+    """Return the status of the request behind an error, or None if no request failed."""
+    # The client reports a failure to list the devices as there being none.
+    if isinstance(error, OSError | QiskitBackendNotFoundError):
+        return _NO_ANSWER
+    for name, status in (("RuntimeJobNotFound", 404), ("IBMNotAuthorizedError", 401)):
+        if _is_instance(error, ".exceptions", name):
+            return status
+    # Where the client rewords a failed request, it leaves the original as the context.
+    return getattr(error, "status_code", getattr(error.__context__, "status_code", None))
+
+
+def may_pass(error: Exception) -> bool:
+    """Whether an error is the network's or an overloaded server's, so that waiting may mend it."""
+    status = http_status(error)
+    return status is not None and (status in (_NO_ANSWER, 408, 429) or status >= 500)
+
+
+def explain_refusal(error: QiskitError, sampler: BaseSamplerV2) -> str:
+    """Say why a job was not taken."""
+    message = f"A job could not be submitted: {error.message}"
+    if is_session(getattr(sampler, "mode", None)):
+        message += " If the Batch or Session has closed, go on with a new one or with its backend."
+    return message

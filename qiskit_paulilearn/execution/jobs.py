@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from qiskit.circuit import QuantumCircuit
-from qiskit.primitives import BitArray, SamplerPubLike
+from qiskit.primitives import BitArray
 
-from qiskit_paulilearn.errors import InvalidInputError, JobError, PauliLearnError
+from qiskit_paulilearn.errors import InvalidInputError, JobError
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 # Aer seeds shot j of circuit k with seed + 2113 k + j when it simulates shot by shot, so the
@@ -26,10 +26,38 @@ class Pub(NamedTuple):
 
 
 class Job(NamedTuple):
-    """What one call to a sampler runs."""
+    """What one call to a sampler runs, and the physical qubits in use when it was compiled."""
 
     pubs: list[Pub]
     circuits: list[QuantumCircuit]
+    layout: Sequence[int] | None = None
+
+
+class PendingJob(NamedTuple):
+    """A job that was sent to a queue.
+
+    Attributes:
+        job_id: None until the service has answered.
+        account: Tells the instance that sent it from others.
+        losses: How many jobs before it gave nothing for the same shots.
+    """
+
+    pubs: Sequence[Pub]
+    layout: Sequence[int] | None
+    tag: str
+    job_id: str | None
+    account: str | None = None
+    losses: int = 0
+
+
+class FinishedJob(NamedTuple):
+    """A job whose bits have arrived. Only a job from a queue has a tag and an id."""
+
+    pubs: Sequence[Pub]
+    outcomes: Sequence[Outcomes]
+    layout: Sequence[int] | None
+    tag: str | None = None
+    job_id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -130,45 +158,35 @@ def _too_deep(count: int, what: str, limit: str, limits: JobLimits) -> InvalidIn
     )
 
 
-def read_outcomes(handle: Any, shots: Sequence[int], num_bits: Sequence[int]) -> list[Outcomes]:
-    """Wait for a sampler's job and tally its bits.
-
-    Args:
-        handle: The job that the sampler returned.
-        shots: The shots asked of each circuit.
-        num_bits: The classical bits of each circuit.
+def read_outcomes(
+    result: Any, job_id: str | None, pubs: Sequence[Pub], num_bits: Sequence[int]
+) -> list[Outcomes]:
+    """Tally the bits of a sampler's result, given the classical bits of each circuit.
 
     Raises:
-        JobError: The job failed, was cancelled or returned something other than was asked for.
+        JobError: The job returned something other than was asked for.
     """
-    try:
-        result = handle.result()
-    except PauliLearnError:
-        raise
-    except Exception as error:  # Neither samplers nor IBM's client have one base class for these.
-        reason = str(error) or type(error).__name__
-        raise JobError(f"Job {handle.job_id()} gave no result: {reason}") from error
-    if result is None or len(result) != len(shots):
+    if result is None or len(result) != len(pubs):
         raise JobError(
-            f"Job {handle.job_id()} returned {len(result or ())} results for {len(shots)} circuits."
+            f"Job {job_id} returned {len(result or ())} results for {len(pubs)} circuits."
         )
     outcomes = []
-    for pub_result, expected in zip(result, zip(shots, num_bits, strict=True), strict=True):
+    for pub_result, pub, width in zip(result, pubs, num_bits, strict=True):
         bits = getattr(pub_result.data, "c", None)
         if not isinstance(bits, BitArray):
-            raise JobError(f"Job {handle.job_id()} returned no bits for the register 'c'.")
-        if (bits.num_shots, bits.num_bits) != expected:
+            raise JobError(f"Job {job_id} returned no bits for the register 'c'.")
+        if (bits.num_shots, bits.num_bits) != (pub.shots, width):
             raise JobError(
-                f"Job {handle.job_id()} returned {bits.num_shots} shots of {bits.num_bits} bits, "
-                f"but was asked for {expected[0]} shots of {expected[1]} bits."
+                f"Job {job_id} returned {bits.num_shots} shots of {bits.num_bits} bits, "
+                f"but was asked for {pub.shots} shots of {width} bits."
             )
         outcomes.append(Outcomes.from_bit_array(bits))
     return outcomes
 
 
-def sampler_pubs(job: Job) -> list[SamplerPubLike]:
-    """Return a job as a sampler takes it."""
-    return [(circuit, None, pub.shots) for circuit, pub in zip(job.circuits, job.pubs, strict=True)]
+def no_result(job_id: str | None, cause: Exception) -> JobError:
+    """Make the error for a job that failed or was cancelled."""
+    return JobError(f"Job {job_id} gave no result: {str(cause) or type(cause).__name__}")
 
 
 def qpu_seconds(num_jobs: float, shots: float) -> float:

@@ -13,8 +13,9 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
+from qiskit_paulilearn.errors import InvalidInputError, PauliLearnError
 from qiskit_paulilearn.execution import ibm
-from qiskit_paulilearn.execution.jobs import Job, JobLimits, read_outcomes, sampler_pubs
+from qiskit_paulilearn.execution.jobs import Job, JobLimits, no_result, read_outcomes
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.simulation import IdealSampler
@@ -78,11 +79,22 @@ class SamplerRunner(LocalRunner):
 
 
 def _run_now(sampler: BaseSamplerV2, job: Job) -> list[Outcomes]:
-    return read_outcomes(
-        sampler.run(sampler_pubs(job)),
-        [pub.shots for pub in job.pubs],
-        [circuit.num_clbits for circuit in job.circuits],
-    )
+    handle = submit(sampler, job)
+    try:
+        result = handle.result()
+    except PauliLearnError:
+        raise
+    except Exception as error:  # Samplers have no one base class for these.
+        raise no_result(handle.job_id(), error) from error
+    widths = [circuit.num_clbits for circuit in job.circuits]
+    return read_outcomes(result, handle.job_id(), job.pubs, widths)
+
+
+def submit(sampler: BaseSamplerV2, job: Job, tag: str | None = None) -> Any:
+    """Give a job to a sampler, with a tag if that is the runtime's, and return its handle."""
+    with ibm.prepared(nested_samplers(sampler), job, tag) as circuits:
+        pubs = zip(circuits, job.pubs, strict=True)
+        return sampler.run([(circuit, None, pub.shots) for circuit, pub in pubs])
 
 
 def nested_samplers(sampler: BaseSamplerV2) -> list[BaseSamplerV2]:
@@ -99,7 +111,8 @@ def backend_of(sampler: BaseSamplerV2) -> BackendV2 | None:
     """Find the backend behind a sampler, if it shows one."""
     for inner in nested_samplers(sampler):
         if isinstance(inner, AerSampler):
-            return inner._backend
+            # It holds one simulator, and offers no property for it.
+            return next((v for v in vars(inner).values() if isinstance(v, BackendV2)), None)
         backend = inner.backend() if ibm.is_sampler(inner) else getattr(inner, "backend", None)
         if isinstance(backend, BackendV2):
             return backend
@@ -174,6 +187,12 @@ def draw_seed(rng: np.random.Generator) -> int:
 
 def _seed_attribute(sampler: BaseSamplerV2) -> tuple[Any, str] | None:
     if isinstance(sampler, StatevectorSampler | AerSampler):
+        # The seed has no setter, so check that what is set is what the public property reads.
+        if getattr(sampler, "_seed", sampler) is not sampler.seed:
+            raise InvalidInputError(
+                f"This version of {type(sampler).__name__} cannot be given a new seed for each "
+                "job. Pass an AerSimulator as the backend instead."
+            )
         return sampler, "_seed"
     if isinstance(sampler, BackendSamplerV2):
         return sampler.options, "seed_simulator"

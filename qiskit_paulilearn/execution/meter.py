@@ -1,14 +1,18 @@
 """The budget and the progress report of one run."""
 
+import math
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.execution.batches import Connection
 from qiskit_paulilearn.execution.driver import OverBudgetError
+from qiskit_paulilearn.execution.queue_runner import showing_jobs
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 _SHARING_ALLOWANCE = 0.1
@@ -46,16 +50,24 @@ class Meter:
         self.history: list[tuple[int, float]] = []
         self._connection, self._report, self._reserved = connection, report, 0
 
+    @property
+    def spent(self) -> int:
+        """The queries so far."""
+        return self._connection.usage.queries
+
+    @property
+    def remaining(self) -> float:
+        """The queries that the budget leaves beyond those reserved, or infinity."""
+        budget = math.inf if self.max_queries is None else self.max_queries
+        return max(0, budget - self._reserved - self.spent)
+
     def run(self, batch: list[Experiment]) -> list[Outcomes]:
         """Run a whole batch, or none of it."""
         needed = sum(experiment.queries for experiment in batch)
-        spare = _SHARING_ALLOWANCE * needed
-        if self.max_queries is not None:
-            remaining = max(0, self.max_queries - self._reserved - self._connection.usage.queries)
-            if needed > remaining:
-                self.exhausted = True
-                raise OverBudgetError(needed, remaining)
-            spare = min(spare, remaining - needed)
+        if needed > self.remaining:
+            self.exhausted = True
+            raise OverBudgetError(needed, int(self.remaining))
+        spare = min(_SHARING_ALLOWANCE * needed, self.remaining - needed)
         return self._connection.run(share_shot_counts(batch, spare), self._show)
 
     @contextmanager
@@ -69,10 +81,9 @@ class Meter:
 
     def record(self, error_bound: float) -> None:
         """Note the bound that the queries so far have bought."""
-        queries = self._connection.usage.queries
-        if self.history and self.history[-1][0] == queries:
+        if self.history and self.history[-1][0] == self.spent:
             self.history.pop()
-        self.history.append((queries, float(error_bound)))
+        self.history.append((self.spent, float(error_bound)))
         self._show()
 
     def _show(self) -> None:
@@ -113,7 +124,10 @@ def progress_reporter(
         # Importing this in a notebook without widgets warns, so only a bar's user pays for it.
         from tqdm.auto import tqdm
 
-        with tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar:
+        with (
+            tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar,
+            showing_jobs(partial(bar.write, file=sys.stderr)),
+        ):
 
             def show(state: Progress) -> None:
                 bound = "" if state.error_bound is None else f", bound {state.error_bound:.3g}"

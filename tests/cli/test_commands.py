@@ -144,6 +144,9 @@ def test_an_unconverged_result_is_printed_and_saved(run):
         ("learn turn.qasm --junta 2 --clifford", 2, "--junta and --clifford cannot"),
         ("learn turn.qasm --nullity 2 --matchgate", 2, "--nullity and --matchgate cannot"),
         ("learn turn.qasm --backend ''", 2, "name is empty"),
+        ("learn turn.qasm --no-wait", 2, "Add --checkpoint"),
+        ("learn turn.qasm --precision 0.01", 2, "only with --target"),
+        ("learn turn.qasm --algorithm fast", 2, "paper"),
         ("learn turn.qasm --use-inverse", 2, "only with"),
         ("learn turn.qasm --physical-qubits 0,1,2", 2, "--backend"),
         ("learn measured.qasm --epsilon nan", 1, "--epsilon is nan"),
@@ -198,6 +201,7 @@ def test_another_commands_checkpoint_is_explained_with_flags(run):
     command = "learn turn.qasm --checkpoint saved --max-queries 100"
     assert run(f"{command} --junta 2").status == 0
     assert "--junta=2, not 3. Repeat the command" in run(f"{command} --junta 3").err
+    assert "--algorithm='best', not 'paper'" in run(f"{command} --junta 2 --algorithm paper").err
     assert "'--junta', not '--sparse'" in run(f"{command} --sparse 4").err
 
 

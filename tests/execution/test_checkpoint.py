@@ -1,10 +1,13 @@
 import shutil
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from qiskit.providers.fake_provider import GenericBackendV2
 
+import qiskit_paulilearn as pl
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.simulation import IdealSampler
@@ -27,6 +30,11 @@ def learn(path, sampler=None, **options):
     options = {"settings": SETTINGS, "checkpoint": path} | options
     with opened(SamplerAdapter(sampler, max_shots_per_job=100), **options) as connection:
         return adaptive_learner(connection), connection.usage
+
+
+@cache
+def some_result():
+    return pl.check_pauli_dimension(np.eye(2), 1, seed=1)
 
 
 @pytest.fixture
@@ -142,7 +150,7 @@ def test_other_circuits_are_refused_but_rounding_is_not(path):
     [
         (lambda data: b"my thesis", "not a checkpoint"),
         (lambda data: bytes(range(256)), "not a checkpoint"),
-        (lambda data: data.replace(b"checkpoint 1", b"checkpoint 2"), "version 2"),
+        (lambda data: data.replace(b"checkpoint 2", b"checkpoint 3"), "version 3.*Upgrade"),
         (lambda data: data.replace(b"\n", b"\r\n"), "damaged"),
         (lambda data: data.replace(b'"num_bits":2', b'"num_bits":3', 1), "record 2 fails"),
         (lambda data: b"".join(data.splitlines(True)[::2]), "malformed"),
@@ -202,3 +210,72 @@ def test_a_version_1_file_still_replays(path):
     assert choi.shots == 25
     assert (connection.seed, connection.usage.queries, connection.layout) == (7, 145, (3, 2, 4, 1))
     assert path.read_bytes() == VERSION_1.read_bytes()
+
+
+def test_a_version_1_file_is_upgraded_by_its_first_new_record(path):
+    path.write_bytes(VERSION_1.read_bytes() + b"0badc0de {torn")
+    runs = []
+    for _ in range(2):
+        with opened(seed=None, settings=SETTINGS, checkpoint=path, protocol="next") as connection:
+            runs.append((tally(connection.run([probe(40, 3, 0.5), bell(2, 25)])), connection.usage))
+            connection.store_result(some_result())
+        assert (connection.protocol, connection.device) == ("1", None)
+    first, _, *jobs, _ = path.read_bytes().splitlines()
+    assert first == b"qiskit-paulilearn checkpoint 2"
+    assert jobs == VERSION_1.read_bytes().splitlines()[2:]
+    assert runs[0] == runs[1]
+    assert pl.load(path).to_dict() == some_result().to_dict()
+
+
+def test_what_the_learner_was_told_is_replayed_on_any_backend(path):
+    device = GenericBackendV2(3, coupling_map=[[0, 1], [1, 2]], seed=0)
+    told = []
+    for backend, protocol in ((device, "first"), (None, "second")):
+        with opened(backend, checkpoint=path, protocol=protocol) as connection:
+            bits = tally(connection.run([replace(probe(20), twirl=5)]))
+        told.append((bits, connection.protocol, connection.noise, connection.device))
+    assert told[0] == told[1]
+    assert (told[1][1:3], told[1][3].couplers) == (("first", "expected"), ((0, 1),))
+    for twirl in (None, 0):
+        with (
+            opened(checkpoint=path) as connection,
+            pytest.raises(InvalidInputError, match="other circuits"),
+        ):
+            connection.run([replace(probe(20), twirl=twirl)])
+
+
+def test_a_second_run_is_refused_under_any_name_until_the_first_ends(path):
+    link = path.with_name("link")
+    link.symlink_to(path)
+    with opened(checkpoint=path) as connection:
+        for name in (path, link):
+            with pytest.raises(InvalidInputError, match="in use"):
+                opened(checkpoint=name).__enter__()
+        stored = tally(connection.run([probe(5)]))
+    with opened(checkpoint=link) as connection:
+        assert tally(connection.run([probe(5)])) == stored
+    assert sorted(path.parent.iterdir()) == [link, path]
+
+
+def test_a_file_that_cannot_be_written_replays_and_spends_nothing(path, monkeypatch):
+    with opened(checkpoint=path) as connection:
+        stored = tally(connection.run([probe(5)]))
+    before = path.read_bytes()
+    monkeypatch.setattr("os.access", lambda *_: False)
+    with opened(checkpoint=path) as connection:
+        assert tally(connection.run([probe(5)])) == stored
+        connection.store_result(some_result())
+        with pytest.raises(InvalidInputError, match="read-only"):
+            connection.run([probe(6)])
+    assert path.read_bytes() == before
+
+
+def test_a_full_disk_does_not_cost_the_caller_the_result(path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    with opened(checkpoint=path) as connection:
+        connection.run([probe(5)])
+        monkeypatch.setattr("os.fsync", full)
+        with pytest.warns(pl.InputWarning, match="not the result.*No space"):
+            connection.store_result(some_result())
