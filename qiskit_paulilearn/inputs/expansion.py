@@ -19,6 +19,7 @@ from qiskit.circuit import (
     ParameterExpression,
     QuantumCircuit,
     Qubit,
+    Reset,
 )
 from qiskit.circuit.classical.expr import Expr
 from qiskit.circuit.controlflow import CONTROL_FLOW_OP_NAMES
@@ -38,6 +39,7 @@ from qiskit_paulilearn.inputs.definitions import (
     circuit_of,
     is_exact_evolution,
 )
+from qiskit_paulilearn.inputs.ends import Ends
 from qiskit_paulilearn.inputs.limits import check_gate_count
 from qiskit_paulilearn.inputs.matrices import diagonal_gate, unitary_gate
 from qiskit_paulilearn.inputs.modifiers import apply_modifier, merged_modifiers
@@ -49,6 +51,10 @@ _CLASSICAL_CONTROL = {*CONTROL_FLOW_OP_NAMES, "break_loop", "continue_loop", "st
 _CHANNELS = {"kraus", "superop", "quantum_channel", "roerror"}
 _NOT_GATES = {"measure", "barrier", "delay"}
 _MAX_LISTED = 20
+_OPEN_DELAY = (
+    "A delay whose length is a stretch, or another expression, was set aside. For a device to wait "
+    "there, give it a fixed length."
+)
 
 
 @dataclass
@@ -59,11 +65,13 @@ class Findings:
         num_measurements: How many final measurements were set aside.
         product_formula: Whether an evolution gate's definition may differ from its matrix.
         misleading_gate: Whether a sampler could take some gate for other than its definition.
+        remarks: What else was set aside, in words for the user.
     """
 
     num_measurements: int = 0
     product_formula: bool = False
     misleading_gate: bool = False
+    remarks: list[str] = field(default_factory=list)
 
 
 def expand(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Findings]:
@@ -115,8 +123,9 @@ class _Expansion:
     def __init__(self, circuit: QuantumCircuit, shared: _Shared, parent: _Place | None) -> None:
         self.flat = QuantumCircuit(circuit.num_qubits)
         self._shared = shared
-        self._measured: dict[Qubit, _Place] = {}
+        self._ends = Ends(self.flat)
         self._add_circuit(circuit, self.flat.qubits, parent)
+        shared.findings.remarks += self._ends.finish()
 
     def _add_circuit(
         self, circuit: QuantumCircuit, qubits: Sequence[Qubit], parent: _Place | None
@@ -140,8 +149,11 @@ class _Expansion:
 
     def _add_operation(self, operation: Operation, qubits: list[Qubit], place: _Place) -> None:
         if isinstance(operation, Measure):
-            self._measured.setdefault(qubits[0], place)
+            self._ends.measured.setdefault(qubits[0], place)
             self._shared.findings.num_measurements += 1
+        elif isinstance(operation, Reset):
+            if place.parent is not None or not self._ends.take_reset(qubits[0]):
+                _refuse_reset(place)
         elif isinstance(operation, Barrier):
             self.flat._append(CircuitInstruction(Barrier(len(qubits)), qubits))
         elif isinstance(operation, Delay):
@@ -190,28 +202,23 @@ class _Expansion:
             )
 
     def _add_gate(self, item: CircuitInstruction, place: _Place) -> None:
-        if self._measured:
-            for qubit in item.qubits:
-                if qubit in self._measured:
-                    raise InvalidInputError(
-                        f"A mid-circuit measurement is not unitary: {self._measured[qubit]} reads "
-                        f"qubit {self.flat.find_bit(qubit).index}, and {place} then acts on it. "
-                        "Remove the measurement, or move it to the end."
-                    )
-        self.flat._append(item)
+        if not (self._ends.measured and self._ends.take_after_measurement(item, place)):
+            self.flat._append(item)
 
     def _add_delay(self, delay: Delay, qubit: Qubit, place: _Place) -> None:
         if isinstance(delay.duration, Expr):
-            raise InvalidInputError(
-                f"The length of {place} is an expression. Give it a fixed duration."
-            )
+            findings = self._shared.findings
+            findings.misleading_gate = True
+            if _OPEN_DELAY not in findings.remarks:
+                findings.remarks.append(_OPEN_DELAY)
+            return
         duration = self._number(delay.duration, place)
-        if qubit not in self._measured:
+        if qubit not in self._ends.measured:
             self.flat.delay(int(duration) if delay.unit == "dt" else duration, qubit, delay.unit)
 
     def _modified(self, operation: AnnotatedOperation, place: _Place) -> QuantumCircuit:
         base = _Expansion(circuit_of(operation.base_op), self._shared, place)
-        if base._measured or opaque_names(base.flat):
+        if base._ends.measured or opaque_names(base.flat):
             raise InvalidInputError(
                 "A measurement or an opaque gate cannot be controlled, inverted or raised to a "
                 f"power, as {place} asks. Give '{operation.base_op.name}' a unitary definition, "
@@ -284,8 +291,9 @@ def _check_opaque(operation: Operation, place: _Place) -> None:
 
 def _refuse_reset(place: _Place) -> NoReturn:
     raise InvalidInputError(
-        f"A reset is not unitary, and {place} resets its qubits. Remove it; to prepare a state "
-        "with gates alone, use prepare_state."
+        f"A reset is not unitary, and {place} resets its qubits. Remove it: only a reset "
+        "before a qubit's first gate, and inside no other instruction, is set aside. To prepare a "
+        "state with gates alone, use prepare_state."
     )
 
 

@@ -6,6 +6,9 @@ MAX_QUBITS = 10_000
 MAX_MATRIX_QUBITS = 12
 MAX_GATES = 2_000_000
 MAX_NESTING = 200
+MAX_CLASSICAL_BITS = 100_000
+# The OpenQASM 3 parser takes minutes over brackets that nest much deeper.
+MAX_BRACKET_DEPTH = 50
 
 
 def check_width(num_qubits: int, subject: str = "The circuit") -> None:
@@ -34,6 +37,15 @@ def check_gate_count(num_gates: int, subject: str = "The circuit") -> None:
         raise InvalidInputError(
             f"{subject} expands to more than the limit of {MAX_GATES:,} gates. Look for nested "
             "definitions, loops or powers that multiply, or learn it one part at a time."
+        )
+
+
+def check_classical_bits(num_bits: int, subject: str = "The circuit") -> None:
+    """Refuse a file that declares more than `MAX_CLASSICAL_BITS` classical bits."""
+    if num_bits > MAX_CLASSICAL_BITS:
+        raise InvalidInputError(
+            f"{subject} has {num_bits:,} classical bits, above the limit of "
+            f"{MAX_CLASSICAL_BITS:,}. Remove them: a unitary needs none."
         )
 
 

@@ -10,7 +10,8 @@ from qiskit_paulilearn.files import decode_text, read_bytes
 MAX_FILE_BYTES = 64 * 2**20
 MAX_INCLUDES = 1_000
 
-_BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc")
+QUANTINUUM_INCLUDES = ("hqslib1.inc", "hqslib1_dev.inc")
+_BUILT_IN_INCLUDES = ("qelib1.inc", "stdgates.inc", "braket_gates.inc", *QUANTINUUM_INCLUDES)
 _STRING_OR_COMMENT = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|(?P<unclosed>\Z))', re.DOTALL)
 _INCLUDE = re.compile(r"""\binclude\s*(["'])(?P<name>[^"'\n]*)\1\s*;""")
 _HEADER = re.compile(r"\s*OPENQASM\s+(?P<major>\d{1,9})(?:\.\d+)?\s*;")
@@ -26,10 +27,12 @@ class QasmSource:
         text: The program without its header. The standard includes are left out too, since the
             readers supply those gates themselves.
         version: The major version of OpenQASM.
+        built_in_includes: The standard includes that it names.
     """
 
     def __init__(self, path: Path, data: bytes) -> None:
         self.path = path
+        self.built_in_includes: set[str] = set()
         self._pieces: list[str] = []
         self._first_lines = [1]
         self._origins: list[tuple[Path, int]] = []
@@ -72,6 +75,7 @@ class QasmSource:
                 f"{where}: more includes than the limit of {MAX_INCLUDES:,}. Join the files."
             )
         if name in _BUILT_IN_INCLUDES:
+            self.built_in_includes.add(name)
             return
         candidates = (parent.parent / name for parent in reversed(chain))
         path = next((candidate for candidate in candidates if candidate.is_file()), None)
@@ -117,8 +121,8 @@ def _version(text: str, path: Path) -> int:
         raise InvalidInputError(
             f"{path} is empty but for spaces and comments. Check that it was saved in full."
         )
-    # Both of Qiskit's loaders take a program without a header.
-    if re.search(r"stdgates\.inc|\bqubit\s*(?:\[|\w+\s*;)", text):
+    # The header is optional in OpenQASM 3, and often left out of OpenQASM 2.
+    if re.search(r"stdgates\.inc|\bqubit\s*(?:\[|\w+\s*;)|\$\d+\s*;", text):
         return 3
     if re.search(r"\bqreg\s+\w+\s*\[", text):
         return 2

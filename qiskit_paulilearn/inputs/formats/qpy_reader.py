@@ -2,14 +2,17 @@
 
 import io
 import struct
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from qiskit import qpy
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import Annotation, QuantumCircuit
+from qiskit.circuit.annotation import QPYSerializer
+from qiskit.exceptions import MissingOptionalLibraryError
 
-from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.inputs.formats.qasm_scan import check_classical_bits
-from qiskit_paulilearn.inputs.limits import check_gate_count, check_width
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
+from qiskit_paulilearn.inputs.limits import check_classical_bits, check_gate_count, check_width
 
 QPY_MAGIC = b"QISKIT"
 
@@ -21,16 +24,68 @@ _CIRCUIT_HEADER = struct.Struct("!5xII12xQ")
 
 def read_qpy(path: Path, data: bytes) -> QuantumCircuit:
     """Load the circuit, having checked the sizes that its header announces."""
+    stream = _Stream(data)
+    namespaces: set[str] = set()
     try:
         _check_headers(path, data)
-        return qpy.load(io.BytesIO(data))[0]
+        # The empty namespace stands for every other.
+        factories = {"": partial(_AnnotationSkipper, namespaces)}
+        circuit = qpy.load(stream, annotation_factories=factories)[0]
     except (InvalidInputError, KeyboardInterrupt):
         raise
     # Damage surfaces as any kind of error, even as a Rust panic, which is not an Exception.
     except BaseException as error:
-        raise InvalidInputError(
-            f"{path} is a QPY file that is cut off or damaged. Copy or save it again."
-        ) from error
+        raise InvalidInputError(_describe(path, error, stream.ran_out)) from error
+    if namespaces:
+        warn(
+            f"{path}: its annotations ({', '.join(sorted(namespaces))}) were set aside.",
+            InputWarning,
+        )
+    return circuit
+
+
+class _Stream(io.BytesIO):
+    """Notes whether a reader asked for more than there is."""
+
+    ran_out = False
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self.ran_out |= size is not None and len(data) < size
+        return data
+
+
+class _AnnotationSkipper(QPYSerializer):
+    """Stands in for the library that wrote an annotation, which leaves the unitary alone."""
+
+    def __init__(self, namespaces: set[str]) -> None:
+        self._namespaces = namespaces
+
+    def load_state(self, namespace: str, payload: bytes) -> None:
+        self._namespaces.add(namespace)
+
+    def load_annotation(self, payload: bytes) -> Annotation:
+        return _Skipped()
+
+    def dump_annotation(self, namespace: str, annotation: Annotation) -> Any:
+        return NotImplemented
+
+
+class _Skipped(Annotation):
+    namespace = "skipped"
+
+
+def _describe(path: Path, error: BaseException, ran_out: bool) -> str:
+    cause = str(getattr(error, "message", error)).strip().partition("\n")[0][:200].rstrip(".")
+    if isinstance(error, MissingOptionalLibraryError):
+        return f"{path} needs another library: {cause}. Or save it again with Qiskit 2."
+    if isinstance(error, struct.error) or ran_out or "binary parsing error" in cause:
+        return f"{path} is a QPY file that is cut off or damaged. Copy or save it again."
+    return (
+        f"Qiskit cannot load {path}: {cause}. Some gates, such as UCGate, do not survive QPY: "
+        "decompose the circuit, or save it with write_circuit. If it loads where it was saved, "
+        "copy it again and use that version of Qiskit."
+    )
 
 
 def _check_headers(path: Path, data: bytes) -> None:
@@ -50,6 +105,8 @@ def _check_headers(path: Path, data: bytes) -> None:
         return
     # One byte for the encoding of expressions, and one for the kind of program.
     offset = _FILE_HEADER.size + 2
+    if data[offset - 1 : offset] == b"s":
+        raise InvalidInputError(f"{path} holds a pulse schedule. Save a circuit of gates instead.")
     if version >= 16:
         (offset,) = _CIRCUIT_OFFSET.unpack_from(data, offset)
     num_qubits, num_bits, num_instructions = _CIRCUIT_HEADER.unpack_from(data, offset)

@@ -156,7 +156,7 @@ def doubling(levels):
         ('include "gone.inc";', "line 4.*gone.inc"),
         ('include "main.qasm";', "includes itself"),
         ("creg c[1];\nif (c == 1) x q[0];", r"line 5: Classical control.*x q\[0\]"),
-        ("reset q[0];", "reset"),
+        ("h q[0]; reset q[0];", "reset"),
         ("creg c[1]; measure q[0] -> c[0]; h q[0];", "mid-circuit measurement"),
         ("rx(1e999) q[0];", "infinite"),
         pytest.param(doubling(40) + "g40 q[0];", "line 45.*2,000,000 gates", id="doubling"),

@@ -1,4 +1,4 @@
-"""A quick pass over OpenQASM text, to refuse what a parser would choke on."""
+"""A quick pass over OpenQASM 2 text, to refuse what its loader would choke on."""
 
 import re
 from dataclasses import dataclass, field
@@ -6,24 +6,28 @@ from itertools import accumulate
 
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.formats.qasm_source import QasmSource
-from qiskit_paulilearn.inputs.limits import MAX_GATES, MAX_QUBITS, check_gate_count, check_width
+from qiskit_paulilearn.inputs.limits import (
+    MAX_BRACKET_DEPTH,
+    MAX_GATES,
+    MAX_QUBITS,
+    check_classical_bits,
+    check_gate_count,
+    check_width,
+)
 
-MAX_CLASSICAL_BITS = 100_000
 # Qiskit's OpenQASM 2 loader takes memory that grows with the square of this number.
 MAX_GATE_DEFINITIONS = 10_000
-# The OpenQASM 3 parser takes minutes over brackets that nest much deeper.
-MAX_BRACKET_DEPTH = 50
 
 _STATEMENT = re.compile(r"\s*+(?P<text>[^;{}]*+)(?P<end>[;{}]|\Z)")
 _NAME = re.compile(r"[^\W\d]\w*+")
 # A name with no index after it: a gate, or a whole register.
 _BARE_NAME = re.compile(r"\b[^\W\d]\w*+(?!\s*+\[\s*+\d++\s*+\])")
-_REGISTERS = (
-    re.compile(r"(?P<kind>qreg|creg)\s+(?P<name>\w+)\s*(?:\[\s*(?P<size>\d[\d_]*)\s*\]|\Z)"),
-    re.compile(r"(?P<kind>qubit|bit)\b\s*(?:\[\s*(?P<size>\d[\d_]*)\s*\])?\s*(?P<name>\w+)"),
+_REGISTER = re.compile(r"(?P<kind>qreg|creg)\s+(?P<name>\w+)\s*\[\s*(?P<size>\d+)\s*\]")
+_ONLY_IN_VERSION_3 = re.compile(
+    r"#?pragma\s|(?:qubit|bit|u?int|float|angle)\s*\[|const\s+\w+[^=]*=|def\s+\w+\s*\(|while\s*\("
+    r"|for\s+[^,]*\sin\b|(?:inv|pow|ctrl|negctrl)\b[^@]*@|[^=]*=\s*measure\b"
 )
 _BRACKET = re.compile(r"[()\[\]]")
-_PHYSICAL_QUBIT = re.compile(r"\$(\d+)")
 _MAX_DIGITS = 18
 
 
@@ -46,15 +50,6 @@ def scan(source: QasmSource) -> frozenset[str]:
     return frozenset({*tally.gate_sizes, *tally.register_sizes})
 
 
-def check_classical_bits(num_bits: int, subject: str = "The circuit") -> None:
-    """Refuse a file that declares more than `MAX_CLASSICAL_BITS` classical bits."""
-    if num_bits > MAX_CLASSICAL_BITS:
-        raise InvalidInputError(
-            f"{subject} has {num_bits:,} classical bits, above the limit of "
-            f"{MAX_CLASSICAL_BITS:,}. Remove them: a unitary needs none."
-        )
-
-
 @dataclass
 class _Tally:
     """The running size of a program."""
@@ -68,6 +63,12 @@ class _Tally:
     defining: list[str] = field(default_factory=list)
 
     def add(self, text: str, end: str) -> None:
+        keyword = first[0] if (first := _NAME.match(text)) else ""
+        if _ONLY_IN_VERSION_3.match(text):
+            raise InvalidInputError(
+                "This statement is not OpenQASM 2. Remove it, or start the file with "
+                "'OPENQASM 3.0;'."
+            )
         if not end and (text or self.defining):
             raise InvalidInputError(
                 "The file ends in the middle of a statement. Check whether it is cut off, or lacks "
@@ -76,20 +77,19 @@ class _Tally:
         if len(text) > MAX_BRACKET_DEPTH:
             _check_bracket_depth(text)
         names = _BARE_NAME.findall(text)
-        keyword = first[0] if (first := _NAME.match(text)) else ""
-        if keyword in ("if", "while", "switch"):
+        if keyword == "if":
             raise InvalidInputError(
                 f"Classical control is not unitary: '{' '.join(text[:80].split())}'. "
                 "Remove it, or use a controlled gate in its place."
             )
         if keyword == "gate" and end == "{" and len(names) > 1:
             self._open_definition(names[1:])
-        elif keyword in ("qreg", "creg", "qubit", "bit"):
+        elif keyword in ("qreg", "creg"):
             self._add_register(text)
         elif self.defining:
             self._add_to_definition(names, end)
         else:
-            self._add_call(text, names)
+            self._add_call(names)
 
     def _open_definition(self, names: list[str]) -> None:
         self.defining = names
@@ -112,10 +112,10 @@ class _Tally:
             self.defining = []
 
     def _add_register(self, text: str) -> None:
-        register = _REGISTERS[0].match(text) or _REGISTERS[1].match(text)
+        register = _REGISTER.match(text)
         if register is None:
             return
-        size = self.register_sizes[register["name"]] = _integer(register["size"] or "1")
+        size = self.register_sizes[register["name"]] = _integer(register["size"])
         if register["kind"].startswith("q"):
             self.num_qubits += size
             if self.num_qubits > MAX_QUBITS:
@@ -124,16 +124,13 @@ class _Tally:
             self.num_bits += size
             check_classical_bits(self.num_bits)
 
-    def _add_call(self, text: str, names: list[str]) -> None:
+    def _add_call(self, names: list[str]) -> None:
         size = width = 1
         for name in names:
             size = self.gate_sizes.get(name, size)
             width = self.register_sizes.get(name, width)
         self.num_gates += size * width
         check_gate_count(self.num_gates)
-        if "$" in text:
-            for index in _PHYSICAL_QUBIT.findall(text):
-                check_width(_integer(index) + 1)
 
 
 def _check_bracket_depth(statement: str) -> None:
@@ -146,7 +143,7 @@ def _check_bracket_depth(statement: str) -> None:
 
 
 def _integer(digits: str) -> int:
-    digits = digits.replace("_", "").lstrip("0") or "0"
+    digits = digits.lstrip("0") or "0"
     if len(digits) > _MAX_DIGITS:
         raise InvalidInputError(
             f"A size of {len(digits)} digits is above every limit. Check it for a slip."
