@@ -8,8 +8,12 @@ import rustworkx as rx
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
+from qiskit_paulilearn.errors import InvalidInputError
+
 # IBM reports a broken gate with an error of 1. One that fails half the time is no better.
 _DEAD_ERROR = 0.5
+# Undoing so much readout error takes 25 times the shots for each such qubit.
+_HOPELESS_READOUT = 0.4
 # Added to every coupler, so that short paths win where errors are small or not reported.
 _HOP_COST = 1e-3
 # A gate between distant qubits takes three to four gates on each coupler along the way.
@@ -23,22 +27,44 @@ class Chip:
 
     Attributes:
         graph: Its nodes are the physical qubits, and its edges carry the cost of a two-qubit gate.
-        directions: The ordered pairs of qubits that have a working two-qubit gate.
+        directions: The ordered pairs of qubits on which a CX can be had without an ``rzz``.
+        couplers: All coupled pairs, lower qubit first.
+        dead_couplers: Those of them that are not in the graph.
         qubit_cost: The readout and single-qubit error of each qubit; infinite for a dead one.
+        works: Whether each qubit can be both driven and read. A route needs only the first.
     """
 
     def __init__(self, target: Target) -> None:
-        self.qubit_cost = np.array([_qubit_cost(target, q) for q in range(target.num_qubits)])
+        self._target = target
+        qubits = range(target.num_qubits)
+        driving = np.array([max(_gate_errors(target, (q,)).values(), default=0.0) for q in qubits])
+        reading = np.array([_error(target, "measure", (qubit,)) for qubit in qubits])
+        self.works = (driving < _DEAD_ERROR) & (reading < _HOPELESS_READOUT)
+        self.qubit_cost = np.where(self.works, driving + reading, np.inf)
         self.graph = rx.PyGraph(multigraph=False)
-        self.graph.add_nodes_from(range(target.num_qubits))
+        self.graph.add_nodes_from(qubits)
         self.directions: set[tuple[int, ...]] = set()
-        pairs = [qubits for qubits in target.qargs if qubits is not None and len(qubits) == 2]
-        errors = [(min(_gate_errors(target, pair), default=1.0), pair) for pair in pairs]
-        # The better direction comes last, and so sets the cost of the edge.
-        for error, pair in sorted(errors, reverse=True):
-            if error < _DEAD_ERROR and np.isfinite(self.qubit_cost[list(pair)]).all():
-                self.graph.add_edge(pair[0], pair[1], error + _HOP_COST)
+        pairs = [pair for pair in target.qargs if pair is not None and len(pair) == 2]
+        edges = []
+        for pair in pairs:
+            if driving[list(pair)].max() >= _DEAD_ERROR:
+                continue
+            errors = _gate_errors(target, pair)
+            fractional = errors.pop("rzz", 1.0)
+            # Translation may pick any of the others, so all must work.
+            if max(errors.values(), default=1.0) < _DEAD_ERROR:
                 self.directions.add(pair)
+                edges.append((min(errors.values()), pair))
+            elif fractional < _DEAD_ERROR:
+                edges.append((fractional, pair))
+        # The better direction comes last, and so sets the cost of the edge.
+        for error, pair in sorted(edges, reverse=True):
+            self.graph.add_edge(*pair, error + _HOP_COST)
+        self.couplers = {(min(pair), max(pair)) for pair in pairs}
+        self.dead_couplers = {pair for pair in self.couplers if not self.graph.has_edge(*pair)}
+        components = sorted(map(sorted, rx.connected_components(self.graph)))
+        self._component = {qubit: i for i, members in enumerate(components) for qubit in members}
+        self._regions = [[q for q in members if self.works[q]] for members in components]
 
     @cached_property
     def gate_cost(self) -> np.ndarray:
@@ -49,14 +75,22 @@ class Chip:
             cost[first, second] = cost[second, first] = error
         return cost
 
-    def reachable(self, qubit: int) -> list[int]:
-        """List the qubits that working couplers join to this one, itself included."""
-        return sorted(rx.node_connected_component(self.graph, qubit))
+    def runs(self, name: str, qubits: tuple[int, ...]) -> bool:
+        """Whether the device has an instruction on these qubits, and not on a dead coupler."""
+        if len(qubits) != 2:
+            return bool(self._target.instruction_supported(name, qubits))
+        return _error(self._target, name, qubits) < _DEAD_ERROR and self.graph.has_edge(*qubits)
 
-    def largest_region(self) -> list[int]:
-        """List the largest connected set of working qubits."""
-        regions = [sorted(region) for region in rx.connected_components(self.graph)]
-        return max(regions, key=lambda region: np.isfinite(self.qubit_cost[region]).sum())
+    def check_joined(self, first: int, second: int, advice: str) -> None:
+        """Refuse two qubits that no route joins."""
+        if self._component[first] != self._component[second]:
+            raise InvalidInputError(
+                f"No working couplers join physical qubits {first} and {second}. {advice}"
+            )
+
+    def region_of(self, qubits: Sequence[int]) -> list[int]:
+        """List the connected set of working qubits that holds the most of these."""
+        return max(self._regions, key=lambda region: (len({*region} & {*qubits}), len(region)))
 
     def subgraph(self, qubits: Sequence[int]) -> rx.PyGraph:
         """Return the couplers among some qubits, node i standing for ``qubits[i]``."""
@@ -75,9 +109,10 @@ class Chip:
         region = list(qubits)
         graph = self.subgraph(region)
         for first, second in pairs:
+            self.check_joined(first, second, "The learner must entangle them: choose others.")
             if rx.has_path(graph, region.index(first), region.index(second)):
                 continue
-            for pool in (preferred, range(self.graph.num_nodes())):
+            for pool in (sorted({*qubits, *preferred}), range(self.graph.num_nodes())):
                 if path := cheapest_path(self.subgraph(pool), *map(pool.index, (first, second))):
                     region += [pool[node] for node in path if pool[node] not in region]
                     break
@@ -91,22 +126,15 @@ def cheapest_path(graph: rx.PyGraph, source: int, target: int) -> list[int]:
     return list(paths[target]) if paths else []
 
 
-def _qubit_cost(target: Target, qubit: int) -> float:
-    if not target.instruction_supported("measure", (qubit,)):
-        return np.inf
-    gate_error = max(_gate_errors(target, (qubit,)), default=0.0)
-    if gate_error >= _DEAD_ERROR:
-        return np.inf
-    return gate_error + _error(target, "measure", (qubit,))
-
-
-def _gate_errors(target: Target, qubits: tuple[int, ...]) -> list[float]:
-    return [
-        _error(target, name, qubits)
+def _gate_errors(target: Target, qubits: tuple[int, ...]) -> dict[str, float]:
+    return {
+        name: _error(target, name, qubits)
         for name in target.operation_names_for_qargs(qubits)
         if isinstance(target.operation_from_name(name), Gate)
-    ]
+    }
 
 
 def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
+    if not target.instruction_supported(name, qubits):
+        return 1.0
     return float(getattr(target[name].get(qubits), "error", None) or 0.0)

@@ -1,4 +1,4 @@
-"""What a learner may know of the device. None of it says anything of the unitary's gates."""
+"""What a learner may know of the device. None of it says what the unitary's gates are."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,14 @@ class DeviceView(NamedTuple):
     """The device under the unitary, in the unitary's own numbering of the qubits.
 
     Attributes:
-        couplers: The pairs of the unitary's qubits that the device couples, lower qubit first.
+        couplers: The pairs of qubits that a working coupler joins, lower qubit first.
+        dead_couplers: The other pairs that the device couples. No gate runs there.
+        unusable: The qubits that are out of order, or cut off from the rest. They take no part in
+            any gate of ours, and their bits mean nothing.
+        placed: Whether the user, or the circuit's own width or layout, fixed where it runs.
     """
 
     couplers: tuple[tuple[int, int], ...]
+    dead_couplers: tuple[tuple[int, int], ...] = ()
+    unusable: tuple[int, ...] = ()
+    placed: bool = False

@@ -56,7 +56,17 @@ class PassManagerCompiler(Compiler):
                 self._target,
                 advice="Give a pass manager made for this backend, or leave pass_manager out.",
             )
+            self._check_placement(compiled)
         return compiled
+
+    def _check_placement(self, compiled: QuantumCircuit) -> None:
+        placement, layout = self._queries.placement, compiled.layout
+        chosen = layout.initial_index_layout() if layout else range(compiled.num_qubits)
+        if placement and tuple(chosen[: len(placement.qubits)]) != placement.qubits:
+            self._remark(
+                f"The circuit was placed on physical qubits {list(placement.qubits)}, but the pass "
+                "manager runs it elsewhere. Give it an initial_layout, or leave pass_manager out."
+            )
 
     def _twirler(self, circuit: QuantumCircuit) -> Twirler:
         given = self._program(circuit, twirled=True).draw(None)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import rustworkx as rx
 from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import CXGate, HGate, SwapGate
+from qiskit.circuit.library import CXGate, SwapGate
 from qiskit.transpiler import CouplingMap
 from qiskit.transpiler.passes import SabreSwap
 
@@ -23,8 +23,12 @@ _TRIALS = 8
 
 
 def route(
-    circuit: QuantumCircuit, qubits: Sequence[int], chip: Chip, preferred: Sequence[int]
-) -> tuple[QuantumCircuit, list[int]]:
+    circuit: QuantumCircuit,
+    qubits: Sequence[int],
+    chip: Chip,
+    preferred: Sequence[int],
+    role: object,
+) -> tuple[QuantumCircuit, list[int], None]:
     """Rewrite a circuit of ``u`` and ``cx`` gates so that every CX sits on a working coupler.
 
     Args:
@@ -32,16 +36,18 @@ def route(
         qubits: The physical qubit of each of its qubits.
         chip: The device.
         preferred: The physical qubits to pass through, where `qubits` are not connected.
+        role: Where the piece stands.
 
     Returns:
         The same unitary, and the physical qubit of each of its qubits. Borrowed qubits come last,
         and it acts on them as the identity whatever their state.
     """
     gates = placed_gates(circuit)
-    pairs = {tuple(qubits[i] for i in pair) for gate, pair in gates if gate.name == "cx"}
+    pairs = {tuple(qubits[i] for i in pair) for gate, pair in gates if gate.name in ("cx", "rzz")}
     distant = sorted(pair for pair in pairs if not chip.graph.has_edge(*pair))
     if not distant:
-        return circuit, list(qubits)
+        return circuit, list(qubits), None
+    gates = placed_gates(circuit := expand(gates, len(qubits), (), circuit.global_phase))
     region = [*qubits, *chip.connecting_qubits(qubits, distant, preferred)]
     graph = chip.subgraph(region)
     # Bridges suit a few distant gates, and swaps suit many.
@@ -51,19 +57,7 @@ def route(
     ]
     routed = min(candidates, key=count_cx)
     routed.global_phase += circuit.global_phase
-    return routed, region
-
-
-def orient(gates: Sequence[PlacedGate], chip: Chip) -> list[PlacedGate]:
-    """Turn around each CX on physical qubits whose coupler works only the other way."""
-    oriented: list[PlacedGate] = []
-    for gate, qubits in gates:
-        if gate.name == "cx" and qubits not in chip.directions:
-            hadamards = [(HGate(), (qubit,)) for qubit in qubits]
-            oriented += [*hadamards, (gate, qubits[::-1]), *hadamards]
-        else:
-            oriented.append((gate, qubits))
-    return oriented
+    return routed, region, None
 
 
 def _with_bridges(gates: Sequence[PlacedGate], graph: rx.PyGraph) -> list[PlacedGate]:

@@ -1,6 +1,6 @@
 """Exact rewriting of gates. Unlike the transpiler's, it rounds no small rotation away."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Instruction, QuantumCircuit
@@ -10,7 +10,7 @@ from qiskit.synthesis import TwoQubitBasisDecomposer, TwoQubitWeylDecomposition
 PlacedGate = tuple[Instruction, tuple[int, ...]]
 
 _CX_DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
 # Every chain of definitions ends in these.
 _ELEMENTARY = frozenset({"u", "cx", "barrier", "delay"})
 
@@ -37,7 +37,9 @@ def build_circuit(
     return circuit
 
 
-def expand(gates: Iterable[PlacedGate], num_qubits: int, keep: Container[str]) -> QuantumCircuit:
+def expand(
+    gates: Iterable[PlacedGate], num_qubits: int, keep: Container[str], phase: float = 0.0
+) -> QuantumCircuit:
     """Replace gates by their definitions, down to ``u``, ``cx`` and the names to keep."""
     expanded: list[PlacedGate] = []
 
@@ -52,7 +54,7 @@ def expand(gates: Iterable[PlacedGate], num_qubits: int, keep: Container[str]) -
         inner = relabel(placed_gates(definition), qubits)
         return float(definition.global_phase) + sum(visit(*gate) for gate in inner)
 
-    phase = sum(visit(*gate) for gate in gates)
+    phase += sum(visit(*gate) for gate in gates)
     return build_circuit(expanded, num_qubits, phase)
 
 
@@ -82,12 +84,19 @@ def reduce_cx(circuit: QuantumCircuit) -> QuantumCircuit:
 
     Qiskit's ``ConsolidateBlocks`` would delete a block that is merely close to the identity.
     """
+    return rewrite_blocks(circuit, _shorten)
+
+
+def rewrite_blocks(
+    circuit: QuantumCircuit, rewrite: Callable[[Sequence[PlacedGate]], QuantumCircuit | None]
+) -> QuantumCircuit:
+    """Offer each two-qubit block of several CX gates to a function, which may replace it."""
     if count_cx(circuit) < 2:
         return circuit
     reduced: list[PlacedGate] = []
     phase = circuit.global_phase
     for block in _blocks(placed_gates(circuit)):
-        shorter = _shorten(block)
+        shorter = rewrite(block) if sum(gate.name == "cx" for gate, _ in block) > 1 else None
         if shorter is None:
             reduced += block
         else:
@@ -117,16 +126,14 @@ def _blocks(gates: Iterable[PlacedGate]) -> list[list[PlacedGate]]:
 
 def _shorten(block: Sequence[PlacedGate]) -> QuantumCircuit | None:
     num_cx = sum(gate.name == "cx" for gate, _ in block)
-    if num_cx < 2:
-        return None
-    matrix = _two_qubit_matrix(block, low_qubit=block[0][1][0])
+    matrix = two_qubit_matrix(block, low_qubit=block[0][1][0])
     if _CX_DECOMPOSER.num_basis_gates(matrix) >= num_cx:
         return None
     shorter = _synthesize_two_qubits(matrix)
     return shorter if count_cx(shorter) < num_cx else None
 
 
-def _two_qubit_matrix(gates: Iterable[PlacedGate], low_qubit: int) -> np.ndarray:
+def two_qubit_matrix(gates: Iterable[PlacedGate], low_qubit: int) -> np.ndarray:
     """Multiply out ``u`` and ``cx`` gates on two qubits, many times faster than ``Operator``."""
     matrix = np.eye(4, dtype=complex)
     for gate, qubits in gates:
@@ -142,8 +149,8 @@ def _two_qubit_matrix(gates: Iterable[PlacedGate], low_qubit: int) -> np.ndarray
 
 def _synthesize_two_qubits(matrix: np.ndarray) -> QuantumCircuit:
     circuit = _CX_DECOMPOSER(matrix, approximate=False)
-    achieved = np.exp(1j * circuit.global_phase) * _two_qubit_matrix(placed_gates(circuit), 0)
-    if np.abs(achieved - matrix).max() < _ROUNDING:
+    achieved = np.exp(1j * circuit.global_phase) * two_qubit_matrix(placed_gates(circuit), 0)
+    if np.abs(achieved - matrix).max() < ROUNDING:
         return circuit
     # Qiskit snaps a gate to any special one within about 1e-4, unless it is given no fidelity.
     weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
@@ -153,15 +160,13 @@ def _synthesize_two_qubits(matrix: np.ndarray) -> QuantumCircuit:
     circuit.compose(_interaction(weyl.a, weyl.b, weyl.c), inplace=True)
     circuit.unitary(weyl.K1r, 0)
     circuit.unitary(weyl.K1l, 1)
-    elementary = expand(placed_gates(circuit), 2, keep=())
-    elementary.global_phase += circuit.global_phase
-    return elementary
+    return expand(placed_gates(circuit), 2, keep=(), phase=circuit.global_phase)
 
 
 def _interaction(a: float, b: float, c: float) -> QuantumCircuit:
     """Build exp(i(a XX + b YY + c ZZ)) from three CX gates, or two when c vanishes."""
     circuit = QuantumCircuit(2)
-    if abs(c) < _ROUNDING:
+    if abs(c) < ROUNDING:
         circuit.rx(np.pi / 2, [0, 1])
         circuit.cx(0, 1)
         circuit.rx(-2 * a, 0)

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
-from qiskit.circuit import Measure, Operation, QuantumCircuit
+from qiskit.circuit import Measure, Operation, QuantumCircuit, Reset
 from qiskit.quantum_info import Clifford, Operator, Pauli, SparsePauliOp
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.inputs.definitions import circuit_of
 from qiskit_paulilearn.inputs.expansion import Findings, expand, opaque_names
-from qiskit_paulilearn.inputs.layout import undo_layout
+from qiskit_paulilearn.inputs.layout import note_place, place_of, undo_layout
 from qiskit_paulilearn.inputs.limits import check_matrix_width, check_width
 from qiskit_paulilearn.inputs.matrices import unitary_gate
 
@@ -34,7 +34,7 @@ def flatten(unitary: UnitaryLike) -> QuantumCircuit:
 
     The circuit has one register, no classical bits and no layout. It holds only Qiskit's standard
     gates, ``UnitaryGate``, ``DiagonalGate``, barriers, delays and opaque gates. A transpiled
-    circuit comes back on the qubits that it was written on.
+    circuit comes back on the qubits that it was written on, and `place_of` tells where it was.
 
     Raises:
         InvalidInputError: The input is not unitary, or is past a limit.
@@ -54,6 +54,8 @@ def flatten_with_findings(unitary: UnitaryLike) -> tuple[QuantumCircuit, Finding
     extra: list[int] = []
     if circuit.layout is not None:
         flat, extra = undo_layout(flat, circuit.layout)
+    else:
+        note_place(flat, place_of(circuit))
     for remark in _remarks(circuit, findings, extra):
         warn(remark, InputWarning)
     return flat, findings
@@ -74,7 +76,7 @@ def _as_circuit(unitary: object) -> QuantumCircuit:
     if isinstance(unitary, str | os.PathLike):
         raise InvalidInputError(
             "The unitary is a path or a string, not a circuit. Load it first, with "
-            "qiskit.qasm2.load, qiskit.qasm3.load or qiskit.qpy.load, or run: paulilearn learn FILE"
+            "qiskit_paulilearn.read_circuit, or run: paulilearn learn FILE"
         )
     # A channel or a density matrix converts to an array too, but that array is not the unitary.
     if not isinstance(unitary, QuantumCircuit | Operation | Pauli):
@@ -82,8 +84,8 @@ def _as_circuit(unitary: object) -> QuantumCircuit:
             f"An object of type {type(unitary).__name__} cannot be read as a unitary. Give a "
             "QuantumCircuit, a Gate, an Operator, a Clifford or a matrix."
         )
-    if isinstance(unitary, Measure):
-        raise InvalidInputError("A measurement is not unitary. Give the gates that come before it.")
+    if isinstance(unitary, Measure | Reset):
+        raise InvalidInputError("A measurement or a reset is not unitary. Give the gates alone.")
     check_width(unitary.num_qubits)
     if isinstance(unitary, QuantumCircuit):
         return unitary

@@ -1,6 +1,7 @@
-"""Bring a transpiled circuit back to the qubits that it was written on."""
+"""Bring a transpiled circuit back to the qubits that it was written on, and note where it was."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Delay, QuantumCircuit
@@ -14,14 +15,40 @@ from qiskit_paulilearn.inputs.expansion import opaque_names
 
 _TOLERANCE = 1e-10
 _SWAP = SwapGate().to_matrix()
+_PLACE_KEY = "paulilearn_place"
+
+
+class DevicePlace(NamedTuple):
+    """Where a circuit was placed.
+
+    Attributes:
+        qubits: The physical qubit of each of its qubits.
+        device_width: The width of the device that it was transpiled for. None if it merely names
+            physical qubits, which any device may have.
+    """
+
+    qubits: tuple[int, ...]
+    device_width: int | None
+
+
+def place_of(flat: QuantumCircuit) -> DevicePlace | None:
+    """Read the place that `note_place` left in a circuit's metadata, if it still fits."""
+    qubits, device_width = flat.metadata.get(_PLACE_KEY, ((), None))
+    return DevicePlace(tuple(qubits), device_width) if len(qubits) == flat.num_qubits else None
+
+
+def note_place(flat: QuantumCircuit, place: DevicePlace | None) -> None:
+    """Keep a place with a flat circuit, which has no layout. Copies and QPY files keep it too."""
+    if place is not None:
+        flat.metadata = {_PLACE_KEY: [list(place.qubits), place.device_width]}
 
 
 def undo_layout(flat: QuantumCircuit, layout: TranspileLayout) -> tuple[QuantumCircuit, list[int]]:
     """Undo the placement and the routing permutation of a flat circuit on a device's qubits.
 
     Returns:
-        The circuit on its original qubits, and the device's other qubits that it could not be
-        separated from. These come last in the circuit.
+        The circuit on its original qubits, with its place noted, and the device's other qubits that
+        it could not be separated from. These come last in the circuit.
     """
     start = layout.initial_index_layout(filter_ancillas=False) if layout.initial_layout else []
     if len(start) != flat.num_qubits:
@@ -35,9 +62,16 @@ def undo_layout(flat: QuantumCircuit, layout: TranspileLayout) -> tuple[QuantumC
     except TypeError:
         # The layouts of the OpenQASM 3 importer do not say how many qubits there were.
         own = start
+    only_named = own == list(moved_to) == list(range(len(start)))
+
+    def narrowed(kept: list[int]) -> QuantumCircuit:
+        circuit = _Unrouting(flat, kept).finish([moved_to[wire] for wire in kept])
+        note_place(circuit, DevicePlace(tuple(kept), None if only_named else len(start)))
+        return circuit
+
     if len(own) < len(start):
         try:
-            return _Unrouting(flat, own).finish([moved_to[wire] for wire in own]), []
+            return narrowed(own), []
         except _InseparableError:
             pass
     busy = {
@@ -47,8 +81,7 @@ def undo_layout(flat: QuantumCircuit, layout: TranspileLayout) -> tuple[QuantumC
         for qubit in item.qubits
     }
     extra = [wire for wire in start[len(own) :] if wire in busy or moved_to[wire] != wire]
-    kept = own + extra
-    return _Unrouting(flat, kept).finish([moved_to[wire] for wire in kept]), extra
+    return narrowed(own + extra), extra
 
 
 class _InseparableError(Exception):

@@ -52,7 +52,8 @@ class Oracle:
         if inverse is not None:
             inverse_gate = _query_gate(inverse, taken=forward_gate.instruction.name)
             _check_inverse(forward_gate, inverse_gate)
-        self._gates = QueryGates(forward_gate, inverse_gate)
+        placement = forward_gate.placement or (inverse_gate and inverse_gate.placement)
+        self._gates = QueryGates(forward_gate, inverse_gate, placement)
         self.num_qubits: int = self._gates.num_qubits
         self.has_inverse: bool = inverse_gate is not None
 
@@ -65,7 +66,8 @@ def resolve_queries(unitary: UnitaryLike | Oracle) -> QueryGates:
     if isinstance(unitary, Oracle):
         return unitary._gates
     forward = _query_gate(unitary)
-    return QueryGates(forward, None if forward.opaque else _derived_inverse(forward))
+    inverse = None if forward.opaque else _derived_inverse(forward)
+    return QueryGates(forward, inverse, forward.placement)
 
 
 def _query_gate(unitary: UnitaryLike, taken: str | None = None) -> QueryGate:

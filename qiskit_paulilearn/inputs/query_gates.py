@@ -1,8 +1,10 @@
 """What stands behind a query. Only the execution layer may look at it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qiskit.circuit import Instruction, QuantumCircuit
+
+from qiskit_paulilearn.inputs.layout import DevicePlace, place_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,13 +22,29 @@ class QueryGate:
     circuit: QuantumCircuit
     opaque: frozenset[str] = frozenset()
 
+    @property
+    def placement(self) -> DevicePlace | None:
+        """Where on a device the user's circuit was placed."""
+        return place_of(self.circuit)
+
 
 @dataclass(frozen=True, eq=False)
 class QueryGates:
-    """The checked unitary and, where there is one, its inverse."""
+    """The checked unitary and, where there is one, its inverse.
+
+    Attributes:
+        placement: Where on a device they are to run, unless ``physical_qubits`` says otherwise.
+    """
 
     forward: QueryGate
     inverse: QueryGate | None
+    placement: DevicePlace | None = None
+
+    def placed_like(self, circuit: QuantumCircuit | None) -> "QueryGates":
+        """Take the placement of a flat circuit, for want of another."""
+        if self.placement is not None or circuit is None:
+            return self
+        return replace(self, placement=place_of(circuit))
 
     @property
     def num_qubits(self) -> int:

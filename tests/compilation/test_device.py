@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate, Parameter
-from qiskit.circuit.library import RZZGate
+from qiskit.circuit.library import CXGate, CZGate, RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import random_unitary
-from qiskit.transpiler import CouplingMap
+from qiskit.transpiler import CouplingMap, InstructionProperties
 
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.inputs.oracle import Oracle
 from tests.compilation.reading import (
@@ -68,6 +68,7 @@ def test_every_query_is_the_same_block_on_the_same_qubits():
     assert measured_qubits(powers) == measured_qubits(choi)[:3]
 
 
+@pytest.mark.filterwarnings("error::qiskit_paulilearn.errors.InputWarning")
 def test_native_gates_and_delays_run_as_written():
     unitary = QuantumCircuit(2)
     unitary.cx(0, 1)
@@ -97,15 +98,55 @@ def test_delays_survive_routing():
     assert len(couplers_used(compiled)) == 3 * 4
 
 
-def test_fractional_gates_keep_within_their_angles():
-    backend = GenericBackendV2(2, basis_gates=["cz", "rz", "sx"], seed=0)
+def fractional_backend(dead=None):
+    backend = GenericBackendV2(3, ["cz", "rz", "sx"], coupling_map=[[0, 1], [1, 2]], seed=0)
+    errors = {pair: InstructionProperties(error=0.001) for pair in [(0, 1), (1, 2)]}
     rzz = RZZGate(Parameter("angle"))
-    backend.target.add_instruction(rzz, {(0, 1): None, (1, 0): None}, angle_bounds=[(0, np.pi / 2)])
-    for angle, gate in [(0.3, "rzz"), (-0.3, "cz")]:
-        unitary = QuantumCircuit(2)
-        unitary.rzz(angle, 0, 1)
-        with opened(backend, unitary) as connection:
-            assert {"rzz", "cz"} & set(connection.compile(probe(1)).count_ops()) == {gate}
+    backend.target.add_instruction(rzz, errors, angle_bounds=[(0, np.pi / 2)])
+    if dead:
+        backend.target[dead][0, 1].error = 1.0
+    return backend
+
+
+def entanglers(backend, unitary):
+    with opened(backend, unitary) as connection:
+        compiled = connection.compile(probe(1, num_qubits=3))
+    assert_same_unitary(compiled, unitary)
+    return [(name, qubits) for name, qubits, _ in listing(compiled) if len(qubits) == 2]
+
+
+@pytest.mark.parametrize("angle", [1e-9, 0.3, -0.3, 2.0, -4.0, 7.0])
+@pytest.mark.parametrize("gate", ["rzz", "ryy", "rzx", "cp"])
+def test_a_rotation_takes_one_fractional_gate_among_gates_that_are_not_native(gate, angle):
+    unitary = QuantumCircuit(3)
+    unitary.h(0)
+    getattr(unitary, gate)(angle, 1, 0)
+    unitary.cx(2, 1)
+    assert entanglers(fractional_backend(), unitary) == [("rzz", (0, 1)), ("cz", (1, 2))]
+
+
+@pytest.mark.parametrize(("dead", "used"), [("cz", {"rzz"}), ("rzz", {"cz"})])
+@pytest.mark.parametrize("gate", [CZGate(), CXGate(), RZZGate(0.3)])
+def test_a_dead_gate_gives_way_to_the_healthy_one_on_its_coupler(dead, used, gate):
+    unitary = QuantumCircuit(3)
+    unitary.append(gate, [0, 1])
+    assert {name for name, _ in entanglers(fractional_backend(dead), unitary)} == used
+
+
+@pytest.mark.parametrize(
+    ("given", "unit", "samples"), [(100, "dt", 96), (30, "ns", 128), (5, "dt", 0)]
+)
+def test_a_delay_off_the_clock_is_rounded_with_a_remark(given, unit, samples):
+    unitary = QuantumCircuit(2)
+    unitary.delay(given, 0, unit=unit)
+    backend = GenericBackendV2(2, seed=0)
+    backend.target.acquire_alignment = 16
+    with (
+        opened(backend, unitary) as connection,
+        pytest.warns(InputWarning, match=f"{given} {unit} to {samples} dt"),
+    ):
+        compiled = connection.compile(probe(1))
+    assert [params for name, _, params in listing(compiled) if name == "delay"] == [[samples]]
 
 
 def test_an_opaque_gate_goes_where_the_device_has_it():

@@ -278,7 +278,7 @@ def test_what_is_not_unitary_is_refused_however_nested(spoil, cause, nested):
         (np.broadcast_to(0.0, (2**13, 2**13)), "limit of 12"),
         (QuantumCircuit(), "no qubits"),
         (Gate("wide", 10**9, []), "limit of 10,000"),
-        ("circuit.qasm", "qasm2.load"),
+        ("circuit.qasm", "read_circuit"),
         (None, "NoneType"),
         ([QuantumCircuit(1)], "list of circuits"),
         (library.Measure(), "measurement"),
