@@ -93,7 +93,7 @@ def _as_circuit(unitary: object) -> QuantumCircuit:
 
 
 def _remarks(circuit: QuantumCircuit, findings: Findings, extra: list[int]) -> list[str]:
-    remarks = []
+    remarks = list(findings.remarks)
     if findings.num_measurements:
         remark = (
             f"The circuit's final measurements ({findings.num_measurements}) and its classical "
