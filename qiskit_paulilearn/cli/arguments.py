@@ -146,7 +146,8 @@ def _add_execution(parser: ArgumentParser) -> None:
         "--physical-qubits",
         metavar="Q,Q,...",
         type=qubit_list,
-        help="the backend's qubit for each of the circuit's, then any for ancillas",
+        help="the backend's qubit for each of the circuit's, then any for ancillas "
+        "(default: where the circuit was placed, or else chosen)",
     )
     add(
         "--checkpoint",

@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 from qiskit.circuit import QuantumCircuit
@@ -20,6 +21,7 @@ from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.backends import Destination
 from qiskit_paulilearn.execution.batches import Connection
 from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, Checkpoint, Noise, RunStart
+from qiskit_paulilearn.execution.error_rates import ErrorRates
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.results.journal import Journal
 from qiskit_paulilearn.validation import whole_number
@@ -39,8 +41,8 @@ class SamplerAdapter:
         backend: The ``BackendV2``, ``Batch`` or ``Session`` to compile for, which also runs the
             circuits if there is no sampler. By default, the sampler's own backend.
         physical_qubits: The device qubit of each of the unitary's qubits. Further entries are for
-            the ancillas, in order, and then no others are chosen. By default, connected qubits
-            with low error.
+            the ancillas, in order, and then no others are chosen. By default, where the circuit
+            was placed, or else connected qubits with low error.
         pass_manager: Compiles each whole circuit, in place of the built-in compilation, and chooses
             its layout. Queries are fenced with barriers. With a sampler and an empty
             ``PassManager()``, each query reaches the sampler as the user's own instruction.
@@ -190,6 +192,8 @@ def _begin(
     # The device has been recalibrated since, perhaps, but the run must stay on its qubits.
     if resumed and resumed.backend == destination.name and destination.has_backend:
         physical_qubits = physical_qubits or resumed.system_qubits
+    if resumed:
+        queries = replace(queries, placement=None)
 
     compiler = destination.compiler(queries, physical_qubits, adapter._pass_manager)
     if compiler.max_qubits is not None and compiler.max_qubits < queries.num_qubits:
@@ -212,12 +216,13 @@ def _begin(
 
 
 class QueryPreview(NamedTuple):
-    """A compiled query's depth and physical qubits, and the backend's width and noise."""
+    """A compiled query's depth, qubits and errors, and the backend's width and noise."""
 
     depth: int
     layout: tuple[int, ...] | None
     max_qubits: int | None
     noise: Noise
+    errors: ErrorRates
 
 
 def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
@@ -225,10 +230,12 @@ def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
     circuit = QuantumCircuit(queries.num_qubits, 1)
     circuit.append(Query(queries.num_qubits), circuit.qubits)
     circuit.measure(0, 0)
-    with connect(backend, queries, seed=None, settings=None) as connection:
+    adapter = _as_adapter(backend)
+    with connect(adapter, queries, seed=None, settings=None) as connection:
         compiled = connection.compile(Experiment(circuit, 1))
-        depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
-        return QueryPreview(depth, connection.layout, connection.max_qubits, connection.noise)
+    depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
+    errors = Destination(adapter._sampler, adapter._backend).error_rates(compiled)
+    return QueryPreview(depth, connection.layout, connection.max_qubits, connection.noise, errors)
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from typing import Any
 
-from qiskit.circuit import Gate
+from qiskit.circuit import Gate, QuantumCircuit
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.exceptions import QiskitError
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
@@ -26,6 +26,7 @@ from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError, 
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.aer_runner import AerRunner
 from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, UNNAMED_SAMPLER, Noise
+from qiskit_paulilearn.execution.error_rates import ErrorRates, error_rates
 from qiskit_paulilearn.execution.local_runner import (
     IdealRunner,
     LocalRunner,
@@ -85,6 +86,10 @@ class Destination:
             return "unknown"
         gates = (gate for places in backend.target.values() for gate in places.values())
         return "expected" if any(gate and gate.error for gate in gates) else "unknown"
+
+    def error_rates(self, query: QuantumCircuit) -> ErrorRates:
+        """Look up the errors that a compiled query would meet."""
+        return error_rates(query, self._target, noise_model_of(self._sampler, self._backend))
 
     def runner(
         self, queries: QueryGates, executor: Executor | None, *, wait: bool

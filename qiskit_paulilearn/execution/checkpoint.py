@@ -85,6 +85,7 @@ class Checkpoint:
             "settings": json.loads(json.dumps(dict(settings), default=_as_json)),
             "unitary": fingerprint_unitary(queries.forward.circuit),
             "inverse": queries.inverse and fingerprint_unitary(queries.inverse.circuit),
+            "placement": queries.placement and list(queries.placement.qubits),
         }
         self._batches: dict[int, StoredBatch] = {}
         self._position: dict[str, object] = {}
@@ -203,6 +204,10 @@ class Checkpoint:
         for part in ("unitary", "inverse"):
             if not is_same_unitary(header[part], self._identity[part]):
                 raise self._mismatch(f"another {part}")
+        # Version 1 paid no heed to where a circuit was placed.
+        placement = self._identity["placement"]
+        if placement and header.get("placement", placement) != placement:
+            raise self._mismatch(f"a circuit that was not placed on the qubits {placement}")
         stored, settings = header["settings"], self._identity["settings"]
         # Another learner has other arguments too, so it is the difference to report.
         for name in ("learner", *sorted({*stored, *settings})):

@@ -13,11 +13,12 @@ from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError
-from qiskit_paulilearn.execution.adapter import SamplerAdapter
-from qiskit_paulilearn.inputs.oracle import Oracle
+from qiskit_paulilearn.execution.adapter import SamplerAdapter, preview_query
+from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.simulation import IdealSampler
 from tests.execution.stand_ins import (
     RecordingSampler,
@@ -227,3 +228,22 @@ def test_the_ibm_package_is_not_imported_unless_needed():
         [sys.executable, "-c", script], cwd=root, capture_output=True, text=True
     )
     assert output.stdout.strip() == "False", output.stderr
+
+
+def test_a_preview_says_what_is_known_of_the_noise():
+    model = NoiseModel()
+    model.add_all_qubit_quantum_error(depolarizing_error(0.16, 2), "cx")
+    queries = resolve_queries(lopsided_unitary())
+    noisy = preview_query(AerSimulator(noise_model=model), queries)
+    assert (noisy.noise, noisy.errors) == ("expected", pytest.approx((0.15, 0.15)))
+    backends = None, StatevectorSampler(), noiseless_line(), GenericBackendV2(2)
+    known = [preview_query(backend, queries).noise for backend in backends]
+    assert known == ["none", "unknown", "unknown", "expected"]
+
+
+def test_a_sampler_whose_seed_cannot_be_replaced_is_refused():
+    class Changed(AerSampler):
+        seed = property(lambda self: 7)
+
+    with opened(Changed()) as connection, pytest.raises(InvalidInputError, match="new seed"):
+        connection.run([probe(5)])

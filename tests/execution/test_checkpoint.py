@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit import transpile
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qiskit_paulilearn as pl
@@ -279,3 +280,17 @@ def test_a_full_disk_does_not_cost_the_caller_the_result(path, monkeypatch):
         monkeypatch.setattr("os.fsync", full)
         with pytest.warns(pl.InputWarning, match="not the result.*No space"):
             connection.store_result(some_result())
+
+
+def test_the_same_gates_placed_elsewhere_are_another_run(path):
+    device = GenericBackendV2(4, seed=0)
+    here, there = (
+        transpile(lopsided_unitary(), device, initial_layout=layout, optimization_level=0)
+        for layout in ([0, 1], [2, 3])
+    )
+    for _ in range(2):
+        with opened(device, here, checkpoint=path) as connection:
+            connection.run([probe(5)])
+        assert connection.layout == (0, 1)
+    with pytest.raises(InvalidInputError, match=r"not placed on the qubits \[2, 3\]"):
+        opened(device, there, checkpoint=path).__enter__()
