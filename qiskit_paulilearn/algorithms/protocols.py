@@ -18,6 +18,7 @@ class Protocol(NamedTuple):
         twirls: Our own two-qubit gates are Pauli-twirled on a noisy backend.
         watches_drift: Some circuits are repeated in later jobs.
         shares_first_round: Checks that depend on no earlier answer run in the first round.
+        bounds_dropped_terms: A coherent error's bound covers the terms that it leaves out.
         refines_from_choi: Block-diagonal unitaries are refined from the Choi state.
         amplifies_sums: Matchgates and sparse unitaries are bootstrapped.
         prefers_layers: `learn` tries layers of two-qubit gates.
@@ -28,13 +29,16 @@ class Protocol(NamedTuple):
     twirls: bool = False
     watches_drift: bool = False
     shares_first_round: bool = False
+    bounds_dropped_terms: bool = False
     refines_from_choi: bool = False
     amplifies_sums: bool = False
     prefers_layers: bool = False
     self_calibrates: bool = False
 
 
-_GUARDED_PAPER = Protocol("paper", twirls=True, watches_drift=True, shares_first_round=True)
+_GUARDED_PAPER = Protocol(
+    "paper", twirls=True, watches_drift=True, shares_first_round=True, bounds_dropped_terms=True
+)
 
 PROTOCOLS = {
     "1": Protocol(None),
