@@ -1,4 +1,4 @@
-"""The rounds of measurement behind `learn_coherent_error`.
+"""The rounds of `learn_coherent_error` for a target that does not split into small blocks.
 
 A direct round runs U alone between single-qubit gates, and divides by the target in software. An
 amplified round repeats U with the target's inverse, which is far more precise, but on a device
@@ -7,7 +7,7 @@ that inverse may be built from the very gate under test. The direct round is the
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -26,8 +26,9 @@ from qiskit_paulilearn.algorithms.context import (
     sample_affordable,
 )
 from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
+from qiskit_paulilearn.algorithms.gate_schedule import Aim
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.circuits.patches import Patch, matrix_on
+from qiskit_paulilearn.circuits.patches import Patch, closed_patches, matrix_on
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.circuits.tomography import tomography_circuits
 from qiskit_paulilearn.errors import PromiseViolationError
@@ -55,11 +56,18 @@ class ErrorProblem:
         target: The intended unitary, flat.
         patches: The sets of qubits that amplified rounds fit.
         closed_patches: Those for direct rounds, out of which no gate of the target reaches.
+        aim: When to stop.
     """
 
     target: QuantumCircuit
     patches: list[Patch]
     closed_patches: list[Patch]
+    aim: Aim
+
+    @classmethod
+    def of(cls, target: QuantumCircuit, patches: list[Patch], aim: Aim) -> Self:
+        """Pose the problem of looking within some patches."""
+        return cls(target, patches, closed_patches(target, patches), aim)
 
     @property
     def is_whole(self) -> bool:
@@ -125,7 +133,7 @@ class _Run:
         self._infidelity, self._remark = 0.0, ""
         self.max_power = context.max_power // box.num_queries
         self.is_direct = False
-        model = CoherentErrorModel(problem.target, self._none, np.zeros(1), np.zeros(1, dtype=bool))
+        model = CoherentErrorModel.without_terms(problem.target)
         self.best = replace(Estimate.nothing(box.num_qubits), model=model)
 
     def measure_directly(self, shots: float | None = None) -> Task[_Round]:
@@ -180,7 +188,11 @@ class _Run:
         return power, full_shots if power == final else full_shots / 4
 
     def _excess(self, latest: _Round) -> float:
-        return latest.error / reachable_error(self._goal.epsilon, 2 * self._infidelity)
+        precision, heeds_epsilon = self._problem.aim
+        return max(
+            heeds_epsilon * latest.error / reachable_error(self._goal.epsilon, 2 * self._infidelity),
+            float(latest.terms.standard_errors.max()) / (precision or math.inf),
+        )
 
     def _measure(self, known: SparsePauliOp | None, power: int, shots: float) -> Task[_Round]:
         """Fit every patch: of U alone, or of U with the target and `known` undone, to a power."""
@@ -204,6 +216,8 @@ class _Run:
         if known is not None or problem.is_whole:
             self.max_power = min(self.max_power, visible_power(power, visibility))
         terms = combine_patches(fits, n, self._goal.delta)
+        if self._context.protocol.watches_drift and not problem.is_whole:
+            terms = terms.covering_dropped(self._goal.delta)
         return _Round(terms, fits, fits[0].error if problem.is_whole else terms.error, power, shots)
 
     def _fit(
@@ -245,7 +259,9 @@ class _Run:
         if not is_whole:
             place = "one of the target's own blocks" if is_direct else "one patch"
             subject = "Every term of H"
-            claim = f"lies within {place} and is zero or above {terms.threshold:.2g}"
+            claim = f"lies within {place}"
+            if terms.threshold:
+                claim += f" and is zero or above {terms.threshold:.2g}"
         trusted = "single-qubit gates" if is_direct else "gates"
         kept = terms.significant | is_whole
         self.is_direct = is_direct

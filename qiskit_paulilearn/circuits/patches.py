@@ -1,5 +1,6 @@
 """Small sets of qubits on which to study a wide, known circuit."""
 
+from collections.abc import Collection, Iterable
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -19,8 +20,27 @@ def local_patches(circuit: QuantumCircuit) -> list[Patch]:
     if n <= MAX_PATCH_QUBITS:
         return [tuple(range(n))]
     pairs = combinations(range(n), 2) if n <= _MAX_ALL_PAIRS_QUBITS else pairwise(range(n))
-    gates = {tuple(sorted(q)) for _, q in _gates(circuit) if 2 <= len(q) <= MAX_PATCH_QUBITS}
-    return sorted({*pairs, *gates})
+    return sorted({*pairs, *_gate_patches(circuit)})
+
+
+def coupled_patches(
+    circuit: QuantumCircuit, couplers: Iterable[Patch], qubits: Collection[int]
+) -> list[Patch]:
+    """Return the circuit's gates, the couplers among some qubits, and those of them left over."""
+    patches = _gate_patches(circuit) | {p for p in couplers if all(q in qubits for q in p)}
+    covered = {qubit for patch in patches for qubit in patch}
+    return sorted(patches | {(qubit,) for qubit in qubits if qubit not in covered})
+
+
+def neighbourhood(circuit: QuantumCircuit, couplers: Iterable[Patch]) -> set[int]:
+    """Return the qubits with a gate or a delay, and those that are coupled to them."""
+    active = {
+        circuit.find_bit(qubit).index
+        for item in circuit.data
+        if item.name != "barrier"
+        for qubit in item.qubits
+    }
+    return active.union(*(pair for pair in couplers if not active.isdisjoint(pair)))
 
 
 def closed_patches(circuit: QuantumCircuit, patches: list[Patch]) -> list[Patch]:
@@ -28,12 +48,17 @@ def closed_patches(circuit: QuantumCircuit, patches: list[Patch]) -> list[Patch]
     n = circuit.num_qubits
     if len(patches[0]) == n:
         return patches[:1]
-    joined = np.eye(n, dtype=bool)
+    blocks = unconnected_parts(circuit)
+    return blocks if max(map(len, blocks)) <= MAX_PATCH_QUBITS else []
+
+
+def unconnected_parts(circuit: QuantumCircuit) -> list[Patch]:
+    """Return the smallest sets of qubits that no gate leaves."""
+    joined = np.eye(circuit.num_qubits, dtype=bool)
     for _, qubits in _gates(circuit):
         joined[qubits[0], qubits] = True
     count, labels = connected_components(joined, directed=False)
-    blocks = [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
-    return blocks if max(map(len, blocks)) <= MAX_PATCH_QUBITS else []
+    return [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
 
 
 def matrix_on(circuit: QuantumCircuit, patch: Patch) -> np.ndarray:
@@ -43,6 +68,10 @@ def matrix_on(circuit: QuantumCircuit, patch: Patch) -> np.ndarray:
         if qubits[0] in patch:
             part.append(gate, [patch.index(qubit) for qubit in qubits])
     return np.asarray(Operator(part).data)
+
+
+def _gate_patches(circuit: QuantumCircuit) -> set[Patch]:
+    return {tuple(sorted(q)) for _, q in _gates(circuit) if 2 <= len(q) <= MAX_PATCH_QUBITS}
 
 
 def _gates(circuit: QuantumCircuit) -> list[tuple[Instruction, list[int]]]:

@@ -1,6 +1,7 @@
 """A known target preceded by a small unknown Hamiltonian evolution."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -28,6 +29,12 @@ class CoherentErrorModel(Model):
     standard_errors: np.ndarray
     kept: np.ndarray
 
+    @classmethod
+    def without_terms(cls, target: QuantumCircuit) -> Self:
+        """Return the target itself, for a run that has estimated nothing."""
+        none = SparsePauliOp("I" * target.num_qubits, 0)
+        return cls(target, none, np.zeros(1), np.zeros(1, dtype=bool))
+
     @property
     def num_qubits(self) -> int:
         return int(self.target.num_qubits)
@@ -36,6 +43,22 @@ class CoherentErrorModel(Model):
     def hamiltonian(self) -> SparsePauliOp:
         """H."""
         return self.terms[self.kept] if self.kept.any() else SparsePauliOp("I" * self.num_qubits, 0)
+
+    @property
+    def supports(self) -> np.ndarray:
+        """Whether each term acts on each qubit."""
+        return np.asarray(self.terms.paulis.x | self.terms.paulis.z)
+
+    @property
+    def examined(self) -> np.ndarray:
+        """Whether any term was estimated on each two qubits, and on the diagonal on each one."""
+        supports = self.supports.astype(np.float32)
+        return np.asarray(supports.T @ supports > 0)
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every Pauli term was estimated."""
+        return bool(len(self.terms) == 4**self.num_qubits - 1)
 
     def to_circuit(self) -> QuantumCircuit:
         return evolution_circuit(self.hamiltonian).compose(self.target)

@@ -1,6 +1,7 @@
 """What `learn_coherent_error` returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,10 @@ from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.result import SHOWN_TERMS, LearnResult
+from qiskit_paulilearn.validation import whole_number
+
+_SHOWN_PLACES = 6
+_WORTH_CORRECTING = 3
 
 
 class ErrorTerm(NamedTuple):
@@ -47,15 +52,72 @@ class CoherentErrorResult(LearnResult):
         columns = model.terms.paulis, model.terms.coeffs.real, model.standard_errors
         return [ErrorTerm(p, float(h), float(error)) for p, h, error in zip(*columns, strict=True)]
 
-    def correction(self) -> QuantumCircuit:
-        """Return exp(+iH). Running it just before U cancels the error.
+    @property
+    def unexamined_qubits(self) -> tuple[int, ...]:
+        """The qubits on which no term was looked for. The bound says nothing of them."""
+        return tuple(np.flatnonzero(~self._model.examined.diagonal()).tolist())
+
+    @property
+    def unexamined_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The pairs of qubits between which no term was looked for."""
+        pairs = np.argwhere(np.triu(~self._model.examined, 1)).tolist()
+        return tuple((first, second) for first, second in pairs)
+
+    def correction(self, max_weight: int | None = None) -> QuantumCircuit:
+        """Return exp(+iH), or a part of it. Running it just before U cancels those terms.
 
         On a device, put a barrier between the two, or the compiler may merge them into new gates.
+
+        Args:
+            max_weight: Correct only terms on at most so many qubits, and only those above three
+                standard errors, since every gate adds noise. With 1, the circuit has single-qubit
+                gates alone. Without it, two-qubit gates may add more error than they take away.
         """
-        return evolution_circuit(-self.generator)
+        return evolution_circuit(-self._part(self._is_corrected(max_weight)))
+
+    def residual(self, max_weight: int | None = None) -> SparsePauliOp:
+        """Return the terms of H that are left after `correction` with the same argument."""
+        return self._part(~self._is_corrected(max_weight))
+
+    def _is_corrected(self, max_weight: int | None) -> np.ndarray:
+        model = self._model
+        if max_weight is None:
+            return model.kept
+        is_light = model.supports.sum(axis=1) <= whole_number("max_weight", max_weight, 1)
+        is_clear = np.abs(model.terms.coeffs) > _WORTH_CORRECTING * model.standard_errors
+        return np.asarray(is_light & is_clear)
+
+    def _part(self, chosen: np.ndarray) -> SparsePauliOp:
+        return replace(self._model, kept=self._model.kept & chosen).hamiltonian
 
     def _term_rows(self) -> list[tuple[str, str]]:
-        return [
+        rows = [
             (f"H: {pauli_name(pauli)}", f"{coefficient:+.4f} ± {error:.4f}")
             for pauli, coefficient, error in self.terms[:SHOWN_TERMS]
         ]
+        whole, left = (np.linalg.norm(h.coeffs) for h in (self.generator, self.residual(1)))
+        if left < whole:
+            sizes = f"{left:.2g} of {whole:.2g}, as the root of the summed squares of the terms"
+            rows.append(("Correction", f"max_weight=1 leaves {sizes}"))
+        if self._model.supports.any() and not self._model.is_whole:
+            rows.append(("Not looked at", "; ".join(self._unexamined())))
+        return rows
+
+    def _unexamined(self) -> list[str]:
+        qubits = set(self.unexamined_qubits)
+        pairs = [pair for pair in self.unexamined_pairs if qubits.isdisjoint(pair)]
+        named = [
+            f"{name} {_shortened(items)}"
+            for name, items in (("qubits", self.unexamined_qubits), ("pairs", pairs))
+            if items
+        ]
+        weight = self._model.supports.sum(axis=1).max()
+        if weight < self.num_qubits - len(qubits):
+            named.append(f"terms on {weight + 1} or more qubits")
+        return named
+
+
+def _shortened(items: Sequence[object]) -> str:
+    shown = ", ".join(map(str, items[:_SHOWN_PLACES]))
+    hidden = len(items) - _SHOWN_PLACES
+    return f"{shown} and {hidden:,} more" if hidden > 0 else shown

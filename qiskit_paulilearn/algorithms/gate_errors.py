@@ -1,0 +1,204 @@
+"""The rounds of `learn_coherent_error` that trust no two-qubit gate.
+
+The query is repeated with only single-qubit gates between, and their errors are fitted alongside.
+Each round is a whole experiment, from depth 0 up, so that the rounds check each other for drift.
+"""
+
+import math
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_paulilearn.algebra.binary import to_paulis
+from qiskit_paulilearn.algebra.blocks import Blocks
+from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
+from qiskit_paulilearn.algebra.transfer import pauli_matrices
+from qiskit_paulilearn.algorithms.context import (
+    TRIVIAL_BOUND,
+    Context,
+    Estimate,
+    Goal,
+    reachable_error,
+)
+from qiskit_paulilearn.algorithms.gate_schedule import MAX_SHOTS, Aim, Round, Schedule
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.circuits.patches import MAX_PATCH_QUBITS, matrix_on
+from qiskit_paulilearn.circuits.sequences import sequence_circuits
+from qiskit_paulilearn.errors import ConvergenceWarning, PromiseViolationError, warn
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.postprocessing.gate_fit import LayerFit, fit_layer
+from qiskit_paulilearn.postprocessing.gate_rounds import Pooled, means_and_errors, pool_rounds
+from qiskit_paulilearn.postprocessing.sequence_design import design_rungs
+from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.promise import Assumption
+
+_MAX_ROUNDS = 8
+_POOR_MISFIT = 3
+_HOPELESS = 20
+"""A term whose first standard error is this many times the median lies on a broken qubit."""
+
+_PROMISE = (
+    Assumption("is exact, and the axis of sx has no Y part: that fixes the gauge", "rz"),
+    Assumption("has the same error in every use, on its own qubits alone", "Each gate"),
+)
+
+
+def learn_gate_errors(
+    target: QuantumCircuit, blocks: Blocks, aim: Aim, box: BlackBox, goal: Goal, context: Context
+) -> Task[Estimate]:
+    """Measure at least twice, and go on while more depth or more shots bring the aim nearer."""
+    run = _Run(target, blocks, aim, box, goal, context)
+    schedule = Schedule(blocks, aim, context.max_power // box.num_queries)
+    budget = context.rationed(math.inf, box.num_queries)
+    latest = yield from run.measure(schedule.first.within(budget) or schedule.first)
+    shortfall, before = "", math.inf
+    while latest and not (run.pooled.drift or context.meter.exhausted):
+        excess, gain = run.excess()
+        is_checked = len(run.fits) > 1
+        if is_checked and excess <= 1:
+            break
+        following = schedule.after(latest, gain, run.decay, is_noisy=run.pooled.infidelity > 0)
+        is_stalled = len(run.fits) > 3 and excess > 0.9 * before
+        if is_stalled or following.shots > MAX_SHOTS or len(run.fits) == _MAX_ROUNDS:
+            shortfall = "deeper circuits no longer help, and shots alone would take too long"
+            if is_checked:
+                break
+            following = following._replace(shots=latest.shots)
+        latest, before = (yield from run.measure(following)), excess
+    return run.estimate(shortfall)
+
+
+class _Run:
+    """The fits of the rounds so far."""
+
+    pooled: Pooled
+
+    def __init__(
+        self,
+        target: QuantumCircuit,
+        blocks: Blocks,
+        aim: Aim,
+        box: BlackBox,
+        goal: Goal,
+        context: Context,
+    ) -> None:
+        self._target, self._blocks, self._aim = target, blocks, aim
+        self._box, self._goal, self._context = box, goal, context
+        self._gates = [matrix_on(target, block) for block in blocks.qubits]
+        self._vectors = np.vstack(blocks.term_vectors(box.num_qubits))
+        self.fits: list[LayerFit] = []
+
+    @property
+    def decay(self) -> float:
+        """An upper estimate of the infidelity of the typical block."""
+        latest = self.fits[-1]
+        return float(np.median(np.maximum(latest.infidelities, 0) + 2 * latest.infidelity_errors))
+
+    def measure(self, plan: Round | None) -> Task[Round | None]:
+        """Run and fit a round, or as much of it as the budget allows, and return what ran."""
+        while plan is not None:
+            rng, blocks = self._context.rng, self._blocks
+            rungs = design_rungs(self._expected(plan.depth), blocks.qubits, plan.steps, rng)
+            circuits = [c for r in rungs for c in sequence_circuits(self._box, r, blocks.measured)]
+            # In a random order, a slow change within the round cannot pass for an effect of depth.
+            order = rng.permutation(len(circuits))
+            try:
+                outcomes = yield [Experiment(circuits[index], plan.shots) for index in order]
+            except OverBudgetError as refusal:
+                plan = plan.within(min(refusal.affordable, 0.99) * plan.cost.queries)
+                continue
+            restored = (outcomes[index] for index in np.argsort(order))
+            by_rung = [list(islice(restored, len(rung.gates))) for rung in rungs]
+            self._accept(fit_layer(blocks, self._gates, rungs, by_rung))
+            break
+        return plan
+
+    def excess(self) -> tuple[float, float]:
+        """Return the factor by which the aim is missed, and the gain it asks of one more round."""
+        pooled, epsilon = self.pooled, self._goal.epsilon
+        first, latest = (means_and_errors(self.fits[index].regions)[1] for index in (0, -1))
+        sound = first < _HOPELESS * np.median(first)
+        excess = pooled.standard_errors[sound].max() / (self._aim.precision or math.inf)
+        if self._aim.heeds_epsilon and not pooled.infidelity:
+            excess = max(excess, (pooled.error + pooled.noise) / epsilon)
+        elif self._aim.heeds_epsilon and pooled.noise < epsilon:
+            excess = max(excess, pooled.error / reachable_error(epsilon, pooled.noise))
+        # Information adds up over the rounds. The margin saves a further one.
+        lacking = math.sqrt(max(0, (1.2 * excess) ** 2 - 1))
+        return excess, lacking * float(np.median(latest / pooled.standard_errors))
+
+    def estimate(self, shortfall: str) -> Estimate:
+        """Return the answer, and warn of what its bound does not show."""
+        if not self.fits:
+            model = CoherentErrorModel.without_terms(self._target)
+            return replace(Estimate.nothing(self._box.num_qubits), model=model)
+        pooled, misfits = self.pooled, np.max([fit.misfits for fit in self.fits], axis=0)
+        order = np.argsort(-np.abs(pooled.coefficients), kind="stable")
+        terms = SparsePauliOp(to_paulis(self._vectors[order]), pooled.coefficients[order])
+        model = CoherentErrorModel(
+            self._target, terms, pooled.standard_errors[order], pooled.kept[order]
+        )
+        structure = f"the target with {pooled.significant.sum()} significant error terms"
+        if pooled.drift:
+            structure += ", which drifted during the run"
+        if misfits.max() > _POOR_MISFIT:
+            warn(
+                f"The model explains qubits {self._qubits(misfits > _POOR_MISFIT)} poorly (misfit "
+                f"{misfits.max():.2g}), so their terms are uncertain. An error may lie on a pair "
+                "that was not looked at, or drift within a job: try coupling_map= or max_power=.",
+                ConvergenceWarning,
+            )
+        seen = () if model.is_whole else (Assumption("lies within one patch", "Every term of H"),)
+        return Estimate(
+            model,
+            pooled.error + pooled.noise,
+            (*seen, *_PROMISE),
+            "coherent error",
+            structure,
+            pooled.infidelity,
+            float(misfits.max()),
+            shortfall="" if pooled.infidelity else shortfall,
+            drift=pooled.drift,
+            is_audited=True,
+        )
+
+    def _accept(self, fit: LayerFit) -> None:
+        is_far = (_sizes(self._hamiltonians(fit)) > 2) | (fit.mismatches > 0.03)
+        is_lost = fit.infidelities > 0.7
+        if not self.fits and ((is_far & ~is_lost).any() or is_lost.all()):
+            raise PromiseViolationError(
+                f"On qubits {self._qubits(is_far | is_lost)}, the unitary is too far from the "
+                "target, or too noisy, to be described by a small error. Check the target and the "
+                "order of its qubits, or use learn()."
+            )
+        self.fits.append(fit)
+        keep_all = self._box.num_qubits <= MAX_PATCH_QUBITS
+        self.pooled = pool_rounds(self.fits, self._vectors, self._goal.delta, keep_all=keep_all)
+        self._context.report(min(self.pooled.error + self.pooled.noise, TRIVIAL_BOUND))
+
+    def _expected(self, depth: int) -> list[np.ndarray]:
+        """The gates to design for. An error that many queries add up changes what they amplify."""
+        if not self.fits:
+            return self._gates
+        errors = self._hamiltonians(self.fits[-1])
+        return [
+            gate @ evolution(error) if depth * width > 3 else gate
+            for gate, error, width in zip(self._gates, errors, _sizes(errors), strict=True)
+        ]
+
+    def _hamiltonians(self, fit: LayerFit) -> list[np.ndarray]:
+        return [
+            np.tensordot(region.mean, pauli_matrices(len(block))[1:], 1)
+            for block, region in zip(self._blocks.qubits, fit.regions, strict=False)
+        ]
+
+    def _qubits(self, chosen: np.ndarray) -> list[int]:
+        return sorted(q for index in np.flatnonzero(chosen) for q in self._blocks.qubits[index])
+
+
+def _sizes(hamiltonians: list[np.ndarray]) -> np.ndarray:
+    return np.array([spectral_width(hamiltonian[None]) for hamiltonian in hamiltonians])
