@@ -42,11 +42,7 @@ class BlockOperator:
 
     def to_pauli_sum(self) -> SparsePauliOp:
         """Return the Pauli expansion."""
-        num_blocks, size, _ = self.blocks.shape
-        shift, column = np.ogrid[:size, :size]
-        # X^x Z^z is nonzero on the x-th generalised diagonal, where it is the character of z.
-        diagonals = self.blocks[:, column ^ shift, column].swapaxes(0, 1).reshape(size, -1)
-        weights = walsh_hadamard(diagonals).ravel() / (num_blocks * size)
+        weights = weights_of(self.blocks)
         x = np.zeros((len(weights), self.frame.num_qubits), dtype=bool)
         z = np.zeros_like(x)
         index_bits = bit_table(self.frame.dimension)
@@ -78,6 +74,26 @@ def blocks_of(frame: Frame, paulis: PauliList, coefficients: np.ndarray) -> np.n
     batch = coefficients.shape[:-1]
     weights = np.zeros((*batch, size, num_blocks * size), dtype=complex)
     weights[..., shifts, characters] = coefficients * phases
-    diagonals = walsh_hadamard(weights).reshape(*batch, size, num_blocks, size).swapaxes(-3, -2)
-    row, column = np.ogrid[:size, :size]
-    return np.asarray(diagonals[..., row ^ column, column])
+    return blocks_from_weights(weights.reshape(*batch, -1), size)
+
+
+def weights_of(blocks: np.ndarray) -> np.ndarray:
+    """Return the coefficient of each X^x·Z^z, indexed by z on the core and then x on the inner."""
+    num_blocks, size, _ = blocks.shape
+    column = np.arange(size)
+    # X^x Z^z is nonzero on the x-th generalised diagonal, where it is the character of z.
+    diagonals = blocks[:, column ^ column[:, None], column].swapaxes(0, 1).reshape(size, -1)
+    return np.asarray(walsh_hadamard(diagonals).ravel() / (num_blocks * size))
+
+
+def blocks_from_weights(weights: np.ndarray, size: int) -> np.ndarray:
+    """Undo `weights_of`, along the last axis, for blocks with `size` rows."""
+    batch, column = weights.shape[:-1], np.arange(size)
+    diagonals = walsh_hadamard(weights.reshape(*batch, size, -1)).reshape(*batch, size, -1, size)
+    return np.asarray(diagonals.swapaxes(-3, -2)[..., column ^ column[:, None], column])
+
+
+def hermitian_phases(a: int, b: int) -> np.ndarray:
+    """Return the weight of each Hermitian Pauli, in the order of `weights_of`: i for each Y."""
+    bits = bit_table(2 * a + b)
+    return np.asarray(1j ** (bits[:, :a] & bits[:, a + b :]).sum(axis=1))

@@ -1,5 +1,7 @@
 """Functions of stacks of small dense matrices, such as the blocks of one operator."""
 
+from functools import cache
+
 import numpy as np
 import scipy.linalg
 
@@ -61,5 +63,7 @@ def walsh_hadamard(values: np.ndarray) -> np.ndarray:
     length = values.shape[-1]
     low = 1 << (length.bit_length() // 2)
     grid = values.reshape(*values.shape[:-1], length // low, low)
-    transformed = scipy.linalg.hadamard(length // low) @ grid @ scipy.linalg.hadamard(low)
-    return np.asarray(transformed).reshape(values.shape)
+    return np.asarray(_hadamard(length // low) @ grid @ _hadamard(low)).reshape(values.shape)
+
+
+_hadamard = cache(scipy.linalg.hadamard)

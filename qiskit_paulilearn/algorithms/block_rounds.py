@@ -18,6 +18,11 @@ from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.results.models import BlockModel
 
+NO_UNITARY_FITS = (
+    "no one unitary fits all of its rounds, as when the unitary drifts or is noisy in itself; run "
+    "again, or raise epsilon"
+)
+
 _MAX_ROUNDS = 40
 _LINEAR_LIMIT = 0.8
 
@@ -60,7 +65,20 @@ class TomographyRounds:
         max_power = self.context.max_power // self.box.num_queries
         start = _Known(Estimate.nothing(self.box.num_qubits), max_power)
         known = yield from bootstrap(start, self._schedule, self._measure, self._take_root)
-        return replace(known.best, promise=self.span.promise) if known.operator else known.best
+        if known.operator is None:
+            return known.best
+        return replace(known.best, promise=self.span.promise, shortfall=self._shortfall(known))
+
+    def _shortfall(self, known: _Known) -> str:
+        """Give the reason for stopping early, unless the budget, noise or a leak speaks for it."""
+        if known.best.error <= self.goal.epsilon or known.floor or self.context.meter.exhausted:
+            return ""
+        if known.error < math.inf and self.span.may_grow:
+            return (
+                f"its {_MAX_ROUNDS} rounds ran out while it ruled out the further terms that the "
+                'promise allows; promise no more than was seen, or use algorithm="best"'
+            )
+        return NO_UNITARY_FITS
 
     def _target(self, known: _Known) -> float:
         return reachable_error(self.goal.epsilon, known.floor)

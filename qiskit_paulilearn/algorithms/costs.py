@@ -25,7 +25,7 @@ READING_SHOTS = 4
 
 
 class Cost(NamedTuple):
-    """Queries, shots and circuits, the most queries in a circuit, and the paper's scalings."""
+    """Totals, the most queries in a circuit, the paper's scalings, and the waits for a queue."""
 
     queries: float
     shots: float
@@ -33,17 +33,22 @@ class Cost(NamedTuple):
     power: int
     upper: str = ""
     lower: str = "none known"
+    rounds: float = 1
 
     def plus(self, other: "Cost") -> "Cost":
         """Return the cost of doing both."""
-        totals = (mine + theirs for mine, theirs in zip(self[:3], other[:3], strict=True))
-        return Cost._make([*totals, max(self.power, other.power), *self[4:]])
+        return self._replace(
+            queries=self.queries + other.queries,
+            shots=self.shots + other.shots,
+            num_circuits=self.num_circuits + other.num_circuits,
+            power=max(self.power, other.power),
+            rounds=self.rounds + other.rounds,
+        )
 
     def on_images(self, count: int) -> "Cost":
         """Return the cost of doing this to several images, each use of which is two queries."""
-        return Cost(
-            2 * count * self.queries, count * self.shots, count * self.num_circuits, 2 * self.power
-        )
+        totals = 2 * count * self.queries, count * self.shots, count * self.num_circuits
+        return Cost(*totals, 2 * self.power, rounds=self.rounds)
 
     def scaling(self, upper: str, lower: str = "none known") -> "Cost":
         """Attach the paper's bounds on the queries."""
@@ -68,7 +73,7 @@ def leak_shots(core: int, leak: float, delta: float) -> float:
 
 
 def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: int) -> Cost:
-    """Return the cost of the bootstrap, where missed terms may act on `hidden_core` qubits."""
+    """Return the cost of the paper's rounds, where missed terms may act on `hidden_core` qubits."""
     epsilon = goal.epsilon * (1 if hidden_core is None else 1 - LEAK_SHARE)
     power = max(1, min(max_power, math.ceil(BASE_ERROR / epsilon)))
     rounds = 1 + math.ceil(math.log(power, POWER_GROWTH))
@@ -79,12 +84,17 @@ def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: i
     earlier_powers = sum(math.ceil(power / POWER_GROWTH**r) for r in range(1, rounds))
     first = (2 << a if a else 1) * (1 + min(2 ** (a + b), MAX_BASES))
     circuits = first + (rounds - 1) * num_refinement_settings(a) + rounds + 1
-    cost = Cost(power * last + earlier_powers * early, last + (rounds - 1) * early, circuits, power)
-    if goal.metric == "frobenius":
-        cost = cost.plus(
-            plain_cost(2, 4 * (a + b + 3 * math.log(2 / goal.delta)) / goal.epsilon**2)
-        )
-    return cost
+    queries, shots = power * last + earlier_powers * early, last + (rounds - 1) * early
+    cost = Cost(queries, shots, circuits, power, rounds=2 * rounds)
+    return with_measured_distance(cost, a + b, goal)
+
+
+def with_measured_distance(cost: Cost, core: int, goal: Goal) -> Cost:
+    """Add what the Frobenius metric spends on choosing a span and measuring the distance."""
+    if goal.metric != "frobenius":
+        return cost
+    sampling = plain_cost(1, 4 * (core + 3 * math.log(2 / goal.delta)) / goal.epsilon**2)
+    return cost.plus(sampling).plus(sampling)
 
 
 def sparse_cost(s: int, goal: Goal, unseen: int = 0) -> Cost:
@@ -95,7 +105,7 @@ def sparse_cost(s: int, goal: Goal, unseen: int = 0) -> Cost:
     else:
         search = 4 * unseen * math.log(8 / goal.delta) / LEAK_SHARE**2
         shots = (6 * s * terms + search) / goal.epsilon**2
-    return Cost(shots, shots, 2 * min(4 * s, 24) + 3, 1)
+    return Cost(shots, shots, 2 * min(4 * s, 24) + 3, 1, rounds=3)
 
 
 def clifford_cost(num_qubits: int) -> Cost:
@@ -114,6 +124,5 @@ def matchgate_shots(num_qubits: int, epsilon: float) -> float:
 
 def matchgate_cost(num_qubits: int, goal: Goal) -> Cost:
     """Return the cost of learning a matchgate with a Clifford."""
-    return plain_cost(18, (matchgate_shots(num_qubits, goal.epsilon) + 512) / 18).on_images(
-        2 * num_qubits
-    )
+    each = plain_cost(18, (matchgate_shots(num_qubits, goal.epsilon) + 512) / 18)
+    return each.on_images(2 * num_qubits)._replace(rounds=5)

@@ -7,9 +7,12 @@ import numpy as np
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algorithms.bell_sampling import sample_spectrum
 from qiskit_paulilearn.algorithms.block_rounds import TomographyRounds
+from qiskit_paulilearn.algorithms.choi_plan import choi_cost
+from qiskit_paulilearn.algorithms.choi_rounds import ChoiRounds
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
-from qiskit_paulilearn.algorithms.span import ChosenSpan, GrowingSpan, SpanPromise
+from qiskit_paulilearn.algorithms.protocols import Protocol, protocol_for
+from qiskit_paulilearn.algorithms.span import ChosenSpan, GrowingSpan, SpanPromise, SpanTracker
 from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError
@@ -25,7 +28,7 @@ def learn_in_span(
     n = box.num_qubits
     if goal.metric != "frobenius":
         span = GrowingSpan(n, promise, use_inverse=use_inverse)
-        return (yield from TomographyRounds(box, span, goal, context).run())
+        return (yield from learn_blocks_in(box, span, goal, context, use_inverse))
     shots = 4 * (min(promise.limit, 2 * n) + np.log(2 / goal.delta)) / goal.epsilon**2
     spectrum = yield from sample_spectrum(box, context.rationed(shots, box.num_queries), context)
     heaviest = promise.heaviest(Subspace.on_qubits(n), spectrum)
@@ -39,10 +42,30 @@ def learn_in_span(
     return (yield from learn_and_measure(heaviest, missed > 0, box, goal, context))
 
 
-def span_cost(promise: SpanPromise, num_qubits: int, goal: Goal, max_power: int) -> Cost:
+def learn_blocks_in(
+    box: BlackBox, span: SpanTracker, goal: Goal, context: Context, use_inverse: bool = False
+) -> Task[Estimate]:
+    """Learn a unitary in a span, by the rounds that suit the protocol and the backend."""
+    if context.protocol.refines_from_choi and span.has_ancillas and not context.noisy:
+        checks = not isinstance(span, ChosenSpan)
+        return ChoiRounds(box, span, goal, context, use_inverse, checks).run()
+    return TomographyRounds(box, span, goal, context).run()
+
+
+def blocks_cost(
+    protocol: Protocol, a: int, b: int, hidden_core: int | None, goal: Goal, max_power: int
+) -> Cost:
+    """Return the cost of `learn_blocks_in`, with ancillas and no noise."""
+    cost = choi_cost if protocol.refines_from_choi else block_cost
+    return cost(a, b, hidden_core, goal, max_power)
+
+
+def span_cost(
+    promise: SpanPromise, num_qubits: int, goal: Goal, max_power: int, algorithm: str = "best"
+) -> Cost:
     """Return the cost for a generic unitary that uses up the promise."""
-    k = min(promise.limit * (2 if promise.junta else 1), 2 * num_qubits)
-    cost = block_cost(k // 2, k % 2, None, goal, max_power)
+    a, b = promise.generic_core(num_qubits)
+    cost = blocks_cost(protocol_for(algorithm), a, b, None, goal, max_power)
     return cost.scaling(
         *(("O(4^k/ε)", "Ω(4^k/ε)") if promise.junta else ("O(2^k·k/ε)", "Ω(2^k/ε)"))
     )
@@ -57,9 +80,14 @@ def learn_and_measure(
     tracker = ChosenSpan(span, leaking=may_leak and not context.noisy)
     shots = (32 if may_leak else 12) * np.log(1 / goal.delta) / goal.epsilon**2
     with context.meter.reserving(int(context.rationed(shots, box.num_queries)) * box.num_queries):
-        estimate = yield from TomographyRounds(
-            box, tracker, goal._replace(metric="diamond"), inner
-        ).run()
+        estimate = yield from learn_blocks_in(box, tracker, goal._replace(metric="diamond"), inner)
+    return (yield from measure_distance(box, estimate, shots, goal, context))
+
+
+def measure_distance(
+    box: BlackBox, estimate: Estimate, shots: float, goal: Goal, context: Context
+) -> Task[Estimate]:
+    """Replace an estimate's bound and promise by its measured Frobenius distance."""
     # Bell sampling of U·V† gives the identity with probability |tr(U·V†)|² / 4^n.
     error = box.between(estimate.model.to_circuit().inverse(), None)
     if context.noisy:

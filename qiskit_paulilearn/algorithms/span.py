@@ -58,6 +58,10 @@ class SpanPromise:
             )
         return span.extended(terms)
 
+    def generic_core(self, num_qubits: int) -> tuple[int, int]:
+        """Return a and b for a generic unitary that uses up the promise."""
+        return divmod(min(self.limit * (2 if self.junta else 1), 2 * num_qubits), 2)
+
     def hidden_core(self, frame: Frame) -> int | None:
         """Return how large a + b may be with the unseen terms, or ``None`` if there can be none."""
         n = frame.num_qubits
@@ -114,14 +118,26 @@ class SpanTracker(ABC):
     Attributes:
         frame: The frame of the span so far.
         leaking: Whether the unitary is known to have terms that stay outside the span.
+        has_ancillas: Whether every circuit may use an ancilla for each qubit.
     """
+
+    has_ancillas = True
 
     def __init__(self, span: Subspace, *, leaking: bool = False) -> None:
         self.frame, self.leaking = storable_frame(span), leaking
 
     @property
+    def hidden_core(self) -> int | None:
+        """How large a + b may be with unseen terms, or ``None`` if there can be none."""
+        return None
+
+    @property
     def may_grow(self) -> bool:
         """Whether part of the error bound must be kept for unseen terms."""
+        return self.hidden_core is not None
+
+    def absorb(self, terms: np.ndarray) -> bool:
+        """Take in sampled terms, if this span does, and say whether it grew."""
         return False
 
     @property
@@ -148,8 +164,8 @@ class GrowingSpan(SpanTracker):
         self._hidden = np.inf
 
     @property
-    def may_grow(self) -> bool:
-        return self._promise.hidden_core(self.frame) is not None
+    def hidden_core(self) -> int | None:
+        return self._promise.hidden_core(self.frame)
 
     @property
     def promise(self) -> Promise:
@@ -166,19 +182,19 @@ class GrowingSpan(SpanTracker):
                 self._absorb_noisy((yield from sample_spectrum(box, CHECK_SHOTS, context)), power)
             return 0.0
         if not self.may_grow or not self.frame.dimension:
-            self._absorb((yield from sample_spectrum(box, CHECK_SHOTS, context)).terms)
+            self.absorb((yield from sample_spectrum(box, CHECK_SHOTS, context)).terms)
         # A fresh batch with no sample outside the span bounds the mass out there. On 2^core
         # states, a mass μ has eigenvalues at most √(2·2^core·μ) apart.
-        while (core := self._promise.hidden_core(self.frame)) is not None:
+        while (core := self.hidden_core) is not None:
             mass = min(leak**2 / (2 * 2**core), self._promise.first_mass if power == 1 else 1)
             known = self.frame.span
-            if not self._absorb(
+            if not self.absorb(
                 (yield from search_outside(box, known, mass, delta, context, self._use_inverse))
             ):
                 return leak
         return 0.0
 
-    def _absorb(self, terms: np.ndarray) -> bool:
+    def absorb(self, terms: np.ndarray) -> bool:
         strays = outside(self.frame.span, terms)
         if len(strays):
             span = self._promise.widened(self.frame.span, strays)
@@ -198,6 +214,8 @@ class GrowingSpan(SpanTracker):
 
 class KnownSpan(SpanTracker):
     """A span that the user gave. It costs no ancilla unless the unitary is seen to leave it."""
+
+    has_ancillas = False
 
     def __init__(self, span: Subspace, claim: str, tolerance: float) -> None:
         super().__init__(span)

@@ -6,10 +6,14 @@ from typing import Any, Unpack
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION
-from qiskit_paulilearn.algorithms.block_rounds import TomographyRounds
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
-from qiskit_paulilearn.algorithms.dimension import learn_and_measure, learn_in_span, span_cost
+from qiskit_paulilearn.algorithms.dimension import (
+    learn_and_measure,
+    learn_blocks_in,
+    learn_in_span,
+    span_cost,
+)
 from qiskit_paulilearn.algorithms.span import KnownSpan, SpanPromise
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
@@ -128,8 +132,9 @@ def _learn_unknown_span(call: Call, promise: SpanPromise, use_inverse: bool) -> 
     check_promise_size(promise, call.num_qubits, call.options.goal)
     plan = Plan(
         Needs(2 * call.num_qubits, inverse=bool(use_inverse)),
-        partial(span_cost, promise, call.num_qubits),
+        partial(span_cost, promise, call.num_qubits, algorithm=call.options.algorithm),
         {"k": promise.limit, "use_inverse": bool(use_inverse)},
+        core=promise.generic_core(call.num_qubits),
     )
     return call.learn(plan, partial(learn_in_span, promise, use_inverse=bool(use_inverse)))
 
@@ -147,11 +152,14 @@ def _learn_known_span(
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         if goal.metric == "frobenius":
             return learn_and_measure(span, span.dimension < 2 * box.num_qubits, box, goal, context)
-        return TomographyRounds(box, KnownSpan(span, claim, goal.epsilon), goal, context).run()
+        return learn_blocks_in(box, KnownSpan(span, claim, goal.epsilon), goal, context)
 
     def cost(goal: Goal, max_power: int) -> Cost:
         estimate = block_cost(len(inner), len(selectors), None, goal, max_power)
         return estimate.scaling("O(2^(a+b)·(2^a + b)/ε)", "Ω(2^(2a+b))")
 
-    width = call.num_qubits * (2 if call.options.metric == "frobenius" else 1)
-    return call.learn(Plan(Needs(width), cost, {"inner": inner, "selectors": selectors}), algorithm)
+    n, core = call.num_qubits, (len(inner), len(selectors))
+    is_measured = call.options.metric == "frobenius"
+    needs = Needs(2 * n) if is_measured else Needs(n, qubits=inner + selectors)
+    plan = Plan(needs, cost, {"inner": inner, "selectors": selectors}, core=core)
+    return call.learn(plan, algorithm)
