@@ -20,6 +20,8 @@ from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_upper_bound
 from qiskit_paulilearn.results.promise import Assumption
 
+_TOO_FEW_SHOTS = "max_queries left too few shots to measure the distance; allow more"
+
 
 def learn_in_span(
     promise: SpanPromise, box: BlackBox, goal: Goal, context: Context, use_inverse: bool = False
@@ -93,9 +95,8 @@ def measure_distance(
     if context.noisy:
         # The measured distance includes the noise, and no number of shots resolves less.
         shots *= goal.epsilon**2 / max(goal.epsilon**2, estimate.nonunitarity)
-    (samples,) = yield from sample_affordable(
-        [bell_circuit(error)], context.rationed(shots, box.num_queries)
-    )
+    rationed = context.rationed(shots, box.num_queries)
+    (samples,) = yield from sample_affordable([bell_circuit(error)], rationed)
     missed = rate_upper_bound(samples.counts @ samples.bits.any(axis=1), samples.shots, goal.delta)
     return replace(
         estimate,
@@ -104,4 +105,5 @@ def measure_distance(
             Assumption("is unitary; nothing more is assumed, since the distance was measured"),
         ),
         nonunitarity=estimate.nonunitarity * context.noisy,
+        shortfall=_TOO_FEW_SHOTS if rationed < shots else estimate.shortfall,
     )

@@ -122,6 +122,7 @@ def learn_from_images(
         max(estimate.nonunitarity for estimate in estimates),
         max(misfits, default=None),
         tuple(map(Claim, boxes, images, errors)),
+        shortfall=estimates[int(np.argmax(errors))].shortfall,
     )
     if dense:
         matrix = BlockModel(BlockOperator.from_matrix(model.to_matrix()))

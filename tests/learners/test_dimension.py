@@ -78,12 +78,14 @@ def test_a_faint_rotation_beside_a_large_one_is_found(learner, k, use_inverse):
     assert result.qubits == (0, 2)
 
 
-def test_the_inverse_makes_a_loose_promise_cheaper():
-    unitary = rotations(("IIIZ", 1.4))
+@pytest.mark.parametrize(("algorithm", "k", "saving"), [("paper", 4, 5), ("best", 5, 1.2)])
+def test_the_inverse_makes_a_loose_promise_cheaper(algorithm, k, saving):
+    unitary = rotations(("I" * (k - 1) + "Z", 1.4))
     plain, amplified = (
-        pl.learn_junta(unitary, 4, use_inverse=flag, seed=1) for flag in (False, True)
+        pl.learn_junta(unitary, k, use_inverse=flag, algorithm=algorithm, seed=1)
+        for flag in (False, True)
     )
-    assert amplified.queries < plain.queries / 5
+    assert amplified.queries < plain.queries / saving
 
 
 def test_a_multi_controlled_z_is_not_taken_for_the_identity():
