@@ -1,8 +1,6 @@
 """Running on a local Aer simulator or fake device, by the method that suits each circuit."""
 
-import copy
 import math
-import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cached_property
@@ -17,6 +15,7 @@ from qiskit_aer.noise import NoiseModel
 from scipy.cluster.hierarchy import DisjointSet
 
 from qiskit_paulilearn.errors import JobError, SimulationLimitError
+from qiskit_paulilearn.execution.aer_noise import CLIFFORD_NAMES, ConvertedNoise, device_noise
 from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE, Job, split_shots
 from qiskit_paulilearn.execution.local_runner import LocalRunner, draw_seed
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
@@ -27,10 +26,6 @@ _SMALL_IDEAL_QUBITS = 14
 _MAX_DENSITY_MATRIX_QUBITS = 11
 _MAX_NOISY_STATEVECTOR_QUBITS = 14
 _MAX_IDEAL_STATEVECTOR_QUBITS = 24
-_CLIFFORD_NAMES = frozenset(
-    {"id", "x", "y", "z", "h", "s", "sdg", "sx", "sxdg", "cx", "cy", "cz", "swap", "ecr"}
-    | {"pauli", "reset", "measure", "barrier"}
-)
 
 
 class _Part(NamedTuple):
@@ -49,32 +44,39 @@ class AerRunner(LocalRunner):
 
     def __init__(self, backend: BackendV2) -> None:
         self._backend = backend
+        self._given_noise: NoiseModel | None = backend.options.get("noise_model")
+        self._modelled: frozenset[int] | None = None
+        self._noise: NoiseModel | None = None
+        self._converted = ConvertedNoise([])
 
     @cached_property
     def _simulator(self) -> AerSimulator:
-        """Built at the first job, because the noise model of a large device takes seconds."""
         if isinstance(self._backend, AerSimulator):
             return self._backend
-        options = self._backend.options
-        with warnings.catch_warnings():
-            # A fake device may be meant to have no noise.
-            warnings.filterwarnings("ignore", ".*has no QubitProperties")
-            noise = options.get("noise_model") or NoiseModel.from_backend(self._backend)
-        return AerSimulator(noise_model=noise, method=options.get("method") or "automatic")
+        return AerSimulator(method=self._backend.options.get("method") or "automatic")
 
-    @cached_property
-    def _noise(self) -> NoiseModel | None:
-        noise = self._simulator.options.noise_model
-        return None if noise is None or noise.is_ideal() else noise
+    def _model_noise(self, circuits: Sequence[QuantumCircuit]) -> None:
+        """Make the noise model cover the qubits of these circuits."""
+        noise, qubits = self._given_noise, self._modelled or frozenset()
+        if noise is None and not isinstance(self._backend, AerSimulator):
+            qubits = qubits.union(*map(_active_qubits, circuits))
+            noise = None if qubits == self._modelled else device_noise(self._backend, qubits)
+        if qubits != self._modelled and noise is not None and not noise.is_ideal():
+            self._noise = noise
+            self._converted = ConvertedNoise(noise.to_dict(serializable=True)["errors"])
+        self._modelled = qubits
 
     def run(self, job: Job, seed: int) -> list[Outcomes]:
         """Return the outcomes of each pub."""
         rng = np.random.default_rng(seed)
+        self._model_noise(job.circuits)
         small = _SMALL_NOISY_QUBITS if self._noise else _SMALL_IDEAL_QUBITS
         parts = [_split(circuit, small) for circuit in job.circuits]
         qubits = frozenset().union(*(part.qubits for group in parts for part in group))
-        noise = _restrict(self._noise, qubits) if self._noise else None
-        clifford_noise = noise is None or _is_clifford_noise(noise)
+        converted = self._converted.on(qubits)
+        clifford_noise = converted.is_clifford()
+        waits = any("delay" in circuit.count_ops() for circuit in job.circuits)
+        noise = self._noise if waits or not self._noise else converted
 
         calls = defaultdict(list)
         for index, (pub, group) in enumerate(zip(job.pubs, parts, strict=True)):
@@ -135,6 +137,11 @@ class AerRunner(LocalRunner):
         ]
 
 
+def _active_qubits(circuit: QuantumCircuit) -> set[int]:
+    supports = {item.qubits for item in circuit.data if item.name != "barrier"}
+    return {circuit.find_bit(qubit).index for support in supports for qubit in support}
+
+
 def _split(circuit: QuantumCircuit, small: int) -> list[_Part]:
     """Take a circuit apart into its measured connected parts, unless it is small."""
     index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
@@ -160,29 +167,8 @@ def _split(circuit: QuantumCircuit, small: int) -> list[_Part]:
     return [part for part in parts if "measure" in part.circuit.count_ops()]
 
 
-def _restrict(noise: NoiseModel, qubits: frozenset[int]) -> NoiseModel:
-    """Drop the errors of unused qubits: Aer converts a whole model anew in every call."""
-    restricted = copy.copy(noise)
-    restricted._local_quantum_errors = {
-        name: {place: error for place, error in errors.items() if qubits.issuperset(place)}
-        for name, errors in noise._local_quantum_errors.items()
-    }
-    return restricted
-
-
-def _is_clifford_noise(noise: NoiseModel) -> bool:
-    errors = [*noise._default_quantum_errors.values()]
-    errors += [error for local in noise._local_quantum_errors.values() for error in local.values()]
-    return all(
-        instruction["name"] in _CLIFFORD_NAMES
-        for error in errors
-        for branch in error.to_dict()["instructions"]
-        for instruction in branch
-    )
-
-
 def _is_clifford(circuit: QuantumCircuit) -> bool:
-    return circuit.count_ops().keys() <= _CLIFFORD_NAMES | {"rz"} and all(
+    return circuit.count_ops().keys() <= CLIFFORD_NAMES | {"rz"} and all(
         abs(math.remainder(item.params[0], math.pi / 2)) < 1e-12
         for item in circuit.data
         if item.name == "rz"

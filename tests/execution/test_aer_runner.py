@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from qiskit import QuantumCircuit
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
@@ -16,6 +17,7 @@ from tests.execution.stand_ins import (
     lopsided_unitary,
     opened,
     probe,
+    tally,
 )
 
 
@@ -126,3 +128,23 @@ def test_a_noisy_sampler_never_shares_random_numbers_between_circuits():
         connection.run([bell(2, 3000), bell(2, 3000), probe(40_000), probe(40_000)])
     assert all(len(call) == 1 or call[0].shots <= AER_SEED_STRIDE for call in sampler.calls)
     assert len(sampler.pubs) == connection.usage.num_circuits == 6
+
+
+def test_noise_built_as_qubits_come_into_use_is_that_of_the_whole_device():
+    backend = GenericBackendV2(6, coupling_map=CouplingMap.from_line(6), seed=3)
+    unitary = lopsided_unitary()
+    tallies = []
+    for simulator in (backend, AerSimulator.from_backend(backend)):
+        with opened(SamplerAdapter(backend=simulator, physical_qubits=[3, 2]), unitary) as run:
+            tallies.append([tally(run.run([circuit])) for circuit in (probe(900, 9), bell(2, 900))])
+    assert tallies[0] == tallies[1]
+
+
+@pytest.mark.parametrize("make", [lambda backend: backend, AerSimulator.from_backend])
+def test_a_qubit_relaxes_during_a_delay(make):
+    backend = GenericBackendV2(3, seed=0)
+    unitary = QuantumCircuit(2)
+    unitary.x(0)
+    unitary.delay(round(backend.target.qubit_properties[2].t1 / backend.dt), 0)
+    with opened(SamplerAdapter(backend=make(backend), physical_qubits=[2, 0]), unitary) as run:
+        assert run.run([probe(4000)])[0].rates()[0] == pytest.approx(1 / np.e, abs=0.04)
