@@ -25,3 +25,16 @@ def distinct_qubits(name: str, qubits: Any, num_qubits: int) -> tuple[int, ...]:
     if len(set(indices)) < len(indices):
         raise InvalidInputError(f"{name} is {indices}. Name each qubit once.")
     return tuple(sorted(indices))
+
+
+def checked_couplers(coupling_map: Any, num_qubits: int) -> list[tuple[int, int]]:
+    """Return the distinct pairs of a ``CouplingMap`` or a list, sorted, or say what is wrong."""
+    pairs = []
+    if is_listed := isinstance(coupling_map, Iterable):
+        pairs = [distinct_qubits("a pair of coupling_map", p, num_qubits) for p in coupling_map]
+    if not is_listed or any(len(pair) != 2 for pair in pairs):
+        raise InvalidInputError(
+            f"coupling_map is {coupling_map!r}. Pass a CouplingMap or pairs of the unitary's own "
+            "qubits, as in [(0, 1), (1, 2)]."
+        )
+    return sorted({(a, b) for a, b in pairs})
