@@ -190,7 +190,9 @@ class _Run:
     def _excess(self, latest: _Round) -> float:
         precision, heeds_epsilon = self._problem.aim
         return max(
-            heeds_epsilon * latest.error / reachable_error(self._goal.epsilon, 2 * self._infidelity),
+            heeds_epsilon
+            * latest.error
+            / reachable_error(self._goal.epsilon, 2 * self._infidelity),
             float(latest.terms.standard_errors.max()) / (precision or math.inf),
         )
 
@@ -216,7 +218,7 @@ class _Run:
         if known is not None or problem.is_whole:
             self.max_power = min(self.max_power, visible_power(power, visibility))
         terms = combine_patches(fits, n, self._goal.delta)
-        if self._context.protocol.watches_drift and not problem.is_whole:
+        if self._context.protocol.bounds_dropped_terms and not problem.is_whole:
             terms = terms.covering_dropped(self._goal.delta)
         return _Round(terms, fits, fits[0].error if problem.is_whole else terms.error, power, shots)
 

@@ -64,7 +64,7 @@ class Schedule:
         self._aim = aim
         self._terms = [4 ** len(block) - 1 for block in blocks.qubits]
         self._terms += [link.paulis.shape[1] for link in blocks.links]
-        scale: float = 3 if max(self._terms) > 36 else 1
+        scale: float = 2 if max(self._terms) > 36 else 1
         shots = _USUAL_SHOTS / max(1, (aim.precision or 0) / _USUAL_PRECISION) ** 2
         self._max_depth = _power_of_two(max_power, _MAX_DEPTH)
         depth = _USUAL_DEPTH

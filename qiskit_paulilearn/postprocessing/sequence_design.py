@@ -16,7 +16,10 @@ from qiskit_paulilearn.algebra.sequences import (
 from qiskit_paulilearn.algebra.transfer import transfer_matrix
 from qiskit_paulilearn.postprocessing.gate_model import GateModel, parameters_of
 
-_POOL, _CONTENDERS, _CHUNK = 384, 48, 64
+_POOL_SIZES = {1: 128, 2: 384, 3: 96}
+"""Candidates for each depth, by width. On three qubits they are costly, and differ less."""
+
+_CONTENDERS = 48
 _NOMINAL_SHOTS = 512
 
 
@@ -56,15 +59,10 @@ def _design(gate: bytes, steps: tuple[Step, ...]) -> list[np.ndarray]:
     information, design = np.diag(layout.spread(values, steps[-1].depth) ** -2), []
     for step in steps:
         pool = _candidates(width, rng)
-        slopes = np.concatenate(
-            [
-                _whitened_slopes(model, Rung(step.depth, step.queried, chunk))
-                for chunk in np.split(pool, _POOL // _CHUNK)
-            ]
-        )
+        slopes = _whitened_slopes(model, Rung(step.depth, step.queried, pool))
         chosen = []
         for _ in range(step.num_circuits):
-            contenders = rng.choice(_POOL, _CONTENDERS, replace=False)
+            contenders = rng.choice(len(pool), _CONTENDERS, replace=False)
             gains = _gains(slopes[contenders], information, importance if step.depth else 1.0)
             # Symmetric sequences tie, and rounding must not be what decides between them.
             chosen.append(contenders[np.argmax(gains * rng.uniform(1, 1.01, _CONTENDERS))])
@@ -75,7 +73,7 @@ def _design(gate: bytes, steps: tuple[Step, ...]) -> list[np.ndarray]:
 
 def _candidates(width: int, rng: np.random.Generator) -> np.ndarray:
     """Half of the germs are Paulis, which make the eigenvalues of the usual gates meet."""
-    shape = (_POOL, width)
+    shape = (_POOL_SIZES[width], width)
     germs = rng.choice(len(CLIFFORDS), shape)
     germs[::2] = rng.choice(PAULIS, shape)[::2]
     return np.stack([rng.choice(PREPARATIONS, shape), germs, rng.choice(MEASUREMENTS, shape)], -1)

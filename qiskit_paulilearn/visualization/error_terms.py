@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
+from qiskit_paulilearn.results.coherent_result import CoherentErrorResult, ErrorTerm
 from qiskit_paulilearn.validation import whole_number
 from qiskit_paulilearn.visualization.canvas import (
     axes_for,
@@ -33,14 +33,7 @@ def plot_error_terms(
         InvalidInputError: The result is of another kind, or holds no terms.
     """
     max_terms = whole_number("max_terms", max_terms, 1)
-    if not isinstance(result, CoherentErrorResult):
-        raise InvalidInputError(
-            f"A {type(result).__name__} has no error terms to plot. "
-            "Pass the result of learn_coherent_error."
-        )
-    terms = result.terms
-    if not terms:
-        raise InvalidInputError("This run estimated no error terms. Allow it more queries.")
+    terms = estimated_terms(result)
     paulis, coefficients, errors = zip(*terms[:max_terms], strict=True)
 
     ax = axes_for(ax, bar_chart_size(len(paulis)))
@@ -51,3 +44,16 @@ def plot_error_terms(
     if len(paulis) < len(terms):
         title += f": largest {len(paulis)} of {len(terms):,} terms"
     return finish(ax, title, "Coefficient ± standard error (rad)")
+
+
+def estimated_terms(result: object) -> list[ErrorTerm]:
+    """Return the terms of a coherent error, unless there are none to plot."""
+    if not isinstance(result, CoherentErrorResult):
+        raise InvalidInputError(
+            f"A {type(result).__name__} has no error terms to plot. "
+            "Pass the result of learn_coherent_error."
+        )
+    terms = result.terms
+    if not terms:
+        raise InvalidInputError("This run estimated no error terms. Allow it more queries.")
+    return terms
