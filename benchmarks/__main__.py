@@ -5,20 +5,26 @@ import sys
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import iter_modules
 
-from benchmarks import document
+from benchmarks import document, sections
 from benchmarks.report import Report, Settings
 
-SECTIONS = {
-    "calibration": [],
+SECTIONS = [module.name for module in iter_modules(sections.__path__)]
+_ONLY_WHEN_NAMED = {"gst", "exports"}
+"""These take long, or need other projects' packages."""
+
+_OPTIONAL_MODULES = {
+    "chip": ["qiskit_ibm_runtime"],
+    "clifft": ["clifft"],
+    "gst": ["pygsti"],
+    "kills": ["qiskit_ibm_runtime"],
+    "noise": ["qiskit_ibm_runtime"],
+    "peer": ["qiskit_experiments"],
+    "routing": ["qiskit_ibm_runtime"],
     "scaling": ["matplotlib", "qiskit_experiments"],
     "width": ["matplotlib"],
-    "workloads": [],
-    "clifft": ["clifft"],
-    "peer": ["qiskit_experiments"],
-    "noise": ["qiskit_ibm_runtime"],
 }
-"""Each section, with the optional modules that it needs."""
 
 
 def main() -> int:
@@ -27,9 +33,11 @@ def main() -> int:
     settings = Settings(arguments.quick, arguments.workers, arguments.circuits)
     images = document.IMAGES if arguments.write else arguments.images
     problems = []
-    for name in arguments.sections or SECTIONS:
+    for name in arguments.sections or [name for name in SECTIONS if name not in _ONLY_WHEN_NAMED]:
         print(f"## {name}\n", flush=True)
-        if missing := [module for module in SECTIONS[name] if find_spec(module) is None]:
+        if missing := [
+            module for module in _OPTIONAL_MODULES.get(name, ()) if not find_spec(module)
+        ]:
             print(f"Skipped: needs {', '.join(missing)}.\n")
             continue
         report = Report(images)
@@ -51,7 +59,7 @@ def main() -> int:
 def _parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}; default all"
+        "sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)}"
     )
     parser.add_argument("--quick", action="store_true", help="run at toy size, as a check")
     parser.add_argument("--write", action="store_true", help="update the page and its plots")

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 from qiskit_paulilearn.visualization.canvas import learned
+from qiskit_paulilearn.visualization.error_map import plot_error_map
 from qiskit_paulilearn.visualization.error_terms import plot_error_terms
 from qiskit_paulilearn.visualization.unitary import (
     plot_convergence,
@@ -23,24 +24,33 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["plot", "plot_convergence", "plot_error_terms", "plot_light_cones", "plot_spectrum"]
+__all__ = [
+    "plot",
+    "plot_convergence",
+    "plot_error_map",
+    "plot_error_terms",
+    "plot_light_cones",
+    "plot_spectrum",
+]
 
 _MAX_DENSE_IMAGE_QUBITS = 6
+_MAX_LISTED_ERROR_QUBITS = 4
 
 
 def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Figure:
     """Draw the plot that says most about a result.
 
-    That is the error terms of a coherent error, the spectrum of a junta, low-dimensional or sparse
-    result, and the light cones of the rest. It is the convergence where those would cost too much,
-    as for a wide matchgate, or where the run learned nothing.
+    That is the terms or the map of a coherent error, the spectrum of a junta, low-dimensional or
+    sparse result, and the light cones of the rest. It is the convergence where those would cost too
+    much, as for a wide matchgate, or where the run learned nothing.
 
     Raises:
         InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
     """
     result = learned(result)
     if isinstance(result, CoherentErrorResult):
-        return plot_error_terms(result, ax=ax)
+        is_wide = result.num_qubits > _MAX_LISTED_ERROR_QUBITS
+        return (plot_error_map if is_wide else plot_error_terms)(result, ax=ax)
     if result.method in ("junta", "pauli dimension", "sparse"):
         return plot_spectrum(result, ax=ax)
     has_small_images = result.is_sewn or result.method in ("clifford", "near-clifford")
