@@ -21,6 +21,7 @@ from qiskit.quantum_info import Operator
 
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.limits import check_gate_count, check_matrix_width
+from qiskit_paulilearn.inputs.matrices import diagonal_gate, unitary_gate
 
 Modifier: TypeAlias = ControlModifier | InverseModifier | PowerModifier
 
@@ -32,6 +33,7 @@ _STANDARD_WHEN_CONTROLLED = {
     1: {"x", "y", "z", "h", "s", "sdg", "sx", "p", "rx", "ry", "rz", "swap", "cx", "cz"},
     2: {"x", "z"},
 }
+_SPOILED = "a gate whose angles are too large to add exactly"
 
 
 def merged_modifiers(operation: AnnotatedOperation) -> list[Modifier]:
@@ -80,6 +82,11 @@ def apply_modifier(flat: QuantumCircuit, modifier: Modifier) -> QuantumCircuit:
     return flat.inverse()
 
 
+def principal_angle(phase: float) -> float:
+    """Bring a phase into (-π, π], where a fractional power takes it."""
+    return np.pi - (np.pi - phase) % (2 * np.pi)
+
+
 def _power(flat: QuantumCircuit, exponent: float) -> QuantumCircuit:
     result = flat.copy_empty_like()
     result.global_phase = 0
@@ -87,9 +94,12 @@ def _power(flat: QuantumCircuit, exponent: float) -> QuantumCircuit:
         factor = flat if exponent > 0 else flat.inverse()
         for _ in range(abs(int(exponent))):
             result.compose(factor, inplace=True, copy=False)
+    elif flat.num_qubits == 0:
+        result.global_phase = exponent * principal_angle(flat.global_phase)
     else:
         check_matrix_width(flat.num_qubits, "A fractional power")
-        result.unitary(Operator(flat).power(exponent, assume_unitary=True), result.qubits)
+        matrix = Operator(flat).power(exponent, assume_unitary=True).data
+        result.append(unitary_gate(matrix, f"The power of {_SPOILED}"), result.qubits)
     return result
 
 
@@ -142,7 +152,7 @@ def _append_controlled_diagonal(
     if len(qubits) <= MAX_DIAGONAL_QUBITS:
         diagonal = np.ones((len(entries), 2 ** len(controls)), dtype=complex)
         diagonal[:, -1] = entries
-        circuit.append(DiagonalGate(diagonal.ravel().tolist()), qubits)
+        circuit.append(diagonal_gate(diagonal.ravel(), f"The control of {_SPOILED}"), qubits)
         return
     for index, angle in enumerate(np.angle(entries)):
         if angle == 0:

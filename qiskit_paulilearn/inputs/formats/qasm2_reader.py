@@ -10,6 +10,7 @@ from qiskit.circuit.library import GlobalPhaseGate
 from qiskit.exceptions import QiskitError
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
+from qiskit_paulilearn.inputs.formats import repairs
 from qiskit_paulilearn.inputs.formats.known_gates import (
     COMMON_GATES,
     QUANTINUUM_GATES,
@@ -26,28 +27,25 @@ _CAPITALISED = re.compile(
 )
 _PREFIX = "hqslib1_"
 # Qiskit declares each further length of delay as a gate of its own.
-_DELAY = re.compile(r"\bopaque\s+(delay(?:_\d+)?)\s*\(\s*\w+\s*\)\s*\w+\s*;")
-# PennyLane follows a global phase with any number of qubits, or none.
-_GLOBAL_PHASE = re.compile(r"(?P<call>\bgphase\s*+\([^;]*\))(?P<qubits>[\w\s\[\],]*+);")
-_GLOBAL_PHASE_DECLARED = re.compile(r"\b(?:gate|opaque)\s+gphase\b")
+_DELAY = re.compile(r"\bopaque\s+(delay_\d+)\b")
+_OPAQUE = re.compile(
+    r"\bopaque\s++(?P<name>\w++)\s*+(?:\((?P<params>[^();]*+)\))?(?P<qubits>[^;]*+);"
+)
 
 
 def read_qasm2(source: QasmSource) -> QuantumCircuit:
     """Build a program's circuit. The names that it declares win over the known gates."""
-    declared = scan(source)
-    text, known = source.text, dict(COMMON_GATES)
+    known = _known_gates(source)
+    text = repairs.without_unused_arguments(source.text)
+    text = _OPAQUE.sub(partial(_settle_opaque, known), text)
+    if "gphase" in known:
+        text = repairs.without_phase_qubits(text)
+    if "id" in known:
+        text = repairs.with_single_identities(text)
     if source.built_in_includes.intersection(QUANTINUUM_INCLUDES):
-        known |= QUANTINUUM_GATES
-        text = _CAPITALISED.sub(rf"{_PREFIX}\g<0>", text)
-    for name in _DELAY.findall(text):
-        known[name] = qasm2.CustomInstruction(name, 1, 1, partial(_delay, source))
-    if not _GLOBAL_PHASE_DECLARED.search(text):
-        known["gphase"] = qasm2.CustomInstruction("gphase", 1, 0, _global_phase)
-        text = _GLOBAL_PHASE.sub(_without_qubits, text)
+        text = _with_prefixes(text)
     supplied = [
-        replace(gate, name=_CAPITALISED.sub(rf"{_PREFIX}\g<0>", name), builtin=True)
-        for name, gate in known.items()
-        if name not in declared
+        replace(gate, name=_with_prefixes(name), builtin=True) for name, gate in known.items()
     ]
     try:
         return qasm2.loads(
@@ -60,8 +58,31 @@ def read_qasm2(source: QasmSource) -> QuantumCircuit:
         raise InvalidInputError(_describe(error, source)) from error
 
 
-def _without_qubits(statement: re.Match[str]) -> str:
-    return statement["call"] + "\n" * statement["qubits"].count("\n") + ";"
+def _known_gates(source: QasmSource) -> dict[str, qasm2.CustomInstruction]:
+    declared = scan(source)
+    known = {**COMMON_GATES, "gphase": qasm2.CustomInstruction("gphase", 1, 0, _global_phase)}
+    if source.built_in_includes.intersection(QUANTINUUM_INCLUDES):
+        known |= QUANTINUUM_GATES
+    for name in ("delay", *_DELAY.findall(source.text)):
+        known[name] = qasm2.CustomInstruction(name, 1, 1, partial(_delay, source))
+    return {name: gate for name, gate in known.items() if name not in declared}
+
+
+def _settle_opaque(known: dict[str, qasm2.CustomInstruction], statement: re.Match[str]) -> str:
+    """Drop the declaration of a known gate or, if its shape is another, the known gate.
+
+    Given both, Qiskit's loader silently takes each gate defined later for the one before it.
+    """
+    shape = [len(re.findall(r"\w+", statement[part] or "")) for part in ("params", "qubits")]
+    gate = known.get(statement["name"])
+    if gate is not None and shape == [gate.num_params, gate.num_qubits]:
+        return "\n" * statement[0].count("\n")
+    known.pop(statement["name"], None)
+    return statement[0]
+
+
+def _with_prefixes(text: str) -> str:
+    return _CAPITALISED.sub(rf"{_PREFIX}\g<0>", text)
 
 
 def _global_phase(angle: float) -> Instruction:
@@ -82,7 +103,7 @@ def _delay(source: QasmSource, length: float) -> Instruction:
 
 def _describe(error: Exception, source: QasmSource) -> str:
     where, cause = str(source.path), getattr(error, "message", str(error))
-    advice = "Correct that statement or, if a tool wrote it, save the circuit as OpenQASM 3 or QPY."
+    advice = "Correct that statement or, if a tool wrote it, decompose the circuit first."
     if located := _LOCATED_MESSAGE.match(cause):
         line = int(located["line"])
         where, cause = source.at_line(line), located["cause"]

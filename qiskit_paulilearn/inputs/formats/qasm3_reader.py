@@ -13,6 +13,7 @@ from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.inputs.formats.qasm3.interpreter import Interpreter
 from qiskit_paulilearn.inputs.formats.qasm3.syntax import ParseError, parse
 from qiskit_paulilearn.inputs.formats.qasm_source import QasmSource
+from qiskit_paulilearn.inputs.formats.repairs import without_unused_arguments
 
 # The reference parser is pure Python, and some hundred times slower than that of OpenQASM 2.
 MAX_QASM3_CHARACTERS = 2 * 2**20
@@ -28,7 +29,7 @@ def read_qasm3(source: QasmSource) -> QuantumCircuit:
             "characters without comments. Save the circuit as QPY or OpenQASM 2."
         )
     try:
-        interpreter = Interpreter(parse(source.text))
+        interpreter = Interpreter(parse(without_unused_arguments(source.text)))
     except ParseError as error:
         raise InvalidInputError(f"{source.at_line(error.line)}: {error}") from None
     try:

@@ -1,6 +1,7 @@
 """Read a QPY file that holds one circuit."""
 
 import io
+import re
 import struct
 from functools import partial
 from pathlib import Path
@@ -20,10 +21,17 @@ QPY_MAGIC = b"QISKIT"
 _FILE_HEADER = struct.Struct("!6xB3BQ")
 _CIRCUIT_OFFSET = struct.Struct("!Q")
 _CIRCUIT_HEADER = struct.Struct("!5xII12xQ")
+# Only its label, which follows its class's name, tells that this gate was inverted.
+_INVERSE_PREPARATION = re.compile(rb"StatePreparation[ -~]{1,200} Dg")
 
 
 def read_qpy(path: Path, data: bytes) -> QuantumCircuit:
     """Load the circuit, having checked the sizes that its header announces."""
+    if _INVERSE_PREPARATION.search(data):
+        raise InvalidInputError(
+            f"{path} holds the inverse of a StatePreparation, which Qiskit would load as the "
+            "preparation itself. Decompose the circuit before saving it, or use write_circuit."
+        )
     stream = _Stream(data)
     namespaces: set[str] = set()
     try:

@@ -11,6 +11,7 @@ from qiskit.circuit.library import DiagonalGate, RXXGate, UCGate, get_standard_g
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import Operator, random_unitary
 
+import qiskit_paulilearn as pl
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError
 from qiskit_paulilearn.inputs.flatten import flatten
 from qiskit_paulilearn.inputs.formats.circuit_files import read_circuit, write_circuit
@@ -44,16 +45,6 @@ def as_qpy(circuits, **options):
     buffer = io.BytesIO()
     qpy.dump(circuits, buffer, **options)
     return buffer.getvalue()
-
-
-@pytest.fixture
-def load(tmp_path):
-    def load(content, name="main.qasm"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return Operator(flatten(read_circuit(path)))
-
-    return load
 
 
 @both_versions
@@ -276,6 +267,34 @@ def test_qiskits_own_exports_are_read(tmp_path_factory, seed, dumps):
     path = tmp_path_factory.mktemp("export") / "circuit"
     path.write_text(dumps(circuit), encoding="utf-8")
     assert Operator(flatten(read_circuit(path))).equiv(Operator(circuit))
+
+
+@pytest.mark.parametrize("suffix", STOCK_LOADERS)
+def test_a_matrix_is_written_to_a_str_path_and_read_back(tmp_path, suffix):
+    matrix, path = random_unitary(4, seed=7), str(tmp_path / f"out{suffix}")
+    pl.write_circuit(matrix.data, path)
+    assert Operator(pl.read_circuit(path)).equiv(matrix)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: pl.read_circuit(None), "path of a file.*NoneType"),
+        (lambda: pl.read_circuit(io.StringIO(QASM2)), "StringIO"),
+        (lambda: pl.read_circuit(b"main.qasm"), "bytes"),
+        (lambda: pl.read_circuit(QASM2), "not the text of a program"),
+        (lambda: pl.read_circuit("a\0b"), "cannot be one"),
+        (lambda: pl.read_circuit(""), "cannot be one"),
+        (lambda: pl.read_circuit("gone.qasm"), "does not exist"),
+        (lambda: pl.write_circuit("out.qasm", QuantumCircuit(1)), "the circuit first"),
+        (lambda: pl.write_circuit(None, "out.qasm"), "NoneType"),
+    ],
+)
+def test_wrong_arguments_are_refused(call, cause, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(InvalidInputError, match=cause):
+        call()
+    assert not list(tmp_path.iterdir())
 
 
 def test_what_cannot_be_written_is_refused(tmp_path):

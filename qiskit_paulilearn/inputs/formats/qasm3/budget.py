@@ -8,9 +8,9 @@ from qiskit_paulilearn.inputs.limits import MAX_GATES, check_gate_count
 
 # A step is about one operator or one name. These are enough for `MAX_GATES` gates in loops.
 MAX_STEPS = 30_000_000
-# A `while` loop, or a nest of more turns than `MAX_GATES`, may still end early. It gets a few
-# seconds to do so.
-MAX_OPEN_ENDED_STEPS = 1_000_000
+# A `while` loop, or a nest of more turns than `MAX_GATES`, may still end early. It gets a second
+# or two to do so.
+MAX_OPEN_ENDED_STEPS = 500_000
 
 
 class Budget:

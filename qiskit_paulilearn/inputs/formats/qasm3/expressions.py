@@ -147,6 +147,8 @@ class Evaluator:
             return Type(kind)
         width = self.size(size)
         if kind != "bit":
+            if width == 0:
+                raise InvalidInputError(f"This {kind} has no bits. Give it a positive size.")
             check_bit_length(width)
         self._spend(width // 64)
         return Type(kind, width)
@@ -250,10 +252,15 @@ class Evaluator:
         left = cast(self.value(node.lhs), Type("bool"))
         if left.kind == "unknown":
             # Whether the right side runs is unknown too, so it must not be able to apply a gate.
-            return known(left) if calls_in([node.rhs]) else left
+            return known(left) if self._has_call(node.rhs) else left
         if bool(left.data) == (node.op.name == "||"):
             return left
         return cast(self.value(node.rhs), Type("bool"))
+
+    def _has_call(self, node: ast.Expression) -> bool:
+        parts = find_all(ast.Expression, [node])
+        self._spend(len(parts))
+        return any(isinstance(part, ast.FunctionCall) for part in parts)
 
     def _size_of(self, node: ast.SizeOf) -> Value:
         members = elements(self.reference(node.target))
@@ -262,18 +269,18 @@ class Evaluator:
         return Value("uint", len(members))
 
 
-def calls_in(nodes: Sequence[Any]) -> list[ast.QuantumGate | ast.FunctionCall]:
-    """List the calls of gates, subroutines and functions in some statements or expressions."""
-    calls, pending = [], list(nodes)
+def find_all(kinds: Any, nodes: Sequence[Any]) -> list[Any]:
+    """List the nodes of some kinds, at any depth, in some statements or expressions."""
+    found, pending = [], list(nodes)
     while pending:
         node = pending.pop()
         if isinstance(node, list | tuple):
             pending += node
         elif isinstance(node, ast.QASMNode):
             pending += vars(node).values()
-            if isinstance(node, ast.QuantumGate | ast.FunctionCall):
-                calls.append(node)
-    return calls[::-1]
+            if isinstance(node, kinds):
+                found.append(node)
+    return found[::-1]
 
 
 def _inclusive(start: int, end: int, step: int) -> range:

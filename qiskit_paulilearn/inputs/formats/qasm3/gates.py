@@ -1,6 +1,5 @@
 """Gate calls: a file's own definitions, the known names, and modifiers."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -23,7 +22,7 @@ from qiskit_paulilearn.inputs.formats.qasm3.expressions import Evaluator
 from qiskit_paulilearn.inputs.formats.qasm3.values import Type, Value, known
 from qiskit_paulilearn.inputs.formats.qasm3.variables import Reference, Variable
 from qiskit_paulilearn.inputs.limits import check_width
-from qiskit_paulilearn.inputs.modifiers import Modifier
+from qiskit_paulilearn.inputs.modifiers import Modifier, principal_angle
 
 _STEPS_A_DEFINITION = 100
 _STEPS_A_MODIFIER = 10
@@ -108,8 +107,7 @@ class Gates:
         while modifiers and not isinstance(modifiers[0], ControlModifier):
             exponent = getattr(modifiers.pop(0), "power", -1)
             if exponent % 1 and isinstance(phase, float):
-                # A fractional power takes the phase in (-π, π].
-                phase = math.pi - (math.pi - phase) % math.tau
+                phase = principal_angle(phase)
             phase = phase * exponent
         operands = [self._evaluator.qubits(operand) for operand in node.qubits]
         if modifiers:

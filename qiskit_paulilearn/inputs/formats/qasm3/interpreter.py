@@ -12,16 +12,18 @@ from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.formats.qasm3.budget import Budget
 from qiskit_paulilearn.inputs.formats.qasm3.builder import Builder
 from qiskit_paulilearn.inputs.formats.qasm3.declarations import Declarations
-from qiskit_paulilearn.inputs.formats.qasm3.expressions import Evaluator, calls_in
+from qiskit_paulilearn.inputs.formats.qasm3.expressions import Evaluator, find_all
 from qiskit_paulilearn.inputs.formats.qasm3.gates import Gates
 from qiskit_paulilearn.inputs.formats.qasm3.instructions import Instructions
 from qiskit_paulilearn.inputs.formats.qasm3.operators import FUNCTIONS, apply
 from qiskit_paulilearn.inputs.formats.qasm3.values import Type, Value, cast, known
 from qiskit_paulilearn.inputs.formats.qasm3.variables import Reference, elements, load
-from qiskit_paulilearn.inputs.limits import check_nesting
+from qiskit_paulilearn.inputs.limits import MAX_GATES, check_gate_count, check_nesting
 
 _STEPS_A_CALL = 10
 _NOTHING = Value("unknown", "This uses a subroutine that returns no value. Give it a return type.")
+
+_EXITS = (ast.BreakStatement, ast.ReturnStatement, ast.EndStatement)
 
 _Definition = ast.QuantumGateDefinition | ast.SubroutineDefinition
 
@@ -131,6 +133,11 @@ class Interpreter:
         else:
             members = elements(evaluator.reference(source))
             values, count = map(load, members), len(members)
+        if count > MAX_GATES:
+            parts = find_all(ast.QASMNode, node.block)
+            self._budget.spend(len(parts))
+            if not any(isinstance(part, _EXITS) for part in parts):
+                check_gate_count(count, "This loop")
         name, kind = node.identifier.name, evaluator.type(node.type)
         with self._budget.repeating(count, len(node.block)):
             for value in values:
@@ -221,7 +228,7 @@ class Interpreter:
         parameters += [qubit.name for qubit in getattr(node, "qubits", ())]
         if len(set(parameters)) < len(parameters):
             raise InvalidInputError(f"Two arguments of '{name}' share a name. Rename one of them.")
-        calls = calls_in(node.body)
+        calls = find_all(ast.QuantumGate | ast.FunctionCall, node.body)
         if isinstance(node, ast.SubroutineDefinition):
             self._subroutines[name] = node
         else:
@@ -268,7 +275,7 @@ class Interpreter:
         # A body sees the global names, and not those of its caller.
         outer = self._evaluator.scopes
         self._evaluator.scopes = [outer[0], names]
-        with self._budget.repeating(max(self._num_calls_in[name], 1), 1):
+        with self._budget.repeating(max(self._num_calls_in[name], 1), len(node.body)):
             jump = self._statements(node.body)
         self._evaluator.scopes = outer
         self._running.pop()

@@ -79,6 +79,8 @@ def apply(name: str, operands: Sequence[Value]) -> Value:
     for operand in operands:
         if operand.kind == "unknown":
             return operand
+        if operand.kind == "bit":
+            check_bit_length(operand.size or 1)
         note = note or operand.note
     try:
         result = (_unary if len(operands) == 1 else _binary)(name, *operands)
@@ -130,7 +132,10 @@ def _binary(name: str, left: Value, right: Value) -> Value | None:
     if "duration" in kinds:
         return _on_durations(name, known(left), known(right))
     if "symbol" in kinds and name in _ARITHMETIC and name != "%":
-        return _symbol(_ARITHMETIC[name](as_number(left), as_number(right)), left, right)
+        if "complex" in kinds:
+            return None
+        terms = (as_number(cast(value, Type("float"))) for value in (left, right))
+        return _symbol(_ARITHMETIC[name](*terms), left, right)
     known(left), known(right)
     if "complex" in kinds and name not in ("+", "-", "*", "/", "**", "==", "!="):
         return None

@@ -145,6 +145,7 @@ def cast(value: Value, target: Type) -> Value:
         return _as_bits(value, target)
     if kind in INTEGERS:
         number = int(finite(value.data) if value.kind == "float" else value.data)
+        check_bit_length(number.bit_length())
         if number < 0 and target == ("uint", None):
             raise InvalidInputError(f"A uint without a width cannot hold {number}. Declare an int.")
         return integer(kind, number, size)._replace(note=None)
