@@ -1,5 +1,7 @@
 """Matchgates composed with a Clifford, as n-qubit circuits: Section 9.3 of arXiv:2510.00168."""
 
+from dataclasses import replace
+
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 
@@ -10,7 +12,14 @@ from qiskit_paulilearn.algebra.matrices import polar_factor
 from qiskit_paulilearn.algebra.pauli_sums import all_anticommute
 from qiskit_paulilearn.algorithms.bell_sampling import growing_groups, sample_spectra
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, reachable_error
-from qiskit_paulilearn.algorithms.costs import matchgate_shots
+from qiskit_paulilearn.algorithms.costs import Cost, matchgate_cost, matchgate_shots, plain_cost
+from qiskit_paulilearn.algorithms.dimension import measure_distance
+from qiskit_paulilearn.algorithms.matchgate_rounds import (
+    learn_modes,
+    not_matchgate,
+    refinement_cost,
+)
+from qiskit_paulilearn.algorithms.protocols import Protocol
 from qiskit_paulilearn.algorithms.signs import SIGN_QUERIES, measure_sign
 from qiskit_paulilearn.algorithms.sparse import (
     MAX_BATCHES,
@@ -39,13 +48,86 @@ def learn_rotation(
     modes: np.ndarray | None = None,
     order_is_known: bool = False,
 ) -> Task[Estimate]:
-    """Learn M·C, or C·M if `inverted`. `modes` are the Paulis C†γC, if they are known."""
-    n = box.num_qubits
+    """Learn M·C, or C·M if `inverted`. `modes` are the Paulis C†γC, if they are known.
+
+    With no inverse, only the bootstrap can run, and it takes U for a matchgate alone.
+    """
     box = box.inverse if inverted else box
+    if modes is None and not box.has_inverse:
+        modes = to_vectors(GeneratingSet.majorana(box.num_qubits).paulis)
+    elif modes is None:
+        modes = yield from find_modes(box, goal, context)
+    learn = _by_bootstrap if context.protocol.amplifies_sums else _by_images
+    estimate = yield from learn(box, modes, order_is_known, goal, context)
+    assert isinstance(estimate.model, MatchgateModel)
+    if not _are_majoranas(modes):
+        order = "C·M" if inverted else "M·C"
+        estimate = replace(estimate, structure=f"{order}, for a matchgate M and a Clifford C")
+    return replace(estimate, model=replace(estimate.model, inverted=inverted))
+
+
+def rotation_cost(protocol: Protocol, num_qubits: int, goal: Goal, max_power: int) -> Cost:
+    """Return the cost of `learn_rotation`, once the modes are found."""
+    if not protocol.amplifies_sums:
+        return matchgate_cost(num_qubits, goal).scaling("O(n⁷/ε²)")
+    cost = refinement_cost(num_qubits, _sampling_goal(goal), max_power)
+    if goal.metric == "frobenius":
+        cost = cost.plus(plain_cost(1, _distance_shots(goal)))
+    return cost.scaling("O(n³/ε)")
+
+
+def modes_cost(num_qubits: int) -> Cost:
+    """Return the cost of `find_modes`."""
+    rounds = len(list(growing_groups(2 * num_qubits)))
+    return plain_cost(1, _MODE_SHOTS).on_images(2 * num_qubits)._replace(rounds=rounds)
+
+
+def has_one_parity(terms: np.ndarray) -> bool:
+    """Say whether some Bell samples all keep the fermionic parity or all flip it, as M's do."""
+    return len(set(terms[:, : terms.shape[1] // 2].sum(axis=1) % 2)) == 1
+
+
+def _by_bootstrap(
+    box: BlackBox, modes: np.ndarray, order_is_known: bool, goal: Goal, context: Context
+) -> Task[Estimate]:
+    """Take the Clifford off, and refine the matchgate that is left."""
+    is_plain = _are_majoranas(modes)
+    undo = None if is_plain else clifford_onto_modes(to_paulis(modes)).adjoint().to_circuit()
+    is_measured = goal.metric == "frobenius"
+    # Conjugation by a matchgate keeps a monomial's degree, so Majorana images rule out a Clifford.
+    if not (order_is_known := order_is_known or is_plain or is_measured or context.noisy):
+        try:
+            yield from find_modes(box.inverse, goal, context)
+        except PromiseViolationError:
+            order_is_known = True
+    held = int(context.rationed(_distance_shots(goal), box.num_queries)) * box.num_queries
+    with context.meter.reserving(held * is_measured):
+        rotation, error, infidelity = yield from learn_modes(
+            box.between(undo, None), _sampling_goal(goal), context, order_is_known
+        )
+    estimate = _estimate(rotation, modes, error, infidelity)
+    if is_measured:
+        return (yield from measure_distance(box, estimate, _distance_shots(goal), goal, context))
+    promise = estimate.promise if box.has_inverse else (Assumption("is a matchgate"),)
+    return replace(estimate, promise=promise)
+
+
+def _sampling_goal(goal: Goal) -> Goal:
+    """A Frobenius distance is measured afterwards, with whatever is not a matchgate in it."""
+    return goal._replace(epsilon=goal.epsilon / 2) if goal.metric == "frobenius" else goal
+
+
+def _distance_shots(goal: Goal) -> float:
+    return float(32 * np.log(1 / goal.delta) / goal.epsilon**2)
+
+
+def _by_images(
+    box: BlackBox, modes: np.ndarray, order_is_known: bool, goal: Goal, context: Context
+) -> Task[Estimate]:
+    """Learn each Majorana's image as a sum of the modes, with O(n⁴/ε²) queries in all."""
+    n = box.num_qubits
     majoranas = GeneratingSet.majorana(n).paulis
     images = [box.image(majorana) for majorana in majoranas]
-    if modes is None:
-        modes = yield from find_modes(box, goal, context)
     design = SparseDesign.for_support(modes, context.rng)
     tomographies = [SpectrumTomography(image, design) for image in images]
     shots = max(matchgate_shots(n, max(goal.epsilon, PILOT_ERROR * context.noisy)), 400 * n)
@@ -83,19 +165,17 @@ def learn_rotation(
         if error <= target or context.meter.exhausted:
             break
         shots = tomographies[0].shots * (1.15 * min(error / target, MAX_GAIN) ** 2 - 1)
+    return _estimate(rotation, modes, error + floor, float(missed.max() / 2) * context.noisy)
 
+
+def _estimate(rotation: np.ndarray, modes: np.ndarray, error: float, infidelity: float) -> Estimate:
+    """An odd matchgate becomes an even one, and a sign on the first mode."""
     paulis = to_paulis(modes)
     if np.linalg.det(rotation) < 0:
         paulis[0], rotation[:, 0] = -paulis[0], -rotation[:, 0]
-    order = "a matchgate" if _are_majoranas(modes) else "C·M" if inverted else "M·C"
-    return Estimate(
-        MatchgateModel(rotation, clifford_onto_modes(paulis), inverted),
-        error + floor,
-        (Assumption("is a matchgate with a Clifford on one side"),),
-        "matchgate",
-        f"{order}, for a matchgate M and a Clifford C" if "C" in order else order,
-        float(missed.max() / 2) * context.noisy,
-    )
+    model = MatchgateModel(rotation, clifford_onto_modes(paulis), False)
+    promise = (Assumption("is a matchgate with a Clifford on one side"),)
+    return Estimate(model, error, promise, "matchgate", "a matchgate", infidelity)
 
 
 def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
@@ -116,11 +196,11 @@ def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
         order = np.argsort(-weights, kind="stable")
         modes = terms[np.sort(order[:needed])]
         if weights[order[needed:]].sum() > (0 if is_exact else 0.2 * weights.sum()):
-            raise _not_matchgate(f"they hold {len(terms)} Paulis or more, not {needed}")
+            raise not_matchgate(f"they hold {len(terms)} Paulis or more, not {needed}")
         if (is_exact or len(spectra) == needed) and not all_anticommute(to_paulis(modes)):
-            raise _not_matchgate("some of their terms commute")
+            raise not_matchgate("some of their terms commute")
     if len(modes) < needed:
-        raise _not_matchgate(f"they hold {len(modes)} Paulis, not {needed}")
+        raise not_matchgate(f"they hold {len(modes)} Paulis, not {needed}")
     return (
         to_vectors(GeneratingSet.majorana(needed // 2).paulis) if _are_majoranas(modes) else modes
     )
@@ -134,7 +214,7 @@ def _real_rows(
     for tomography in tomographies:
         strays = tomography.strays / tomography.plain.shots
         if strays and not context.noisy and goal.metric != "frobenius":
-            raise _not_matchgate(f"{strays:.2g} of one image's weight lies on other Paulis")
+            raise not_matchgate(f"{strays:.2g} of one image's weight lies on other Paulis")
         terms, draws, weight = tomography.estimate(context.rng)
         phase = dephasing(np.sum(terms.coeffs**2))
         rows.append((phase * terms.coeffs).real)
@@ -153,9 +233,3 @@ def _distance_bound(tangents: np.ndarray, goal: Goal) -> float:
 def _are_majoranas(modes: np.ndarray) -> bool:
     majoranas = to_vectors(GeneratingSet.majorana(len(modes) // 2).paulis)
     return set(map(bytes, modes)) == set(map(bytes, majoranas))
-
-
-def _not_matchgate(evidence: str) -> PromiseViolationError:
-    return PromiseViolationError(
-        f"The images of the Majoranas are not those of a matchgate: {evidence}. Try learn()."
-    )

@@ -1,10 +1,14 @@
 """Learning a unitary with few Pauli terms: Section 7 of arXiv:2510.00168."""
 
-import numpy as np
-from qiskit.quantum_info import SparsePauliOp
+import math
+from contextlib import suppress
 
-from qiskit_paulilearn.algebra.binary import to_paulis
+import numpy as np
+from qiskit.quantum_info import Pauli, SparsePauliOp
+
+from qiskit_paulilearn.algebra.binary import bit_table, to_paulis, to_vectors
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
+from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.pauli_sums import multiply
 from qiskit_paulilearn.algorithms.bell_sampling import noise_caveat, sample_spectrum
 from qiskit_paulilearn.algorithms.context import (
@@ -14,11 +18,14 @@ from qiskit_paulilearn.algorithms.context import (
     reachable_error,
     sample_affordable,
 )
-from qiskit_paulilearn.algorithms.costs import LEAK_SHARE
+from qiskit_paulilearn.algorithms.costs import LEAK_SHARE, Cost, sparse_cost
+from qiskit_paulilearn.algorithms.protocols import Protocol
 from qiskit_paulilearn.algorithms.span import outside, search_outside
+from qiskit_paulilearn.algorithms.sparse_promise import MAX_TERMS, check_size, promised_terms
+from qiskit_paulilearn.algorithms.sparse_rounds import refine_terms, refinement_cost
 from qiskit_paulilearn.circuits.bell import bell_circuit, interference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.errors import PromiseViolationError
+from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.postprocessing.bounds import (
     frobenius_from_mass,
@@ -27,11 +34,10 @@ from qiskit_paulilearn.postprocessing.bounds import (
 )
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.postprocessing.rounding import round_pauli_sum
-from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
+from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign, populations
 from qiskit_paulilearn.results.models import BlockModel, SparseModel
 from qiskit_paulilearn.results.promise import Assumption, Promise
 
-MAX_TERMS = 256
 MAX_BATCHES = 16
 PILOT_ERROR = 0.3
 """The first batch aims no lower, so that noise or a budget shows before many shots are spent."""
@@ -67,7 +73,7 @@ class SpectrumTomography:
     def strays(self) -> int:
         """How many Bell samples fell outside the support."""
         plain = self.plain
-        return plain.shots - int(self._design.populations(plain).sum())
+        return plain.shots - int(populations(self._design.support, plain).sum())
 
     def collect(self, shots: float) -> Task[None]:
         """Take about so many more shots in all."""
@@ -90,7 +96,8 @@ def learn_terms(
     aim = max(goal.epsilon, PILOT_ERROR)
     support = np.zeros((0, 2 * box.num_qubits), dtype=bool)
     best: Estimate | None = None
-    for _ in range(MAX_BATCHES):
+    amplifies = context.protocol.amplifies_sums and goal.metric != "frobenius"
+    for batch in range(MAX_BATCHES):
         try:
             found, leak, promise = yield from _find_support(
                 support, s, box, goal._replace(epsilon=aim), context, use_inverse
@@ -110,11 +117,41 @@ def learn_terms(
         target = reachable_error(goal.epsilon, floor)
         if latest.error - floor <= target or context.meter.exhausted:
             break
+        if amplifies and not batch:
+            # A simulator that cannot run the powers may still run single queries.
+            with suppress(SimulationLimitError):
+                task = refine_terms(s, support, best, box, goal, context, use_inverse)
+                if refined := (yield from task):
+                    return min(refined, best, key=lambda estimate: estimate.error)
         aim = max(target, (latest.error - floor) / MAX_GAIN)
         gain = (latest.error - floor - leak) / (aim * (1 - LEAK_SHARE if leak else 1))
         shots = tomography.shots * (1.2 * gain**2 - 1)
     assert best is not None
     return best
+
+
+def terms_cost(
+    protocol: Protocol, support: np.ndarray, unseen: int, goal: Goal, max_power: int
+) -> Cost:
+    """Return the cost of `learn_terms` on a support, and of ruling out so many other terms."""
+    direct = sparse_cost(len(support), goal, unseen).scaling("O(s²/ε²)", "Ω(s/ε)")
+    if not protocol.amplifies_sums or goal.metric == "frobenius" or goal.epsilon >= PILOT_ERROR:
+        return direct
+    refining = refinement_cost(protocol, support, unseen, goal, max_power)
+    pilot = sparse_cost(len(support), goal._replace(epsilon=PILOT_ERROR), unseen)
+    upper = "O(s/ε), if the terms anticommute or fill their span"
+    return direct if refining is None else pilot.plus(refining).scaling(upper, direct.lower)
+
+
+def promised_cost(protocol: Protocol, num_qubits: int, s: int, goal: Goal, max_power: int) -> Cost:
+    """Return the cost for s terms that anticommute, if so many can, and else of the least span."""
+    s = min(s, 4**num_qubits, MAX_TERMS)
+    if s.bit_count() > 1 and s <= 2 * num_qubits + 1:
+        paulis = GeneratingSet.majorana(s // 2).paulis + Pauli("Z" * (s // 2))
+        support = to_vectors(paulis[:s])
+    else:
+        support = bit_table(2 * math.ceil(math.log(max(s, 2), 4)))[:s]
+    return terms_cost(protocol, support, 0, goal, max_power)
 
 
 def _estimate(
@@ -162,7 +199,7 @@ def _find_support(
             box, context.rationed(shots, box.num_queries), context
         )
         if spectrum.counts[:most].sum() < spectrum.counts.sum() / 2:
-            _check_size(spectrum.terms, s)
+            check_size(len(spectrum.terms), s)
         measured = Assumption("is unitary; the weight of other terms was measured")
         return spectrum.terms[:most], 0.0, (measured,)
     support, hidden, leak = known, 0.0, LEAK_SHARE * goal.epsilon
@@ -172,10 +209,8 @@ def _find_support(
         support, hidden = np.vstack([known, outside(known, spectrum.terms)]), spectrum.hidden
         support = support[:most] if context.noisy else support
     while True:
-        _check_size(support, s)
-        promised = min(s or 2 * len(support), 4**box.num_qubits)
-        remark = "" if s else "That is assumed, not given."
-        promise = (Assumption(f"has at most {promised} Pauli terms", remark=remark),)
+        check_size(len(support), s)
+        promised, promise = promised_terms(s, support)
         if context.noisy or len(support) == promised:
             return support, 0.0, promise + noise_caveat(hidden * (len(support) < promised))
         # By Cauchy-Schwarz, t unseen terms of total mass μ have operator norm at most √(tμ).
@@ -184,12 +219,3 @@ def _find_support(
         if not len(found := outside(support, terms)):
             return support, leak, promise
         support = np.vstack([support, found])
-
-
-def _check_size(support: np.ndarray, s: int | None) -> None:
-    if len(support) > min(s or MAX_TERMS, MAX_TERMS):
-        limit = f"s = {s}" if s and s <= MAX_TERMS else f"the {MAX_TERMS} that can be learned"
-        raise PromiseViolationError(
-            f"Bell samples show at least {len(support)} Pauli terms, more than {limit}. Allow "
-            'more, use metric="frobenius" if the rest are small, or try learn().'
-        )

@@ -4,16 +4,17 @@ Given a `control`, each function controls as little as it can: C†·core·C nee
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import PauliList, SparsePauliOp
 
 from qiskit_paulilearn.algebra.binary import anticommutes, to_paulis, to_vectors
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.cliffords import QuarterTurns
-from qiskit_paulilearn.algebra.fermions import givens_angles
+from qiskit_paulilearn.algebra.fermions import Plane, gathering_planes, givens_angles
 from qiskit_paulilearn.algebra.hamiltonians import independent_parts
 from qiskit_paulilearn.algebra.matrices import dagger, evolution, unitary_eig
 from qiskit_paulilearn.algebra.pauli_sums import all_commute, restrict
@@ -52,18 +53,22 @@ def append_block_operator(
     circuit.compose(frame.inverse_circuit, range(frame.num_qubits), inplace=True)
 
 
+def plane_rotations(paulis: PauliList, planes: Sequence[Plane]) -> QuantumCircuit:
+    """Return the R for which R·A·R† turns the weights of any sum A of anticommuting Paulis."""
+    circuit = QuantumCircuit(paulis.num_qubits)
+    for first, second, angle in planes:
+        append_rotation(circuit, 1j * paulis[first].dot(paulis[second]), angle)
+    return circuit
+
+
 def append_anticommuting_sum(
     circuit: QuantumCircuit, operator: SparsePauliOp, control: int | None = None
 ) -> None:
     """Apply a real unit combination of anticommuting Paulis, as R·P·R† for its first Pauli P."""
     first, weights = operator.paulis[0], operator.coeffs.real
-    rotations = QuantumCircuit(operator.num_qubits)
-    radius = weights[0]
-    for pauli, weight in zip(operator.paulis[1:], weights[1:], strict=True):
-        append_rotation(rotations, 1j * first.dot(pauli), np.arctan2(weight, radius))
-        radius = np.hypot(radius, weight)
+    rotations = plane_rotations(operator.paulis, gathering_planes(weights))
     circuit.compose(rotations, range(operator.num_qubits), inplace=True)
-    append_pauli(circuit, first if radius > 0 else -first, control)
+    append_pauli(circuit, first if len(weights) > 1 or weights[0] > 0 else -first, control)
     circuit.compose(rotations.inverse(), range(operator.num_qubits), inplace=True)
 
 
@@ -78,14 +83,34 @@ def append_quarter_turns(
 
 
 def matchgate_circuit(rotation: np.ndarray) -> QuantumCircuit:
-    """Return the M with M†γ_aM = Σ_b rotation[a, b]·γ_b, from n(2n - 1) RZ and RXX gates."""
+    """Return the M with M†γ_aM = Σ_b rotation[a, b]·γ_b, from n(2n - 1) RZ and RXX gates.
+
+    An odd M begins with γ_0.
+    """
     circuit = QuantumCircuit(len(rotation) // 2)
+    if np.linalg.det(rotation) < 0:
+        circuit.x(0)
+        rotation = np.hstack([rotation[:, :1], -rotation[:, 1:]])
     for mode, angle in reversed(givens_angles(rotation)):
-        if mode % 2:
-            circuit.rxx(angle, mode // 2, mode // 2 + 1)
-        else:
-            circuit.rz(angle, mode // 2)
+        _append_mode_rotation(circuit, mode, angle)
     return circuit
+
+
+@lru_cache(maxsize=256)
+def mode_shift_circuit(num_qubits: int, steps: int) -> QuantumCircuit:
+    """Return the Clifford matchgate whose rotation is a `mode_shift`. It must not be changed."""
+    circuit = QuantumCircuit(num_qubits)
+    for wrapping in reversed(range(steps)):
+        for mode in range(wrapping, wrapping + 2 * num_qubits - steps):
+            _append_mode_rotation(circuit, mode, -np.pi / 2)
+    return circuit
+
+
+def _append_mode_rotation(circuit: QuantumCircuit, mode: int, angle: float) -> None:
+    if mode % 2:
+        circuit.rxx(angle, mode // 2, mode // 2 + 1)
+    else:
+        circuit.rz(angle, mode // 2)
 
 
 def evolution_circuit(hamiltonian: SparsePauliOp) -> QuantumCircuit:

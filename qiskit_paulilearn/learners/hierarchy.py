@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any, Unpack
 
+from qiskit_paulilearn.algebra.binary import to_vectors
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import (
@@ -10,12 +11,13 @@ from qiskit_paulilearn.algorithms.costs import (
     ECHO_SHOTS,
     Cost,
     clifford_cost,
-    matchgate_cost,
     plain_cost,
-    sparse_cost,
 )
 from qiskit_paulilearn.algorithms.hierarchy import clifford_level, learn_level, matchgate_level
+from qiskit_paulilearn.algorithms.matchgate import rotation_cost
+from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.algorithms.sewing import ErrorBudget
+from qiskit_paulilearn.algorithms.sparse import terms_cost
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
@@ -80,12 +82,15 @@ def learn_matchgate_hierarchy(
     call = Call("learn_matchgate_hierarchy", unitary, options)
     n, level = call.num_qubits, whole_number("level", level, 1, _MAX_LEVEL)
     _check_size(n, level, first_dense_level=3)
-    generators = GeneratingSet.majorana(n)
+    generators, protocol = GeneratingSet.majorana(n), protocol_for(call.options.algorithm)
 
     def cost(goal: Goal, max_power: int) -> Cost:
         for _ in range(level - 2):
             goal = ErrorBudget(generators, goal, dense=True).image_goal
-        total = matchgate_cost(n, goal) if level > 1 else sparse_cost(2 * n, goal)
+        if level == 1:
+            total = terms_cost(protocol, to_vectors(generators.paulis), 0, goal, max_power)
+        else:
+            total = rotation_cost(protocol, n, goal, max_power >> level - 2)
         for _ in range(level - 2):
             total = total.on_images(2 * n)
         return total.scaling(_SCALING)

@@ -4,10 +4,9 @@ from functools import partial
 from typing import Any, Unpack
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.costs import matchgate_cost
-from qiskit_paulilearn.algorithms.matchgate import (
-    learn_rotation,
-)
+from qiskit_paulilearn.algorithms.costs import Cost
+from qiskit_paulilearn.algorithms.matchgate import learn_rotation, modes_cost, rotation_cost
+from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.algorithms.sewing import in_either_order
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.execution.driver import Task
@@ -21,22 +20,27 @@ def learn_matchgate(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnRe
     """Learn M, M·C or C·M, for a matchgate M of either parity and a Clifford C, in whichever order.
 
     The images of the 2n Majoranas are real combinations of the same 2n anticommuting Paulis. Those
-    Paulis give C and the coefficients give M, so that the result is an n-qubit circuit and costs
-    O(n⁴/ε²) queries. The paper sews the images instead.
+    Paulis give C, and Bell samples of powers of what is left give M, so that the result is an
+    n-qubit circuit and costs O(n³/ε) queries. ``algorithm="paper"`` takes M from the images too,
+    with O(n⁴/ε²).
 
     Args:
-        unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle` with an inverse.
+        unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`. An oracle with no
+            inverse is learned as M alone, which ``algorithm="paper"`` cannot do.
 
     Raises:
-        PromiseViolationError: The images are not of that form in either direction.
+        PromiseViolationError: The unitary is seen not to have that form.
     """
     call = Call("learn_matchgate", unitary, options)
-    n = call.num_qubits
+    n, protocol = call.num_qubits, protocol_for(call.options.algorithm)
+    uses_images = call.box.has_inverse or not protocol.amplifies_sums
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-        return in_either_order(partial(learn_rotation, box, goal, context), False, goal, context)
+        learn = partial(learn_rotation, box, goal, context)
+        return in_either_order(learn, False, goal, context) if uses_images else learn()
 
-    plan = Plan(
-        Needs(2 * n, 2, inverse=True), lambda goal, _: matchgate_cost(n, goal).scaling("O(n⁷/ε²)")
-    )
-    return call.learn(plan, algorithm)
+    def cost(goal: Goal, max_power: int) -> Cost:
+        total = rotation_cost(protocol, n, goal, max_power)
+        return total.plus(modes_cost(n)) if uses_images else total
+
+    return call.learn(Plan(Needs(2 * n, 1 + uses_images, inverse=uses_images), cost), algorithm)

@@ -3,14 +3,10 @@
 from functools import partial
 from typing import Any, Unpack
 
-from qiskit_paulilearn.algorithms.context import (
-    Goal,
-)
-from qiskit_paulilearn.algorithms.costs import Cost, sparse_cost
-from qiskit_paulilearn.algorithms.sparse import (
-    MAX_TERMS,
-    learn_terms,
-)
+from qiskit_paulilearn.algorithms.context import Goal
+from qiskit_paulilearn.algorithms.costs import Cost
+from qiskit_paulilearn.algorithms.protocols import protocol_for
+from qiskit_paulilearn.algorithms.sparse import learn_terms, promised_cost
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.results.result import LearnResult
@@ -21,11 +17,14 @@ from qiskit_paulilearn.validation import whole_number
 def learn_sparse(
     unitary: Any, s: int, *, use_inverse: bool = False, **options: Unpack[LearnerKeywords]
 ) -> LearnResult:
-    """Learn a unitary with at most s Pauli terms, with O(s²/ε²) queries, however large their span.
+    """Learn a unitary with at most s Pauli terms, however large their span.
 
     The estimate is rounded to a unitary if its terms anticommute, if they commute and it is
     Hermitian, or if their span is small. Otherwise the result's `is_unitary` is false, and
     `to_circuit` gives a circuit with ancillas for the estimate's polar factor.
+
+    Anticommuting terms take O(s/ε) queries, and a span of dimension k up to 10 takes O(2^k/ε).
+    Any other support, ``metric="frobenius"`` and ``algorithm="paper"`` take O(s²/ε²).
 
     Args:
         unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.
@@ -45,7 +44,7 @@ def learn_sparse(
     n, use_inverse = call.num_qubits, bool(use_inverse)
 
     def cost(goal: Goal, max_power: int) -> Cost:
-        return sparse_cost(min(s, 4**n, MAX_TERMS), goal).scaling("O(s²/ε²)", "Ω(s/ε)")
+        return promised_cost(protocol_for(call.options.algorithm), n, s, goal, max_power)
 
     plan = Plan(Needs(2 * n, inverse=use_inverse), cost, {"s": s, "use_inverse": use_inverse})
     return call.learn(plan, partial(learn_terms, s, use_inverse=use_inverse))

@@ -66,17 +66,12 @@ class SparseDesign:
             forms = np.concatenate([forms, more])
         return cls(support, pivots, varying, forms, weights)
 
-    def populations(self, samples: Outcomes) -> np.ndarray:
-        """Count how often each string of the support came up."""
-        counts = dict(zip(map(bytes, samples.bits), samples.counts.tolist(), strict=True))
-        return np.array([counts.get(bytes(string), 0) for string in self.support])
-
     def estimate(
         self, plain: Outcomes, interfered: Sequence[Outcomes], rng: np.random.Generator
     ) -> StateEstimate:
         """Return the top eigenvector of the estimated density matrix, with its error."""
-        populations = self.populations(plain) / plain.shots
-        density = np.diag(populations).astype(complex)
+        diagonal = populations(self.support, plain) / plain.shots
+        density = np.diag(diagonal).astype(complex)
         for weights, samples in zip(self.weights, interfered, strict=True):
             density += weights * sum(
                 (signs.T * rates) @ signs for signs, rates in self._signs(samples)
@@ -85,7 +80,7 @@ class SparseDesign:
         state, weight = vectors[:, -1], max(float(values[-1]), 1e-3)
 
         # Each shot moves density·state by a known vector, whose covariance gives the error's.
-        covariance = _covariance([(np.diag(state), populations)]) / plain.shots
+        covariance = _covariance([(np.diag(state), diagonal)]) / plain.shots
         for weights, samples in zip(self.weights, interfered, strict=True):
             pull = (weights * state).T
             shifts = ((signs * (signs @ pull), rates) for signs, rates in self._signs(samples))
@@ -105,6 +100,12 @@ class SparseDesign:
             inside = (chunk.bits[:, fixed] == self.support[0, fixed]).all(axis=1)
             parities = matmul(chunk.bits[:, self.varying], self.support[:, self.varying].T)
             yield 1.0 - 2 * parities, chunk.counts * inside / samples.shots
+
+
+def populations(support: np.ndarray, samples: Outcomes) -> np.ndarray:
+    """Count how often each string of a support came up."""
+    counts = dict(zip(map(bytes, samples.bits), samples.counts.tolist(), strict=True))
+    return np.array([counts.get(bytes(string), 0) for string in support])
 
 
 _Pairs = tuple[np.ndarray, np.ndarray]
