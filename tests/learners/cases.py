@@ -41,5 +41,6 @@ FORWARD_ONLY = [
     pl.learn_pauli_dimension,
     pl.learn_junta,
     pl.learn_sparse,
+    pl.learn_matchgate,
     pl.learn_coherent_error,
 ]
