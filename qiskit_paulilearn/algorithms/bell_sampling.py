@@ -43,7 +43,7 @@ def sample_spectra(
     *outcomes, reference = yield from sample(circuits, NOISY_SHOTS)
     spectra = []
     for box, samples in zip(boxes, outcomes, strict=True):
-        rows, hidden = credible_samples(samples, reference, box.num_queries)
+        rows, hidden = credible_samples(samples, reference, box.num_queries, context.stray_rate)
         spectra.append(Spectrum(samples.bits[rows], samples.counts[rows], samples.shots, hidden))
     return spectra
 

@@ -18,7 +18,7 @@ from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.execution.meter import Meter
 from qiskit_paulilearn.postprocessing.bounds import round_shots
-from qiskit_paulilearn.postprocessing.noise import Readout
+from qiskit_paulilearn.postprocessing.noise import STRAY_RATE_PER_QUERY, Readout
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel, Model
 from qiskit_paulilearn.results.promise import Promise
@@ -89,6 +89,9 @@ class Context:
         device: The couplers among the unitary's qubits, if it runs on a device.
         executor: Where independent fits may run.
         share: This task's fair share of the budget.
+        qubits: The qubits of the unitary that the run needs. Checks leave the others alone.
+        is_exact: Whether the backend is the default simulator, which cannot be noisy or drift.
+        stray_rate: The most that noise inside one query adds to any one Pauli's probability.
     """
 
     rng: np.random.Generator
@@ -101,6 +104,9 @@ class Context:
     device: DeviceView | None = None
     executor: Executor | None = None
     share: float = 1.0
+    qubits: tuple[int, ...] = ()
+    is_exact: bool = False
+    stray_rate: float = STRAY_RATE_PER_QUERY
 
     @property
     def noisy(self) -> bool:

@@ -36,6 +36,11 @@ class BlackBox:
         return self.gate.num_queries if isinstance(self.gate, Composite) else 1
 
     @property
+    def is_bare(self) -> bool:
+        """Whether the box is one query, with no gate of ours."""
+        return isinstance(self.gate, Query)
+
+    @property
     def has_inverse(self) -> bool:
         """Whether `inverse` is available."""
         return self._invert is not None

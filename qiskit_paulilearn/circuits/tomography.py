@@ -47,7 +47,7 @@ def expectation_circuit(box: BlackBox, state: ProductStates, pauli: Pauli) -> Qu
     """Apply the box to one product state and measure a Pauli, as the parity of all the bits."""
     qubits = [qubit for qubit, _ in pauli_letters(pauli)]
     circuit = QuantumCircuit(box.num_qubits, len(qubits))
-    _prepare(circuit, range(box.num_qubits), state, 0)
+    prepare_product_state(circuit, range(box.num_qubits), state, 0)
     box.append_to(circuit)
     append_basis_change(circuit, pauli)
     circuit.measure(qubits, circuit.clbits)
@@ -64,7 +64,7 @@ def _around(
     circuits = []
     for row in range(len(settings)):
         circuit = empty.copy()
-        _prepare(circuit, qubits, settings.states, row)
+        prepare_product_state(circuit, qubits, settings.states, row)
         circuit.compose(middle, inplace=True, copy=False)
         _rotate(circuit, qubits, settings, row)
         circuit.compose(readout, inplace=True)
@@ -72,9 +72,10 @@ def _around(
     return circuits
 
 
-def _prepare(
+def prepare_product_state(
     circuit: QuantumCircuit, qubits: Sequence[int], states: ProductStates, row: int
 ) -> None:
+    """Take some qubits from 0 to one row of product states."""
     axes, flips = states.axes[row].tolist(), states.flips[row].tolist()
     for qubit, axis, flip in zip(qubits, axes, flips, strict=True):
         if flip:

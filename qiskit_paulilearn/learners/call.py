@@ -3,35 +3,39 @@
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
+from qiskit_paulilearn.algorithms.audit import audited
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.noise_probe import probe_noise
+from qiskit_paulilearn.algorithms.drift import MAX_STIRRED_QUBITS
+from qiskit_paulilearn.algorithms.guard import Guard, Outlook
 from qiskit_paulilearn.algorithms.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,
     DriftWarning,
     InvalidInputError,
-    PromiseViolationError,
     warn,
 )
 from qiskit_paulilearn.execution.adapter import connect
-from qiskit_paulilearn.execution.batches import Usage
+from qiskit_paulilearn.execution.batches import Connection, Usage
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
 from qiskit_paulilearn.execution.meter import Meter, progress_reporter
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.learners.options import LearnerKeywords, Options
-from qiskit_paulilearn.results.promise import sentence
-from qiskit_paulilearn.results.result import LearnResult
+from qiskit_paulilearn.results.promise import Assumption, sentence
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 T = TypeVar("T")
 Result = TypeVar("Result", bound=LearnResult)
+Verdict = TypeVar("Verdict", bound=LearnResult | DimensionCheck)
 
 
 class Needs(NamedTuple):
@@ -89,6 +93,7 @@ class Finished(Generic[T]):
     record: dict[str, Any]
     history: list[tuple[int, float]]
     out_of_budget: bool
+    drift: float = 0.0
 
 
 class Call:
@@ -96,6 +101,7 @@ class Call:
 
     Attributes:
         box: All that the algorithm gets to know of the unitary.
+        placed_like: A flat circuit whose place on the device counts if the unitary has none.
     """
 
     def __init__(self, name: str, unitary: Any, keywords: LearnerKeywords) -> None:
@@ -103,6 +109,7 @@ class Call:
             raise TypeError(f"{name}() got an unexpected keyword argument '{keyword}'")
         self.name, self.options = name, Options(**keywords)
         self._source = unitary if isinstance(unitary, StandIn) else resolve_queries(unitary)
+        self.placed_like: QuantumCircuit | None = None
         if isinstance(self._source, StandIn):
             self.box = self._source.box
         else:
@@ -121,55 +128,36 @@ class Call:
         kind: type[Result] = LearnResult,  # type: ignore[assignment]
     ) -> Result:
         """Run an algorithm and wrap its estimate, warning if that falls short of the goal."""
+        is_outermost = not isinstance(self._source, StandIn)
 
         def at_least_nothing(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
             try:
-                return (yield from algorithm(box, goal, context))
+                estimate = yield from algorithm(box, goal, context)
             except OverBudgetError:
                 return Estimate.nothing(box.num_qubits)
+            if is_outermost and kind is LearnResult and context.noisy and context.protocol.twirls:
+                return (yield from audited(box, estimate, goal, context))
+            return estimate
 
-        finished = self.execute(plan, at_least_nothing)
-        estimate = finished.answer
-        bound = float(min(estimate.error, TRIVIAL_BOUND))
-        converged = bound <= self.options.epsilon
-        if estimate.drift:
-            self.report_drift(estimate.drift, f"the error bound was widened to {bound:.3g}")
-        elif not converged:
-            outcome = f"reached an error bound of {bound:.3g}"
-            self.report_shortfall(outcome, finished, estimate.nonunitarity, estimate.shortfall)
-        queries = finished.record["queries"]
-        return kind(
-            _model=estimate.model,
-            error_bound=bound,
-            _promise=estimate.promise,
-            promise=sentence(estimate.promise),
-            assumptions=tuple(map(str, estimate.promise)),
-            converged=converged,
-            method=estimate.method,
-            structure=estimate.structure,
-            nonunitarity=float(estimate.nonunitarity),
-            misfit=estimate.misfit,
-            history=(
-                *(point for point in finished.history if point[0] < queries),
-                (queries, bound),
-            ),
-            **finished.record,
-        )
+        return self.execute(plan, at_least_nothing, partial(self._result, kind))
 
     def execute(
-        self, plan: Plan, algorithm: Callable[[BlackBox, Goal, Context], Task[T]]
-    ) -> Finished[T]:
-        """Run an algorithm on the backend that the options name."""
+        self,
+        plan: Plan,
+        algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
+        conclude: Callable[[Finished[T]], Verdict],
+    ) -> Verdict:
+        """Run an algorithm on the backend that the options name, and conclude from its answer."""
         options = self.options
         self._check(plan.needs)
         if isinstance(self._source, StandIn):
-            return self._source.take_over(self, plan, algorithm)
+            return conclude(self._source.take_over(self, plan, algorithm))
         limits = {"max_queries": options.max_queries, "max_power": options.max_power}
         settings = {"learner": self.name, **plan.arguments, **options.goal._asdict(), **limits}
         with (
             connect(
                 options.backend,
-                self._source,
+                self._source.placed_like(self.placed_like),
                 seed=options.seed,
                 settings=settings,
                 protocol=CURRENT[options.algorithm],
@@ -180,31 +168,81 @@ class Call:
             # The matrices here are small, and threads would spend their time waiting on each other.
             threadpool_limits(1, "blas"),
         ):
-            max_qubits = connection.max_qubits or sys.maxsize
-            self.check_width(plan.needs, max_qubits)
+            self.check_width(plan.needs, connection.max_qubits or sys.maxsize)
             meter = Meter(connection, options.max_queries, report)
-            rng = np.random.default_rng([connection.seed, 0])
-            max_power = options.max_power or sys.maxsize
-            protocol = protocol_for(options.algorithm, connection.protocol)
-            context = Context(
-                rng,
-                max_power,
-                max_qubits,
-                None,
-                meter,
-                meter.record,
-                protocol,
-                connection.device,
-                connection.executor,
-            )
-            if plan.checks_itself and protocol.self_calibrates:
-                task = algorithm(self.box, options.goal, context)
+            context = self._context(plan, connection, meter)
+            if plan.checks_itself and context.protocol.self_calibrates:
+                answer, drift = drive(algorithm(self.box, options.goal, context), meter.run), 0.0
             else:
-                width = plan.needs.width
-                task = _allowing_for_noise(algorithm, self.box, options.goal, context, width)
-            answer = drive(task, meter.run)
+                outlook = self.outlook(plan, connection.noise == "expected")
+                guard = Guard(algorithm, self.box, options.goal, context, outlook)
+                answer, drift = drive(guard.run(), meter.run), guard.drift
             record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
-        return Finished(answer, record, meter.history, meter.exhausted)
+            result = conclude(Finished(answer, record, meter.history, meter.exhausted, drift))
+            connection.store_result(result)
+        return result
+
+    def outlook(self, plan: Plan, expects_noise: bool) -> Outlook:
+        """Return what is known of a run before its first shot."""
+        max_power = self.options.max_power or sys.maxsize
+        # The powers of a wide unitary spread too far to show anything, unless its span is small.
+        is_narrow = len(plan.needs.qubits or range(self.num_qubits)) <= MAX_STIRRED_QUBITS
+        power = max_power if is_narrow or plan.core else 1
+        return Outlook(
+            plan.needs.width,
+            lambda: plan.cost(self.options.goal, max_power).queries,
+            power,
+            expects_noise,
+        )
+
+    def _context(self, plan: Plan, connection: Connection, meter: Meter) -> Context:
+        device = connection.device
+        unusable = device.unusable if device else ()
+        usable = tuple(qubit for qubit in range(self.num_qubits) if qubit not in unusable)
+        return Context(
+            np.random.default_rng([connection.seed, 0]),
+            self.options.max_power or sys.maxsize,
+            connection.max_qubits or sys.maxsize,
+            None,
+            meter,
+            meter.record,
+            protocol_for(self.options.algorithm, connection.protocol),
+            device,
+            connection.executor,
+            qubits=tuple(sorted(plan.needs.qubits or usable)),
+            is_exact=connection.noise == "none",
+        )
+
+    def _result(self, kind: type[Result], finished: Finished[Estimate]) -> Result:
+        estimate = finished.answer
+        drift, promise = estimate.drift + finished.drift, estimate.promise
+        bound = float(min(estimate.error + finished.drift, TRIVIAL_BOUND))
+        converged = bound <= self.options.epsilon
+        if drift:
+            remark = "Drift was seen, and the bound includes that much."
+            promise += (Assumption(f"moved by at most {drift:.2g} in the run", remark=remark),)
+            self.report_drift(drift, f"the error bound was widened to {bound:.3g}")
+        elif not converged:
+            outcome = f"reached an error bound of {bound:.3g}"
+            self.report_shortfall(outcome, finished, estimate.nonunitarity, estimate.shortfall)
+        queries = finished.record["queries"]
+        return kind(
+            _model=estimate.model,
+            error_bound=bound,
+            _promise=promise,
+            promise=sentence(promise),
+            assumptions=tuple(map(str, promise)),
+            converged=converged,
+            method=estimate.method,
+            structure=estimate.structure + ", under drift" * bool(drift),
+            nonunitarity=float(estimate.nonunitarity),
+            misfit=estimate.misfit,
+            history=(
+                *(point for point in finished.history if point[0] < queries),
+                (queries, bound),
+            ),
+            **finished.record,
+        )
 
     def check_width(self, needs: Needs, max_qubits: int) -> None:
         """Refuse a backend that is too narrow."""
@@ -256,25 +294,6 @@ class Call:
                 f"{self.name} needs {power} queries in one circuit, and max_power is "
                 f"{self.options.max_power}. Raise max_power."
             )
-
-
-def _allowing_for_noise(
-    algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
-    box: BlackBox,
-    goal: Goal,
-    context: Context,
-    width: int,
-) -> Task[T]:
-    """Run an algorithm, and again if what refuted its promise turns out to be faint noise."""
-    readout = yield from probe_noise(box.num_qubits, width)
-    try:
-        return (yield from algorithm(box, goal, replace(context, readout=readout)))
-    except PromiseViolationError:
-        if readout or not (
-            readout := (yield from probe_noise(box.num_qubits, width, thorough=True))
-        ):
-            raise
-    return (yield from algorithm(box, goal, replace(context, readout=readout)))
 
 
 def record_of(

@@ -40,7 +40,7 @@ def estimate_cost(
     gates = resolve_queries(unitary)
     box = BlackBox.unknown(gates.num_qubits, has_inverse=gates.inverse is not None)
     call, plan = plan_of(lambda oracle: learner(oracle, *args, **kwargs), box)
-    query = preview_query(call.options.backend, gates)
+    query = preview_query(call.options.backend, gates.placed_like(call.placed_like))
     call.check_width(plan.needs, query.max_qubits or sys.maxsize)
     cost = plan.cost(call.options.goal, call.options.max_power or sys.maxsize)
     return CostEstimate(

@@ -7,10 +7,10 @@ import numpy as np
 
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
-from qiskit_paulilearn.algorithms.tester import find_dimension, tolerated_mass
+from qiskit_paulilearn.algorithms.tester import Seen, find_dimension, tolerated_mass
 from qiskit_paulilearn.circuits.bell import amplification_length
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.learners.call import Call, Needs, Plan
+from qiskit_paulilearn.learners.call import Call, Finished, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.results.result import DimensionCheck
 from qiskit_paulilearn.validation import whole_number
@@ -26,6 +26,9 @@ def check_pauli_dimension(
     unitaries is rejected with probability 1 - δ. In Frobenius distance, the default here, that
     takes O(k/ε²) queries, or O(k·log k/ε) with the inverse. The other metrics see a change to a
     single basis state, and so cost 2^n times more, or the square root of that with the inverse.
+
+    On a noisy backend it accepts only what it can prove. If noise may hide more weight than ε
+    allows, it warns, and the verdict is neither `accepted` nor `converged`.
 
     Args:
         unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.
@@ -53,12 +56,19 @@ def check_pauli_dimension(
         shots = (k + 1) * np.ceil(tail / np.log(10))
         return Cost(shots * length, shots, k + 1, length, "O(k·log k/ε)")
 
+    def conclude(finished: Finished[Seen]) -> DimensionCheck:
+        dimension, complete, hidden, is_blind = finished.answer
+        converged = (complete or dimension > k) and not finished.drift
+        accepted = dimension <= k and not is_blind
+        if finished.drift:
+            call.report_drift(finished.drift, "its verdict may not hold throughout")
+        elif not converged:
+            outcome = "could not rule out further Pauli terms" + ", and did not accept" * is_blind
+            reason = f"noise may hide a weight of {hidden:.2g}; raise epsilon" * is_blind
+            call.report_shortfall(outcome, finished, hidden, reason)
+        return DimensionCheck(
+            accepted=accepted, k=k, dimension=dimension, converged=converged, **finished.record
+        )
+
     plan = Plan(Needs(2 * n, inverse=use_inverse), cost, {"k": k, "use_inverse": use_inverse})
-    finished = call.execute(plan, partial(find_dimension, k, use_inverse))
-    dimension, complete, hidden = finished.answer
-    converged = complete or dimension > k
-    if not converged:
-        call.report_shortfall("could not rule out further Pauli terms", finished, hidden)
-    return DimensionCheck(
-        accepted=dimension <= k, k=k, dimension=dimension, converged=converged, **finished.record
-    )
+    return call.execute(plan, partial(find_dimension, k, use_inverse), conclude)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import special
 
+from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 STRAY_RATE_PER_QUERY = 0.01
@@ -22,6 +24,11 @@ class Readout:
     falls: np.ndarray
 
     @classmethod
+    def perfect(cls, num_qubits: int) -> Self:
+        """Return a readout with no errors, or with errors that are yet to be filled in."""
+        return cls(np.zeros(num_qubits), np.zeros(num_qubits))
+
+    @classmethod
     def from_references(cls, zeros: Outcomes, ones: Outcomes) -> Self:
         """Estimate the rates from all qubits prepared in 0, and all in 1."""
         # The correction diverges as a qubit's readout nears a coin toss.
@@ -36,6 +43,11 @@ class Readout:
             frequencies = (inverse @ split).reshape(frequencies.shape)
         return frequencies
 
+    def correct_rates(self, rates: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
+        """Undo the readout errors in the chances that each of some qubits (last axis) reads 1."""
+        rises, falls = self.rises[list(qubits)], self.falls[list(qubits)]
+        return np.asarray((rates - rises) / (1 - rises - falls))
+
 
 def updated_infidelity(known: float, seen: float, power: int) -> float:
     """Return the infidelity of one query, after a round at some power has seen `seen` in all.
@@ -48,7 +60,10 @@ def updated_infidelity(known: float, seen: float, power: int) -> float:
 
 
 def credible_samples(
-    samples: Outcomes, reference: Outcomes, num_queries: int
+    samples: Outcomes,
+    reference: Outcomes,
+    num_queries: int,
+    stray_rate: float = STRAY_RATE_PER_QUERY,
 ) -> tuple[list[int], float]:
     """Pick the Bell samples that noise cannot explain.
 
@@ -61,7 +76,7 @@ def credible_samples(
     """
     spill = dict(zip(map(bytes, reference.packed), reference.counts.tolist(), strict=True))
     clean = max(spill.pop(bytes(reference.packed.shape[1]), 0), 1)
-    allowance = STRAY_RATE_PER_QUERY * num_queries * samples.shots
+    allowance = stray_rate * num_queries * samples.shots
 
     def threshold(spilled: float) -> float:
         return float(2 * spilled + allowance + 4 * np.sqrt(spilled + 1))
@@ -74,3 +89,62 @@ def credible_samples(
             credible.append(row)
     worst = max(spill.values(), default=0) / clean * samples.counts[0]
     return credible, min(1.0, threshold(worst) / samples.shots)
+
+
+def weight_outside(
+    span: Subspace, samples: Outcomes, reference: Outcomes, delta: float
+) -> tuple[float, float]:
+    """Return the Pauli weight outside a span, and a margin that it exceeds with chance δ.
+
+    The reference shows how often our own noise moves a sample out of the span. Noise inside the
+    query cannot be told from weight, and counts as such.
+    """
+    seen, own = (o.counts @ ~span.contains(o.bits) / o.shots for o in (samples, reference))
+    variance = (seen + 2 / samples.shots) / samples.shots + own / reference.shots
+    # At worst, noise moves every stray that it touches into the span.
+    contrast = max(1 - 2 * own, 1e-9)
+    margin = -special.ndtri(delta) * np.sqrt(variance) / contrast
+    return float(max(0, seen - own) / contrast), float(margin)
+
+
+def odd_share(swap_tests: Sequence[Outcomes]) -> float:
+    """Return the share of shots of `swap_test_circuits` that two equal pure states never give."""
+    odd = [o.counts @ (np.logical_and(*np.hsplit(o.bits, 2)).sum(axis=1) % 2) for o in swap_tests]
+    return float(sum(odd) / sum(o.shots for o in swap_tests))
+
+
+def pulse_errors(
+    trains: Sequence[tuple[int, Outcomes]], readout: Readout, qubits: Sequence[int]
+) -> np.ndarray:
+    """Return the angle by which a quarter turn of each qubit errs, from `pulse_circuits`.
+
+    A train that is too short shows nothing, and one that has gone round shows too little.
+    """
+    angles = np.zeros(len(qubits))
+    for length, samples in trains:
+        bias = np.abs(2 * readout.correct_rates(samples.rates(), qubits) - 1)
+        contrast = 1 - readout.rises[list(qubits)] - readout.falls[list(qubits)]
+        doubt = 1 / (contrast * np.sqrt(samples.shots))
+        shown = np.where(bias > 4 * doubt, np.arcsin(np.minimum(bias, 1)), 0)
+        angles = np.maximum(angles, shown / length)
+    return angles
+
+
+def disturbances(
+    flips: np.ndarray, ones: np.ndarray, shots: float, readout: Readout, qubits: Sequence[int]
+) -> np.ndarray:
+    """Return the infidelity of each of some qubits that should be idle, or 0 if none is proven.
+
+    Args:
+        flips: What each qubit (column) should read in each setting (row).
+        ones: How often it read 1.
+        shots: The shots of all settings together.
+        readout: The measured readout errors.
+        qubits: The qubits.
+    """
+    rates = ones * len(ones) / shots
+    wrong = np.where(flips, -1, 1) * (readout.correct_rates(rates, qubits) - flips)
+    # The readout's own calibration is about as uncertain as 16,000 shots.
+    doubt = np.sqrt(np.abs(rates - flips).mean(axis=0) * (1 / shots + 1 / 16_000))
+    # A Pauli error flips two bases of three, and the pulses around the query flip a few shots too.
+    return np.asarray(1.5 * wrong.mean(axis=0) * (wrong.mean(axis=0) > 0.001 + 4 * doubt))

@@ -1,0 +1,181 @@
+"""Watching for drift: a few circuits of our own go along with an algorithm's, again and again."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.algorithms.context import Context
+from qiskit_paulilearn.algorithms.relay import relay
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.circuits.references import sentinel_circuit
+from qiskit_paulilearn.errors import SimulationLimitError
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+T = TypeVar("T")
+
+ALARM, SUSPICION = 1e-4, 0.03
+"""How rarely a steady device may look like one that drifts, and like one worth another look."""
+
+MAX_STIRRED_QUBITS = 5
+_NOISY_POWER, _NOISY_SHOTS = 24, 192
+_QUIET_SHARE, _QUIET_SHOTS = 0.03, 8
+_BUDGET_SHARE = 0.04
+
+
+class Rung(NamedTuple):
+    """Some sentinels of one power, and the shots of each in one look."""
+
+    power: int
+    count: int
+    shots: int
+
+    @property
+    def queries(self) -> int:
+        """What one look at them costs."""
+        return self.power * self.count * self.shots
+
+
+def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
+    """Return one look at a device. The lower powers serve where noise or drift blurs the top."""
+    top = min(_NOISY_POWER, max_power)
+    counts: dict[int, int] = defaultdict(int)
+    for power, count in ((top, 8), (max(1, top // 4), 4), (1, 2)):
+        counts[power] += count
+    each = sum(power * count for power, count in counts.items())
+    shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * budget / each))
+    return [Rung(power, count, shots) for power, count in counts.items() if shots >= _QUIET_SHOTS]
+
+
+def quiet_rung(max_power: int, epsilon: float, queries: float) -> Rung | None:
+    """Return the deepest useful sentinels that a small share of a run's queries pays for."""
+    allowed = _QUIET_SHARE * queries / 4
+    power = int(min(max_power, max(1, 0.4 / epsilon), allowed / _QUIET_SHOTS))
+    return Rung(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
+
+
+@dataclass
+class _Sentinel:
+    circuit: QuantumCircuit
+    rung: Rung
+    looks: dict[int, Outcomes] = field(default_factory=dict)
+
+
+class DriftWatch:
+    """Runs the same circuits in several rounds, and compares their outcomes.
+
+    On a device it looks in every round. Where no noise shows, queries are the cost: it looks at the
+    start, at the end, and whenever the run has grown enough to pay for deeper sentinels.
+
+    Args:
+        box: The unitary.
+        max_power: The most queries in a sentinel.
+        epsilon: The accuracy of the run.
+        expected: The queries that the algorithm is expected to make.
+        context: The run, with randomness that the algorithm does not share.
+    """
+
+    def __init__(
+        self,
+        box: BlackBox,
+        max_power: int,
+        epsilon: float,
+        expected: float,
+        context: Context,
+    ) -> None:
+        self._box, self._qubits, self._context = box, context.qubits, context
+        self._max_power, self._epsilon = max_power, epsilon
+        self._budget = context.meter.max_queries or float("inf")
+        self._expected, self._spent = min(expected, self._budget), 0
+        self._sentinels: list[_Sentinel] = []
+        self._round, self._last_size = 0, 0.0
+        for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
+            self._add(rung)
+
+    def around(self, task: Task[T]) -> Task[T]:
+        """Run a task, with sentinels in its batches."""
+        with self._context.meter.reserving(int(_BUDGET_SHARE * min(self._budget, 2**62))):
+            return (yield from relay(task, self._run))
+
+    def has_drifted(self) -> Task[bool]:
+        """Take what further looks it needs, and give the verdict."""
+        if any(len(s.looks) == 1 or self._round not in s.looks for s in self._sentinels):
+            yield from self._look_alone(1)
+        for _ in range(2):
+            if ALARM < self._steadiness() < SUSPICION:
+                yield from self._look_alone(4)
+        return self._steadiness() <= ALARM
+
+    def size(self, infidelity: float) -> float:
+        """Return how far the unitary moved during the run, erring on the high side."""
+        return drift_size(self._changes(), infidelity)
+
+    def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
+        queries = sum(item.queries for item in batch)
+        outcomes = None
+        if queries and (self._context.noisy or self._grow(self._spent + queries)):
+            outcomes = yield from self._look(batch, 1)
+        if outcomes is None:
+            outcomes = yield batch
+            self._round += 1
+        self._spent += queries
+        return outcomes
+
+    def _grow(self, queries: float) -> bool:
+        """Add sentinels, if the run has become several times larger than when it last did."""
+        size = min(max(self._expected, queries), self._budget)
+        if size < 4 * self._last_size or not (
+            rung := quiet_rung(self._max_power, self._epsilon, size)
+        ):
+            return False
+        if any(sentinel.rung == rung for sentinel in self._sentinels):
+            return False
+        if rung.power > 1 and not self._sentinels:
+            self._add(Rung(1, 2, min(rung.queries // 8, _NOISY_SHOTS)))
+        self._add(rung)
+        self._last_size = size
+        return True
+
+    def _add(self, rung: Rung) -> None:
+        # Stirring would spread a wide unitary until no few bits showed anything of it.
+        may_stir = len(self._qubits) <= MAX_STIRRED_QUBITS and rung.power > 1
+        for index in range(rung.count):
+            stirs = may_stir and index >= 0.35 * rung.count
+            circuit = sentinel_circuit(
+                self._box, self._qubits, rung.power, stirs, self._context.rng
+            )
+            self._sentinels.append(_Sentinel(circuit, rung))
+
+    def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
+        """Run the sentinels with a batch, if the budget and the simulator allow that."""
+        look = [Experiment(s.circuit, scale * s.rung.shots) for s in self._sentinels]
+        if not look or sum(item.queries for item in batch + look) > self._context.meter.remaining:
+            return None
+        try:
+            outcomes = yield batch + look
+        except SimulationLimitError:
+            self._sentinels.clear()
+            return None
+        self._round += 1
+        for sentinel, samples in zip(self._sentinels, outcomes[len(batch) :], strict=True):
+            sentinel.looks[self._round] = samples
+        return outcomes[: len(batch)]
+
+    def _look_alone(self, scale: int) -> Task[None]:
+        if any(sentinel.looks for sentinel in self._sentinels):
+            yield from self._look([], scale)
+
+    def _changes(self) -> dict[int, list[Changes]]:
+        by_power = defaultdict(list)
+        for sentinel in self._sentinels:
+            if len(sentinel.looks) > 1:
+                by_power[sentinel.rung.power].append(Changes.of(sentinel.looks, self._round))
+        return by_power
+
+    def _steadiness(self) -> float:
+        changes = [change for rung in self._changes().values() for change in rung]
+        return steadiness(changes) if changes else 1.0

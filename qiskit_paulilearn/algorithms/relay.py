@@ -1,0 +1,95 @@
+"""Wrapping any algorithm from outside, by changing its batches on their way to the backend."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import islice
+from typing import TypeVar
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.errors import SimulationLimitError
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+T = TypeVar("T")
+
+TWIRLS_PER_BATCH, MAX_TWIRLS_PER_CIRCUIT = 16, 4
+_MIN_TWIRL_SHOTS = 16
+
+
+def relay(task: Task[T], run: Callable[[list[Experiment]], Task[list[Outcomes]]]) -> Task[T]:
+    """Step a task, and have `run` get the outcomes of each of its batches."""
+    try:
+        batch = next(task)
+        while True:
+            try:
+                outcomes = (yield from run(batch)) if batch else []
+            except (OverBudgetError, SimulationLimitError) as refusal:
+                batch = task.throw(refusal)
+            else:
+                batch = task.send(outcomes)
+    except StopIteration as finished:
+        result: T = finished.value
+        return result
+    finally:
+        task.close()
+
+
+def alongside(task: Task[T], extra: list[Experiment], receive: Callable[..., object]) -> Task[T]:
+    """Send some more experiments with a task's first batch, and hand `receive` their outcomes."""
+    waiting = list(extra)
+
+    def run(batch: list[Experiment]) -> Task[list[Outcomes]]:
+        outcomes = yield batch + waiting
+        if waiting:
+            waiting.clear()
+            receive(*outcomes[len(batch) :])
+        return outcomes[: len(batch)]
+
+    return relay(task, run)
+
+
+def twirled(task: Task[T], rng: np.random.Generator) -> Task[T]:
+    """Pauli-twirl the two-qubit gates that a task puts around its queries.
+
+    One experiment is one draw of the twirl. A large batch has enough draws, since each circuit gets
+    its own, and the shots of a small one are split.
+    """
+
+    def run(batch: list[Experiment]) -> Task[list[Outcomes]]:
+        bodies: dict[int, bool] = {}
+        wanted = [item.twirl is None and _entangles(item.circuit, bodies) for item in batch]
+        most = min(MAX_TWIRLS_PER_CIRCUIT, math.ceil(TWIRLS_PER_BATCH / max(1, sum(wanted))))
+        groups = [
+            _draws(item, most, rng) if wants else [item]
+            for item, wants in zip(batch, wanted, strict=True)
+        ]
+        outcomes = iter((yield [item for group in groups for item in group]))
+        return [Outcomes.merge(list(islice(outcomes, len(group)))) for group in groups]
+
+    return relay(task, run)
+
+
+def _draws(item: Experiment, most: int, rng: np.random.Generator) -> list[Experiment]:
+    """Split into equal parts, which share a job and cost no more queries."""
+    limit = max(1, min(most, item.shots // _MIN_TWIRL_SHOTS))
+    parts = max(count for count in range(1, limit + 1) if item.shots % count == 0)
+    seeds = rng.integers(2**62, size=parts).tolist()
+    return [replace(item, shots=item.shots // parts, twirl=seed) for seed in seeds]
+
+
+def _entangles(circuit: QuantumCircuit, bodies: dict[int, bool]) -> bool:
+    """Say whether a circuit has a gate of ours on several qubits. `bodies` remembers the boxes."""
+    for item in circuit.data:
+        if item.name == "composite":
+            body = item.operation.body
+            if id(body) not in bodies:
+                bodies[id(body)] = _entangles(body, bodies)
+            if bodies[id(body)]:
+                return True
+        elif len(item.qubits) > 1 and item.name not in ("barrier", "query", "query_dg"):
+            return True
+    return False

@@ -1,0 +1,104 @@
+"""Whether repeated circuits kept giving the same outcomes, and if not, how far they moved."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+
+_MAX_JOINT_BITS = 5
+# The parities of a random circuit move by about this share of the angle that the unitary moves,
+# when only a part of that angle adds up. It is on the low side, so that sizes come out high.
+_RESPONSE = 0.2
+_SATURATION = 0.45
+_MIN_VISIBILITY = 0.3
+
+
+class Changes(NamedTuple):
+    """How the parities of one circuit's bits changed from look to look.
+
+    Attributes:
+        scores: The steady trend, and then all else, in standard errors: (looks - 1, parities).
+        correlations: Between the parities of one shot.
+        reach: The change that a score of 1 stands for, over the whole run, in the same shape.
+    """
+
+    scores: np.ndarray
+    correlations: np.ndarray
+    reach: np.ndarray
+
+    @classmethod
+    def of(cls, looks: Mapping[int, Outcomes], duration: int) -> "Changes":
+        """Compare two looks or more, given by the round in which each was taken."""
+        parities = [_parities(look.bits) for look in looks.values()]
+        weighted = [
+            (p.T * look.counts, p) for p, look in zip(parities, looks.values(), strict=True)
+        ]
+        shots = np.array([look.shots for look in looks.values()])
+        means = np.array([left.sum(axis=1) for left, _ in weighted]) / shots[:, None]
+        mean = shots @ means / shots.sum()
+        covariance = sum(left @ right for left, right in weighted) / shots.sum()
+        # The addition keeps one rare outcome in a small look from passing for many standard errors.
+        covariance += 2 / shots.min() * np.eye(len(mean)) - np.outer(mean, mean)
+        spread, roots = np.sqrt(covariance.diagonal()), np.sqrt(shots)
+        times = np.array(list(looks))
+        design = np.column_stack([roots, roots * times, np.eye(len(shots))])
+        contrasts, scales = np.linalg.qr(design)
+        scores = contrasts[:, 1:].T @ (roots[:, None] * means) / spread
+        reach = np.full(len(shots) - 1, 2 / np.sqrt(shots.sum()))
+        reach[0] = duration / abs(scales[1, 1])
+        return cls(scores, covariance / np.outer(spread, spread), np.outer(reach, spread))
+
+
+def steadiness(changes: Sequence[Changes]) -> float:
+    """Return the chance that a steady device would show changes as large as these."""
+    trends = [change._replace(scores=change.scores[:1]) for change in changes]
+    scores = np.concatenate([trend.scores[0] for trend in trends])
+    # One qubit of many that drifts is lost in a sum of squares.
+    single = len(scores) * special.erfc(np.abs(scores).max() / np.sqrt(2))
+    return float(min(1, 3 * min(single, _chance_of_squares(trends), _chance_of_squares(changes))))
+
+
+def drift_size(by_power: Mapping[int, Sequence[Changes]], infidelity: float) -> float:
+    """Return a generous estimate of the diamond distance that the unitary moved.
+
+    A high power measures best, until it has gone round: then the next lower one is needed.
+    """
+    size = 0.0
+    for power in sorted(by_power, reverse=True):
+        visibility = (1 - infidelity) ** power
+        if visibility < _MIN_VISIBILITY and power > min(by_power):
+            continue
+        changes = by_power[power]
+        excess = sum(np.sum(c.reach**2 * (c.scores**2 - 1)) for c in changes)
+        doubt = np.sqrt(2 * sum(np.sum(c.reach**4) for c in changes))
+        movement = np.sqrt((max(excess, 0) + doubt) / len(changes)) / max(visibility, 1e-3)
+        # With no repetition, no part of the change is lost.
+        size = max(size, movement / (_RESPONSE * (power if power > 1 else 2)))
+        if movement < _SATURATION:
+            break
+    return float(size)
+
+
+def _chance_of_squares(changes: Sequence[Changes]) -> float:
+    """The tail of a sum of squares of correlated scores, by the χ² with the same three moments."""
+    first, second, third = sum(
+        len(change.scores)
+        * np.sum(np.linalg.eigvalsh(change.correlations)[:, None] ** [1, 2, 3], 0)
+        for change in changes
+    )
+    total = sum(np.sum(change.scores**2) for change in changes)
+    freedom = second**3 / third**2
+    return float(special.chdtrc(freedom, max(0, freedom + (total - first) * second / third)))
+
+
+def _parities(bits: np.ndarray) -> np.ndarray:
+    """The signs of single bits and of pairs: all pairs among a few bits, or else neighbours."""
+    signs, width = 1.0 - 2 * bits, bits.shape[1]
+    if width > _MAX_JOINT_BITS:
+        return np.hstack([signs, signs[:, 1:] * signs[:, :-1]])
+    pairs = [signs[:, [i]] * signs[:, [j]] for i, j in combinations(range(width), 2)]
+    return np.hstack([signs, *pairs])
