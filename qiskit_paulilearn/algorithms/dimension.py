@@ -11,6 +11,7 @@ from qiskit_paulilearn.algorithms.choi_plan import choi_cost
 from qiskit_paulilearn.algorithms.choi_rounds import ChoiRounds
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
+from qiskit_paulilearn.algorithms.noisy_blocks import learn_under_noise
 from qiskit_paulilearn.algorithms.protocols import Protocol, protocol_for
 from qiskit_paulilearn.algorithms.span import ChosenSpan, GrowingSpan, SpanPromise, SpanTracker
 from qiskit_paulilearn.circuits.bell import bell_circuit
@@ -48,7 +49,9 @@ def learn_blocks_in(
     box: BlackBox, span: SpanTracker, goal: Goal, context: Context, use_inverse: bool = False
 ) -> Task[Estimate]:
     """Learn a unitary in a span, by the rounds that suit the protocol and the backend."""
-    if context.protocol.refines_from_choi and span.has_ancillas and not context.noisy:
+    if context.noisy and context.protocol.twirls:
+        return learn_under_noise(box, span, goal, context)
+    if context.protocol.refines_from_choi and span.has_ancillas:
         checks = not isinstance(span, ChosenSpan)
         return ChoiRounds(box, span, goal, context, use_inverse, checks).run()
     return TomographyRounds(box, span, goal, context).run()

@@ -10,7 +10,7 @@ from qiskit_paulilearn.algorithms.context import Context
 from qiskit_paulilearn.algorithms.relay import relay
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.circuits.references import sentinel_circuit
+from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
@@ -18,11 +18,13 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 T = TypeVar("T")
 
-ALARM, SUSPICION = 1e-4, 0.03
-"""How rarely a steady device may look like one that drifts, and like one worth another look."""
+ALARM = 1e-4
+"""How rarely a steady device may look like one that drifts."""
+
+_SUSPICIONS = (0.1, 0.01)
 
 MAX_STIRRED_QUBITS = 5
-_NOISY_POWER, _NOISY_SHOTS = 24, 192
+_NOISY_POWER, _NOISY_SHOTS = 40, 320
 _QUIET_SHARE, _QUIET_SHOTS = 0.03, 8
 _BUDGET_SHARE = 0.04
 
@@ -105,9 +107,9 @@ class DriftWatch:
         """Take what further looks it needs, and give the verdict."""
         if any(len(s.looks) == 1 or self._round not in s.looks for s in self._sentinels):
             yield from self._look_alone(1)
-        for _ in range(2):
-            if ALARM < self._steadiness() < SUSPICION:
-                yield from self._look_alone(4)
+        for suspicion in _SUSPICIONS:
+            if ALARM < self._steadiness() < suspicion:
+                yield from self._look_alone(2)
         return self._steadiness() <= ALARM
 
     def size(self, infidelity: float) -> float:
@@ -141,13 +143,14 @@ class DriftWatch:
         return True
 
     def _add(self, rung: Rung) -> None:
-        # Stirring would spread a wide unitary until no few bits showed anything of it.
-        may_stir = len(self._qubits) <= MAX_STIRRED_QUBITS and rung.power > 1
+        box, qubits, rng = self._box, self._qubits, self._context.rng
         for index in range(rung.count):
-            stirs = may_stir and index >= 0.35 * rung.count
-            circuit = sentinel_circuit(
-                self._box, self._qubits, rung.power, stirs, self._context.rng
-            )
+            # Stirring would spread a wide unitary until no few bits showed anything of it.
+            if len(qubits) > MAX_STIRRED_QUBITS:
+                circuit = clifford_sentinel_circuit(box, qubits, rung.power, rng)
+            else:
+                stirs = rung.power > 1 and index >= 0.35 * rung.count
+                circuit = sentinel_circuit(box, qubits, rung.power, stirs, rng)
             self._sentinels.append(_Sentinel(circuit, rung))
 
     def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
@@ -177,5 +180,4 @@ class DriftWatch:
         return by_power
 
     def _steadiness(self) -> float:
-        changes = [change for rung in self._changes().values() for change in rung]
-        return steadiness(changes) if changes else 1.0
+        return steadiness(list(self._changes().values()))

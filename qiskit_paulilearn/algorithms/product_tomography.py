@@ -38,6 +38,7 @@ MAX_CHECKING_SHOTS = 2**20
 """The most shots, without a budget, for a goal that noise bars or for a mere check."""
 
 _LINEAR_LIMIT = 0.8
+_CHANCE_MISFIT = 1.4
 _MAX_TOP_UPS, _MAX_GROWTH = 3, 32
 
 
@@ -67,7 +68,9 @@ class Tomogram:
     @property
     def floor(self) -> float:
         """The part of the bound that no number of shots would remove."""
-        return 2 * self.faded + self.bias
+        # Error bars that a misfit has widened stop shrinking.
+        stuck = self.error * math.sqrt(max(0, 1 - _CHANCE_MISFIT / max(self.misfit, 1)))
+        return 2 * self.faded + self.bias + stuck
 
 
 def product_shots(a: int, b: int, error: float, delta: float) -> float:
@@ -186,7 +189,7 @@ class ProductTomography:
         def parts(tomogram: Tomogram) -> tuple[float, float]:
             """What more shots would shrink, and what they would not."""
             extra = distance(tomogram.operator) if distance else 0.0
-            chance = min(extra, 0.6 * tomogram.error)
+            chance = min(extra, 0.6 * tomogram.error, tomogram.bound - tomogram.floor)
             return tomogram.bound - tomogram.floor + chance, tomogram.floor + extra - chance
 
         epsilon, best = self._goal.epsilon, known

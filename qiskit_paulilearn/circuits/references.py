@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.settings import ProductStates
+from qiskit_paulilearn.algebra.settings import ProductStates, Settings
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.circuits.tomography import prepare_product_state
+from qiskit_paulilearn.circuits.tomography import prepare_product_state, tomography_circuits
 
 
 def readout_circuit(num_qubits: int, qubits: Sequence[int], value: bool) -> QuantumCircuit:
@@ -104,6 +104,15 @@ def sentinel_circuit(
     box.between(None, turns() if stirs else None, power).append_to(circuit)
     circuit.compose(turns(), inplace=True)
     return _measured(circuit, qubits)
+
+
+def clifford_sentinel_circuit(
+    box: BlackBox, qubits: Sequence[int], power: int, rng: np.random.Generator
+) -> QuantumCircuit:
+    """Repeat the box between random Pauli bases, which leave a wide Clifford easy to simulate."""
+    states, bases = (ProductStates.random(1, len(qubits), rng) for _ in range(2))
+    settings = Settings.along_axes(states, bases.axes)
+    return tomography_circuits(box.between(None, None, power), qubits, settings)[0]
 
 
 def _measured(circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:

@@ -67,7 +67,7 @@ def learn_near_clifford(
     check_promise_size(promise, n, call.options.goal)
 
     def cost(goal: Goal, max_power: int) -> Cost:
-        total = span_cost(promise, n, goal, max_power).plus(
+        total = span_cost(promise, n, goal, max_power, call.options.algorithm).plus(
             plain_cost(1, CHECK_SHOTS).on_images(2 * n)
         )
         return total.scaling("O(2^t·t·n²/ε), for nullity t", "Ω(2^t/ε)")

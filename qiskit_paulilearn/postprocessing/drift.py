@@ -53,13 +53,22 @@ class Changes(NamedTuple):
         return cls(scores, covariance / np.outer(spread, spread), np.outer(reach, spread))
 
 
-def steadiness(changes: Sequence[Changes]) -> float:
-    """Return the chance that a steady device would show changes as large as these."""
-    trends = [change._replace(scores=change.scores[:1]) for change in changes]
-    scores = np.concatenate([trend.scores[0] for trend in trends])
-    # One qubit of many that drifts is lost in a sum of squares.
-    single = len(scores) * special.erfc(np.abs(scores).max() / np.sqrt(2))
-    return float(min(1, 3 * min(single, _chance_of_squares(trends), _chance_of_squares(changes))))
+def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
+    """Return the chance that a steady device would show changes as large as these.
+
+    Each group of circuits is tested apart, so that blind ones do not drown out the others.
+    """
+    if not groups:
+        return 1.0
+    trends = [[change._replace(scores=change.scores[:1]) for change in group] for group in groups]
+    scores = np.concatenate([trend.scores[0] for group in trends for trend in group])
+    chances = [
+        *map(_chance_of_squares, trends),
+        _chance_of_squares([change for group in groups for change in group]),
+        # One qubit of many that drifts is lost in a sum of squares.
+        len(scores) * special.erfc(np.abs(scores).max() / np.sqrt(2)),
+    ]
+    return float(min(1, len(chances) * min(chances)))
 
 
 def drift_size(by_power: Mapping[int, Sequence[Changes]], infidelity: float) -> float:
