@@ -5,13 +5,14 @@ from typing import Any, NoReturn
 
 from qiskit_paulilearn import __version__
 from qiskit_paulilearn.algorithms.protocols import CURRENT
-from qiskit_paulilearn.cli.structures import AMPLIFYING_FLAGS, STRUCTURES
+from qiskit_paulilearn.cli.structures import STRUCTURES, flags_taking
 from qiskit_paulilearn.cli.terminal import PROGRAM
 from qiskit_paulilearn.cli.values import (
     UsageError,
     backend_name,
     file_name,
     natural_number,
+    pair_list,
     qubit_list,
 )
 from qiskit_paulilearn.learners.options import METRICS, Options
@@ -130,6 +131,13 @@ def _add_structure(parser: ArgumentParser) -> None:
             else {"action": "store_const", "const": ()}
         )
         add(structure.flag, dest=structure.flag, help=structure.help, **values)
+    add(
+        "--coupling-map",
+        metavar="A-B,A-B,...",
+        type=pair_list,
+        help=f"couples these pairs of its qubits (with {flags_taking('coupling_map')}; default: as "
+        "the device does)",
+    )
 
 
 def _add_execution(parser: ArgumentParser) -> None:
@@ -166,8 +174,9 @@ def _add_execution(parser: ArgumentParser) -> None:
     add(
         "--use-inverse",
         action="store_true",
+        default=None,
         help=f"search by amplitude amplification: fewer queries, deeper circuits (with "
-        f"{AMPLIFYING_FLAGS})",
+        f"{flags_taking('use_inverse')})",
     )
     add(
         "--dry-run",

@@ -95,10 +95,6 @@ def _run(argv: Sequence[str] | None, arguments: Namespace) -> Status:
 def _learn(arguments: Namespace) -> Report:
     learner, keywords = choose_learner(arguments)
     options = _checked_options(arguments)
-    if arguments.precision is not None:
-        if learner is not pl.learn_coherent_error:
-            raise UsageError("--precision goes only with --target. Use --epsilon otherwise.")
-        keywords["precision"] = arguments.precision
     if learner is pl.check_pauli_dimension:
         outputs.refuse_circuit_outputs(arguments)
     in_use = {

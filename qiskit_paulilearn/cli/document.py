@@ -41,7 +41,12 @@ def _document(report: Report | JobsPending) -> dict[str, Any]:
             {**_located(pauli), "coefficient": coefficient, "standard_error": standard_error}
             for pauli, coefficient, standard_error in report.terms
         ]
-        return {"kind": "coherent error", **common, "error_terms": terms}
+        return {
+            "kind": "coherent error",
+            **common,
+            "error_terms": terms,
+            "unexamined_qubits": report.unexamined_qubits,
+        }
     return {
         "kind": "unitary",
         **common,

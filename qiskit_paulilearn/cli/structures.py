@@ -17,7 +17,7 @@ class Structure(NamedTuple):
         parameters: The learner's keyword for each value of the flag, and its name in the help.
         help: What the flag promises.
         parse: Reads one value.
-        can_amplify: Whether the learner takes ``use_inverse``.
+        takes: Those of the `OPTIONAL_KEYWORDS` that the learner has.
     """
 
     flag: str
@@ -25,11 +25,15 @@ class Structure(NamedTuple):
     parameters: dict[str, str]
     help: str
     parse: Callable[[str], object] = natural_number
-    can_amplify: bool = False
+    takes: tuple[str, ...] = ()
 
 
+OPTIONAL_KEYWORDS = ("use_inverse", "precision", "coupling_map")
+"""Keywords that only some learners have. Each has a flag of the same name."""
+
+_AMPLIFIES = ("use_inverse",)
 STRUCTURES = (
-    Structure("--junta", pl.learn_junta, {"k": "K"}, "acts on at most K qubits", can_amplify=True),
+    Structure("--junta", pl.learn_junta, {"k": "K"}, "acts on at most K qubits", takes=_AMPLIFIES),
     Structure(
         "--junta-qubits",
         pl.learn_junta,
@@ -42,7 +46,7 @@ STRUCTURES = (
         pl.learn_pauli_dimension,
         {"k": "K"},
         "has Pauli dimension at most K",
-        can_amplify=True,
+        takes=_AMPLIFIES,
     ),
     Structure(
         "--blocks",
@@ -51,7 +55,7 @@ STRUCTURES = (
         "is block-diagonal: the first A qubits are inside a block and the next B choose it",
     ),
     Structure(
-        "--sparse", pl.learn_sparse, {"s": "S"}, "has at most S Pauli terms", can_amplify=True
+        "--sparse", pl.learn_sparse, {"s": "S"}, "has at most S Pauli terms", takes=_AMPLIFIES
     ),
     Structure("--clifford", pl.learn_clifford, {}, "is a Clifford"),
     Structure(
@@ -86,16 +90,21 @@ STRUCTURES = (
         {"target": "FILE"},
         "is close to the circuit in FILE: learn its coherent error",
         file_name,
+        takes=("precision", "coupling_map"),
     ),
     Structure(
         "--test-dimension",
         pl.check_pauli_dimension,
         {"k": "K"},
         "may have Pauli dimension at most K: test that, and learn nothing",
-        can_amplify=True,
+        takes=_AMPLIFIES,
     ),
 )
-AMPLIFYING_FLAGS = ", ".join(structure.flag for structure in STRUCTURES if structure.can_amplify)
+
+
+def flags_taking(keyword: str) -> str:
+    """List the structures whose learner has an optional keyword."""
+    return " or ".join(structure.flag for structure in STRUCTURES if keyword in structure.takes)
 
 
 def given_structures(arguments: Namespace) -> dict[str, Structure]:
@@ -120,8 +129,10 @@ def choose_learner(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, 
     chosen = next(iter(given.values()), None)
     if "qubits" in keywords:
         keywords["k"] = len(keywords["qubits"])
-    if arguments.use_inverse:
-        if not (chosen and chosen.can_amplify):
-            raise UsageError(f"--use-inverse goes only with one of {AMPLIFYING_FLAGS}.")
-        keywords["use_inverse"] = True
+    for keyword in OPTIONAL_KEYWORDS:
+        if (value := getattr(arguments, keyword)) is not None:
+            if not (chosen and keyword in chosen.takes):
+                flag = keyword.replace("_", "-")
+                raise UsageError(f"--{flag} goes only with {flags_taking(keyword)}.")
+            keywords[keyword] = value
     return chosen.learner if chosen else pl.learn, keywords

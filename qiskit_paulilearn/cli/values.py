@@ -28,6 +28,14 @@ def qubit_list(text: str) -> list[int]:
         raise ArgumentTypeError(f"'{text}' is not a list of qubits such as 4,1,7") from None
 
 
+def pair_list(text: str) -> list[tuple[int, int]]:
+    """Read pairs of qubit indices, with a hyphen inside each and commas between them."""
+    try:
+        return [(int(a), int(b)) for a, b in (pair.split("-") for pair in text.split(","))]
+    except ValueError:
+        raise ArgumentTypeError(f"'{text}' is not a list of pairs such as 0-1,1-2") from None
+
+
 def file_name(text: str) -> str:
     """Accept a path as it was typed: a ``Path`` would drop the slash that marks a folder."""
     if text in ("", "-"):

@@ -17,6 +17,7 @@ _REWORDINGS = {
     "max_queries": "--max-queries",
     "max_power": "--max-power",
     "physical_qubits": "--physical-qubits",
+    "coupling_map": "--coupling-map",
     "use_inverse": "--use-inverse",
     "Repeat the call": "Repeat the command",
     "repeat this call": "repeat this command",
