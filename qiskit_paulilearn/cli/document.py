@@ -46,6 +46,7 @@ def _document(report: Report | JobsPending) -> dict[str, Any]:
             **common,
             "error_terms": terms,
             "unexamined_qubits": report.unexamined_qubits,
+            "unexamined_pairs": report.unexamined_pairs,
         }
     return {
         "kind": "unitary",

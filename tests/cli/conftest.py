@@ -17,7 +17,7 @@ CIRCUITS = {
     "t.qasm": "qreg q[2]; cx q[0], q[1]; t q[1];",
     "matchgate.qasm": "qreg q[2]; rxx(0.6) q[0], q[1]; rz(0.8) q[0];",
     "measured.qasm": "qreg q[1]; creg c[1]; rx(0.4) q[0]; measure q -> c;",
-    "reset.qasm": "qreg q[1]; reset q[0];",
+    "reset.qasm": "qreg q[1]; h q[0]; reset q[0];",
 }
 
 

@@ -77,6 +77,16 @@ def test_a_coherent_error_is_found(run):
         assert abs(term["coefficient"] - value) < 4 * term["standard_error"] < 0.005
 
 
+def test_the_precision_and_the_couplers_of_a_coherent_error_can_be_set(run, folder):
+    (folder / "idle.qasm").write_text("OPENQASM 2.0; qreg q[5]; U(1, 0, 0) q;")
+    flags = "--precision 0.01 --coupling-map 0-3,4-1 --seed 1 --json"
+    document = run(f"learn idle.qasm --target idle.qasm {flags}").document
+    terms = document["error_terms"]
+    assert {tuple(term["qubits"]) for term in terms if term["qubits"][1:]} == {(0, 3), (1, 4)}
+    assert 0.001 < max(term["standard_error"] for term in terms) <= 0.01
+    assert (document["unexamined_qubits"], len(document["unexamined_pairs"])) == ([], 8)
+
+
 @pytest.mark.parametrize(("k", "accepted"), [(1, False), (2, True)])
 def test_a_dimension_test_gives_its_verdict(run, k, accepted):
     document = run(f"learn turn.qasm --test-dimension {k} --seed 1 --json -o test.json").document
@@ -191,7 +201,7 @@ def test_a_broken_promise_is_explained_with_flags(run):
     [
         ("opaque g a; qreg q[1]; g q;", "", "Define it, or choose a --backend that has it."),
         ("opaque g a; qreg q[1]; g q;", "--clifford", "opaque gate has none. Define every gate,"),
-        ("qreg q[1]; reset q;", "", "Remove it.\n"),
+        ("qreg q[1]; U(1, 0, 0) q; reset q;", "", "Remove it.\n"),
         ("input float a; qubit q; U(a, 0, 0) q;", "", "Give each a value in the file."),
         ("qreg q[1]; U(1, 0, 0) q;", "--sparse 1 --seed 1", "more than --sparse = 1."),
     ],
