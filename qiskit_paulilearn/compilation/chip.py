@@ -103,20 +103,28 @@ class Chip:
         return graph
 
     def connecting_qubits(
-        self, qubits: Sequence[int], pairs: Iterable[Sequence[int]], preferred: Sequence[int]
+        self,
+        qubits: Sequence[int],
+        pairs: Iterable[Sequence[int]],
+        preferred: Sequence[int],
+        *,
+        shortcuts: bool,
     ) -> list[int]:
-        """List the further qubits needed to join each pair, from the preferred ones if possible."""
-        region = list(qubits)
-        graph = self.subgraph(region)
-        for first, second in pairs:
-            self.check_joined(first, second, "The learner must entangle them: choose others.")
-            if rx.has_path(graph, region.index(first), region.index(second)):
+        """List the further qubits needed to join each pair, from the preferred ones if possible.
+
+        With `shortcuts`, list also those of the preferred ones that shorten a pair's path.
+        """
+        region, pool = list(qubits), sorted({*qubits, *preferred})
+        own, wider = self.subgraph(region), self.subgraph(pool)
+        for pair in pairs:
+            self.check_joined(*pair, advice="The learner must entangle them: choose others.")
+            inside = cheapest_path(own, *map(region.index, pair))
+            if inside and not shortcuts:
                 continue
-            for pool in (sorted({*qubits, *preferred}), range(self.graph.num_nodes())):
-                if path := cheapest_path(self.subgraph(pool), *map(pool.index, (first, second))):
-                    region += [pool[node] for node in path if pool[node] not in region]
-                    break
-            graph = self.subgraph(region)
+            path = [pool[node] for node in cheapest_path(wider, *map(pool.index, pair))]
+            if not inside or len(path) < len(inside):
+                region += [q for q in path or cheapest_path(self.graph, *pair) if q not in region]
+                own = self.subgraph(region)
         return region[len(qubits) :]
 
 

@@ -18,7 +18,7 @@ from qiskit_paulilearn.compilation.entanglers import orient, use_fractional
 from qiskit_paulilearn.compilation.isa import check_isa, is_supported
 from qiskit_paulilearn.compilation.layout import choose_ancillas, first_partners
 from qiskit_paulilearn.compilation.pieces import Piece, Placement, Role
-from qiskit_paulilearn.compilation.routing import route
+from qiskit_paulilearn.compilation.routing import Routed, route
 from qiskit_paulilearn.compilation.seating import seat
 from qiskit_paulilearn.compilation.synthesis import (
     PlacedGate,
@@ -154,12 +154,12 @@ class DeviceCompiler(Compiler):
         if self._is_native(placed) and (not role.twirled or wide <= ENTANGLERS):
             return Piece(build_circuit(placed, width))
         fractional = "rzz" in self._target.operation_names and not role.twirled
-        circuit = reduce_cx(expand(gates, len(placement), keep={"rzz"} if fractional else ()))
-        qubits, ends_on = placement, None
-        if self._chip is not None:
-            circuit, qubits, ends_on = route(
-                circuit, placement, self._chip, self._seating.free, role
-            )
+        keep = {"rzz"} if fractional else set()
+        if self._chip is None:
+            routed = Routed(reduce_cx(expand(gates, len(placement), keep)), placement)
+        else:
+            routed = route(gates, keep, placement, self._chip, self._seating.free, role)
+        circuit, qubits, ends_on = routed
         circuit = build_circuit(relabel(placed_gates(circuit), qubits), width, circuit.global_phase)
         if fractional:
             circuit = use_fractional(circuit, self._is_native)

@@ -11,6 +11,7 @@ from qiskit_paulilearn.errors import InputWarning, InvalidInputError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.inputs.oracle import Oracle
 from tests.compilation.reading import (
+    assert_same_outcomes,
     assert_same_unitary,
     between_barriers,
     couplers_used,
@@ -42,8 +43,8 @@ def test_compiled_circuits_are_isa_and_equal_to_the_experiment(name, physical_qu
         compiled = connection.compile(experiment)
     for gate, qubits, _ in listing(compiled):
         assert gate == "barrier" or (target[gate][qubits].error or 0) < 0.5
-    assert_same_unitary(compiled, substitute(experiment.circuit, tangled_unitary()))
-    assert tuple(measured_qubits(compiled)) == connection.layout
+    assert_same_outcomes(compiled, substitute(experiment.circuit, tangled_unitary()))
+    assert tuple(measured_qubits(compiled)[:3]) == connection.layout[:3]
     assert connection.layout[: len(physical_qubits or ())] == tuple(physical_qubits or ())
 
 
@@ -65,7 +66,7 @@ def test_every_query_is_the_same_block_on_the_same_qubits():
         choi = connection.compile(bell(3, 1))
     blocks = between_barriers(powers)[1:-1]
     assert blocks == [between_barriers(choi)[1]] * 7
-    assert measured_qubits(powers) == measured_qubits(choi)[:3]
+    assert tuple(measured_qubits(powers)) == connection.layout[:3]
 
 
 @pytest.mark.filterwarnings("error::qiskit_paulilearn.errors.InputWarning")

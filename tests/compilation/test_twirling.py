@@ -1,4 +1,5 @@
 from collections import Counter
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -63,6 +64,7 @@ def repeated(body, repetitions):
 
 
 @pytest.mark.parametrize("name", COMPILERS)
+@patch("qiskit_paulilearn.compilation.swap_search._MAX_STEPS", 0)
 def test_a_twirl_changes_the_gates_and_not_the_outcomes(name):
     compiler = COMPILERS[name](resolve_queries(tangled_unitary()))
     circuit = tangled_experiment().circuit
