@@ -31,6 +31,7 @@ from qiskit_paulilearn.postprocessing.sparse_state import populations
 from qiskit_paulilearn.results.models import SparseModel
 
 _BASE_ERROR, _SAFE_ARC = 0.4, 1.0
+_MIN_SHOTS = 64
 
 
 class StrayTermsError(Exception):
@@ -88,11 +89,11 @@ def is_sum(support: np.ndarray) -> bool:
 
 def _design(terms: int, unseen: int, delta: float) -> Design:
     """Each figure is a diamond error times the root of the shots."""
-    sampling = 1.1 * (math.sqrt(terms - 1) + 0.6 * math.sqrt(2 * math.log(3 / delta)))
+    sampling = 1.2 * (math.sqrt(terms - 1) + 0.6 * math.sqrt(2 * math.log(3 / delta)))
     total = sampling + 2.2 * math.sqrt(unseen * math.log(3 / delta))
     # Unseen terms need only stay within half a turn, so they may be three times as large.
     scale = min(total / sampling, 3)
-    shots = round_shots((total / (scale * _BASE_ERROR)) ** 2 / 2)
+    shots = round_shots(max(_MIN_SHOTS, (total / (scale * _BASE_ERROR)) ** 2 / 2))
     return Design(Schedule(total / math.sqrt(2 * shots), scale * _SAFE_ARC), 2, shots)
 
 
