@@ -21,10 +21,10 @@ T = TypeVar("T")
 ALARM = 1e-4
 """How rarely a steady device may look like one that drifts."""
 
-_SUSPICIONS = (0.1, 0.01)
+_SUSPICION, _MIN_LOOKS = 0.1, 3
 
 MAX_STIRRED_QUBITS = 5
-_NOISY_POWER, _NOISY_SHOTS = 40, 320
+_NOISY_POWER, _NOISY_SHOTS = 32, 768
 _QUIET_SHARE, _QUIET_SHOTS = 0.03, 8
 _BUDGET_SHARE = 0.04
 
@@ -46,7 +46,7 @@ def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
     """Return one look at a device. The lower powers serve where noise or drift blurs the top."""
     top = min(_NOISY_POWER, max_power)
     counts: dict[int, int] = defaultdict(int)
-    for power, count in ((top, 8), (max(1, top // 4), 4), (1, 2)):
+    for power, count in ((top, 8), (max(1, top // 5), 3), (1, 1)):
         counts[power] += count
     each = sum(power * count for power, count in counts.items())
     shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * budget / each))
@@ -94,7 +94,7 @@ class DriftWatch:
         self._budget = context.meter.max_queries or float("inf")
         self._expected, self._spent = min(expected, self._budget), 0
         self._sentinels: list[_Sentinel] = []
-        self._round, self._last_size = 0, 0.0
+        self._round, self._num_looks, self._last_size = 0, 0, 0.0
         for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
             self._add(rung)
 
@@ -105,11 +105,12 @@ class DriftWatch:
 
     def has_drifted(self) -> Task[bool]:
         """Take what further looks it needs, and give the verdict."""
-        if any(len(s.looks) == 1 or self._round not in s.looks for s in self._sentinels):
+        if self._num_looks < _MIN_LOOKS or not self._context.noisy:
             yield from self._look_alone(1)
-        for suspicion in _SUSPICIONS:
-            if ALARM < self._steadiness() < suspicion:
-                yield from self._look_alone(2)
+        if ALARM < self._steadiness() < _SUSPICION:
+            yield from self._look_alone(2)
+        if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= _MIN_LOOKS:
+            yield from self._look_alone(2)
         return self._steadiness() <= ALARM
 
     def size(self, infidelity: float) -> float:
@@ -164,12 +165,13 @@ class DriftWatch:
             self._sentinels.clear()
             return None
         self._round += 1
+        self._num_looks += 1
         for sentinel, samples in zip(self._sentinels, outcomes[len(batch) :], strict=True):
             sentinel.looks[self._round] = samples
         return outcomes[: len(batch)]
 
     def _look_alone(self, scale: int) -> Task[None]:
-        if any(sentinel.looks for sentinel in self._sentinels):
+        if self._num_looks:
             yield from self._look([], scale)
 
     def _changes(self) -> dict[int, list[Changes]]:
