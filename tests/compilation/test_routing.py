@@ -51,7 +51,7 @@ def bell_sampling(n):
 
 
 @settings(max_examples=12, deadline=None, derandomize=True)
-@given(st.integers(0, 10**6), st.booleans(), st.sampled_from([None, 1]))
+@given(seed=st.integers(0, 10**6), fractional=st.booleans(), twirl=st.sampled_from([None, 1]))
 @patch("qiskit_paulilearn.compilation.swap_search._MAX_STEPS", 32)
 def test_any_experiment_keeps_its_outcomes_and_its_query(seed, fractional, twirl):
     rng = np.random.default_rng(seed)
