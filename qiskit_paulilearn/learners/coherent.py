@@ -32,7 +32,7 @@ from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.encoding import encode_circuit
-from qiskit_paulilearn.validation import distinct_qubits
+from qiskit_paulilearn.validation import checked_couplers, distinct_qubits
 
 
 @shows_options()
@@ -80,7 +80,7 @@ def learn_coherent_error(
     n, intended = call.num_qubits, _checked_target(target, call.num_qubits)
     named = set() if patches is None else _checked_patches(patches, n)
     if coupling_map is not None:
-        named.update(coupled_patches(intended, _checked_couplers(coupling_map, n), range(n)))
+        named.update(coupled_patches(intended, checked_couplers(coupling_map, n), range(n)))
     regions = sorted(named, key=lambda patch: (-len(patch), patch)) or local_patches(intended)
     arguments: dict[str, object] = {"patches": regions, "target": encode_circuit(intended)}
     aim = Aim()
@@ -138,18 +138,6 @@ def _checked_precision(precision: Any) -> float:
     raise InvalidInputError(
         f"precision is {precision!r}. Pass a standard error between 0 and 1, such as 0.001."
     )
-
-
-def _checked_couplers(coupling_map: Any, num_qubits: int) -> list[Patch]:
-    pairs = []
-    if is_listed := isinstance(coupling_map, Iterable):
-        pairs = [distinct_qubits("a pair of coupling_map", p, num_qubits) for p in coupling_map]
-    if not is_listed or any(len(pair) != 2 for pair in pairs):
-        raise InvalidInputError(
-            f"coupling_map is {coupling_map!r}. Pass a CouplingMap or pairs of the unitary's own "
-            "qubits, as in [(0, 1), (1, 2)]."
-        )
-    return pairs
 
 
 def _checked_target(target: Any, num_qubits: int) -> QuantumCircuit:

@@ -97,21 +97,30 @@ def _name_terms(
     numbers: Sequence[int],
     points: dict[int, np.ndarray],
 ) -> None:
-    """Name the largest term of each place, for the first few places."""
+    """Name the largest term of each place, for the first few, where there is most room."""
     names: dict[_Place, str] = {}
     for pauli, size in found:
         letters = sorted((numbers[qubit], letter) for qubit, letter in pauli_letters(pauli))
         name = "·".join(f"{letter.upper()}{qubit}" for qubit, letter in letters)
-        names.setdefault(tuple(qubit for qubit, _ in letters), f"{name} {size:+.4f}")
+        names.setdefault(tuple(qubit for qubit, _ in letters), f"{name}\n{size:+.4f}")
+    taken = np.array(list(points.values()))
+    turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    offsets = np.ptp(taken, axis=0).max(initial=1) / 12 * np.c_[np.cos(turns), np.sin(turns)]
     for place, name in list(names.items())[:_NAMED_TERMS]:
+        centre = np.mean([points[qubit] for qubit in place], axis=0)
+        room = np.linalg.norm((centre + offsets)[:, None] - taken, axis=2).min(axis=1)
+        spot = centre + offsets[np.argmax(room)]
+        taken = np.vstack([taken, spot])
+        ax.update_datalim([spot])
         ax.annotate(
             name,
-            tuple(np.mean([points[qubit] for qubit in place], axis=0)),
-            (12, 12 if len(place) > 1 else -18),
-            textcoords="offset points",
-            fontsize="small",
+            tuple(centre),
+            tuple(spot),
+            ha="center",
+            va="center",
+            fontsize="x-small",
             bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": _EDGE, "alpha": 0.9},
-            arrowprops={"arrowstyle": "-", "color": "0.3", "lw": 0.6},
+            arrowprops={"arrowstyle": "-", "color": "0.3", "lw": 0.6, "shrinkB": 6},
             zorder=4,
         )
 
