@@ -4,8 +4,6 @@ Qiskit's importer evaluates no constants, variables or subroutines, and divides 
 a float, so the program is run by the interpreter in `qasm3`.
 """
 
-import re
-
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 
@@ -17,8 +15,6 @@ from qiskit_paulilearn.inputs.formats.repairs import without_unused_arguments
 
 # The reference parser is pure Python, and some hundred times slower than that of OpenQASM 2.
 MAX_QASM3_CHARACTERS = 2 * 2**20
-
-_NUMBER_OR_QUOTE = re.compile(r"-?\d[\d.]*(?:e[-+]\d+)?|'.*'")
 
 
 def read_qasm3(source: QasmSource) -> QuantumCircuit:
@@ -41,7 +37,10 @@ def read_qasm3(source: QasmSource) -> QuantumCircuit:
             f"{_place(source, interpreter.lines)}: A value here is out of range "
             f"({getattr(error, 'message', error)}). Check how it was computed."
         ) from error
-    _warn_once_a_kind(source, interpreter.remarks)
+    for remarks in interpreter.remarks.values():
+        first, *others = remarks
+        more = f" Lines like it: {len(others):,} more." if others else ""
+        warn(f"{source.at_line(first)}: {remarks[first]}{more}", InputWarning)
     return circuit
 
 
@@ -52,12 +51,3 @@ def _place(source: QasmSource, lines: list[int]) -> str:
     if inner == outer:
         return inner
     return f"{inner}, reached from {outer.removeprefix(inner.rpartition('line')[0])}"
-
-
-def _warn_once_a_kind(source: QasmSource, remarks: dict[int, str]) -> None:
-    kinds: dict[str, list[int]] = {}
-    for line, remark in remarks.items():
-        kinds.setdefault(_NUMBER_OR_QUOTE.sub("", remark), []).append(line)
-    for first, *others in kinds.values():
-        more = f" Lines like it: {len(others):,} more." if others else ""
-        warn(f"{source.at_line(first)}: {remarks[first]}{more}", InputWarning)

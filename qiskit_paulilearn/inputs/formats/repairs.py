@@ -3,7 +3,7 @@
 import re
 
 _DEFINITION = re.compile(
-    r"\bgate\s++(?P<name>\w++)\s*+\((?P<params>[^(){}]*+)\)[^{};]*+\{(?P<body>[^{}]*+)\}"
+    r"\bgate\s++(?P<name>\w++)\s*+\((?P<params>[^(){}]*+)\)[\w\s,]*+\{(?P<body>[^{}]*+)\}"
 )
 _CALL = re.compile(r"\b(?P<name>\w++)\((?P<arguments>[^(){};\n]*+)\)")
 _WORD = re.compile(r"\w+")

@@ -263,9 +263,13 @@ class Evaluator:
         return any(isinstance(part, ast.FunctionCall) for part in parts)
 
     def _size_of(self, node: ast.SizeOf) -> Value:
-        members = elements(self.reference(node.target))
+        members = self.reference(node.target)
         for _ in range(0 if node.index is None else self.size(node.index)):
-            members = elements(_member(members, 0))
+            if not isinstance(members, list):
+                break
+            members = _member(members, 0)
+        if not isinstance(members, list):
+            raise InvalidInputError("sizeof is given no array, or no dimension of one. Check it.")
         return Value("uint", len(members))
 
 

@@ -1,6 +1,7 @@
 """Run a program's statements: blocks, loops, branches and calls."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -23,6 +24,8 @@ from qiskit_paulilearn.inputs.limits import MAX_GATES, check_gate_count, check_n
 _STEPS_A_CALL = 10
 _NOTHING = Value("unknown", "This uses a subroutine that returns no value. Give it a return type.")
 
+# Remarks that differ only in their numbers and quotations are of one kind.
+_PARTICULARS = re.compile(r"-?\d[\d.]*(?:e[-+]\d+)?|'.*'")
 _EXITS = (ast.BreakStatement, ast.ReturnStatement, ast.EndStatement)
 
 _Definition = ast.QuantumGateDefinition | ast.SubroutineDefinition
@@ -45,12 +48,12 @@ class Interpreter:
     Attributes:
         lines: The line of each statement that is being run, from the outermost inwards. After an
             error it still says where that arose.
-        remarks: The first thing that the user should be told of each line.
+        remarks: What the user should be told: of each kind, the first remark on each line.
     """
 
     def __init__(self, program: ast.Program) -> None:
         self.lines: list[int] = []
-        self.remarks: dict[int, str] = {}
+        self.remarks: dict[str, dict[int, str]] = {}
         self._program = program
         self._budget = budget = Budget()
         self._builder = builder = Builder(budget)
@@ -93,7 +96,7 @@ class Interpreter:
         return self._builder.finish()
 
     def _remark(self, text: str) -> None:
-        self.remarks.setdefault(self.lines[-1], text)
+        self.remarks.setdefault(_PARTICULARS.sub("", text), {}).setdefault(self.lines[-1], text)
 
     def _statements(self, statements: Sequence[Any]) -> _Jump | None:
         for node in statements:

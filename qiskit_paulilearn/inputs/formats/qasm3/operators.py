@@ -134,7 +134,9 @@ def _binary(name: str, left: Value, right: Value) -> Value | None:
     if "symbol" in kinds and name in _ARITHMETIC and name != "%":
         if "complex" in kinds:
             return None
-        terms = (as_number(cast(value, Type("float"))) for value in (left, right))
+        terms = (
+            v.data if v.kind == "symbol" else finite(float(as_number(v))) for v in (left, right)
+        )
         return _symbol(_ARITHMETIC[name](*terms), left, right)
     known(left), known(right)
     if "complex" in kinds and name not in ("+", "-", "*", "/", "**", "==", "!="):

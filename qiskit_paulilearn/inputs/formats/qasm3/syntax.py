@@ -1,5 +1,6 @@
 """Parse OpenQASM 3 with the reference parser, widened to what tools write."""
 
+import gc
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -33,6 +34,17 @@ def parse(text: str) -> ast.Program:
     Raises:
         ParseError: The syntax is wrong.
     """
+    # The collector would search the growing tree again and again, and find nothing to free.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return _program(text)
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _program(text: str) -> ast.Program:
     lexer = qasm3Lexer(InputStream(_GATE_WITHOUT_QUBITS.sub(rf"\1 {_NO_QUBIT} {{", text)))
     _raise_errors(lexer)
     stream = CommonTokenStream(lexer)

@@ -209,6 +209,7 @@ REFUSALS = {
     "uint n = -1;": "Declare an int",
     'bit[2] b = "101";': r"bit\[3\] cannot be converted to bit\[2\]",
     "int[1 - 1] n = 0;": "no bits",
+    "rx(sizeof(3)) q[0];": "no array",
     "delay[5] q;": "no unit",
     "for i in [0:1] x q[i];": "'for int i in",
     "h q[0]\nh q[1];": "missing ';'",
