@@ -47,6 +47,8 @@ def expand(
         if operation.name in _ELEMENTARY or operation.name in keep:
             expanded.append((operation, qubits))
             return 0.0
+        if operation.name == "id":
+            return 0.0
         if operation.name == "unitary" and len(qubits) == 2:
             definition = _synthesize_two_qubits(operation.to_matrix())
         else:

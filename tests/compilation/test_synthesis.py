@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate
+from qiskit.circuit import Gate
+from qiskit.circuit.library import DiagonalGate, get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator, SparsePauliOp, random_unitary
 from scipy.linalg import expm
 
@@ -50,3 +51,12 @@ def test_wide_gates_expand_with_their_phase():
     compiled = lowered(circuit)
     assert set(compiled.count_ops()) == {"u", "cx"}
     assert Operator(compiled) == Operator(circuit)
+
+
+def test_every_standard_gate_expands():
+    for gate in get_standard_gate_name_mapping().values():
+        if isinstance(gate, Gate):
+            circuit = QuantumCircuit(4)
+            circuit.append(gate, range(gate.num_qubits))
+            circuit.assign_parameters(np.arange(circuit.num_parameters) + 0.3, inplace=True)
+            assert Operator(lowered(circuit)) == Operator(circuit), gate.name
