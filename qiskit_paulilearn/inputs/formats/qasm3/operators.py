@@ -63,8 +63,10 @@ _COMPLEX_FUNCTIONS: _Table = {
     "real": operator.attrgetter("real"),
     "imag": operator.attrgetter("imag"),
 }
+# Qiskit exports the first three under these names.
+_OTHER_NAMES = {"asin": "arcsin", "acos": "arccos", "atan": "arctan", "mod": "%", "pow": "**"}
 FUNCTIONS = {
-    **dict.fromkeys([*_REAL_FUNCTIONS, "popcount"], 1),
+    **dict.fromkeys([*_REAL_FUNCTIONS, "asin", "acos", "atan", "popcount"], 1),
     **dict.fromkeys(["mod", "pow", "rotl", "rotr"], 2),
 }
 """Each built-in function, with the number of its arguments."""
@@ -83,7 +85,9 @@ def apply(name: str, operands: Sequence[Value]) -> Value:
             check_bit_length(operand.size or 1)
         note = note or operand.note
     try:
-        result = (_unary if len(operands) == 1 else _binary)(name, *operands)
+        result = (_unary if len(operands) == 1 else _binary)(
+            _OTHER_NAMES.get(name, name), *operands
+        )
     except ZeroDivisionError:
         raise InvalidInputError("This divides by zero. Check the divisor.") from None
     except InvalidInputError:
@@ -127,7 +131,6 @@ def _negated(value: Value) -> Value:
 
 
 def _binary(name: str, left: Value, right: Value) -> Value | None:
-    name = {"mod": "%", "pow": "**"}.get(name, name)
     kinds = {left.kind, right.kind}
     if "duration" in kinds:
         return _on_durations(name, known(left), known(right))

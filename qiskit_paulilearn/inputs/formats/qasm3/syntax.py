@@ -103,7 +103,8 @@ class _RaisingListener(ErrorListener):
         self, recognizer: Any, token: Any, line: int, column: int, message: str, error: Any
     ) -> NoReturn:
         if token is None:
-            raise ParseError(line, f"Not valid OpenQASM 3: {message[:80]}. Remove that character.")
+            advice = "Retype that character or, if it is not what you see, save the file as UTF-8."
+            raise ParseError(line, f"Not valid OpenQASM 3: {message[:80]}. {advice}")
         if token.type == Token.EOF:
             raise ParseError(
                 line,

@@ -33,6 +33,7 @@ VALUES = {
     "const int n = 3; const float t = pi / 2**n; t": pi / 8,
     "float tau = 0.5; int i = 2; tau * i + τ + euler": 1 + 2 * pi + e,
     "-2**2 + 2**-1 + 2**3**2 + pow(3, 2)": -4 + 0.5 + 512 + 9,
+    "asin(1) + arcsin(0.5)": 2 * pi / 3,
     "pi / 2**100": pi / 2**100,
     "sqrt(2) * arccos(0) + log(exp(2)) + ceiling(0.2) / 2": sqrt(2) * pi / 2 + 2.5,
     "int n = -7 / 2; int m = -7 % 2; int k = -2.9; 100 * n + 10 * m + k": -312,
