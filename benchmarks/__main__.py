@@ -17,6 +17,7 @@ _ONLY_WHEN_NAMED = {"gst", "exports"}
 _OPTIONAL_MODULES = {
     "chip": ["qiskit_ibm_runtime"],
     "clifft": ["clifft"],
+    "exports": ["braket", "cirq", "pennylane", "pytket"],
     "gst": ["pygsti"],
     "kills": ["qiskit_ibm_runtime"],
     "noise": ["qiskit_ibm_runtime"],
