@@ -21,12 +21,18 @@ T = TypeVar("T")
 ALARM = 1e-4
 """How rarely a steady device may look like one that drifts."""
 
-_SUSPICION, _MIN_LOOKS = 0.1, 3
+MIN_LOOKS = 3
+_SUSPICION = 0.1
 
 MAX_STIRRED_QUBITS = 5
 _NOISY_POWER, _NOISY_SHOTS = 32, 768
 _QUIET_SHARE, _QUIET_SHOTS = 0.03, 8
+_DOUBT_SHOTS, _DOUBT_ROUNDS = 48, 4
 _BUDGET_SHARE = 0.04
+
+
+class MovingTargetError(Exception):
+    """The unitary moves too fast for the accuracy asked for, which a run would chase in vain."""
 
 
 class Rung(NamedTuple):
@@ -94,6 +100,7 @@ class DriftWatch:
         self._budget = context.meter.max_queries or float("inf")
         self._expected, self._spent = min(expected, self._budget), 0
         self._sentinels: list[_Sentinel] = []
+        self._has_stopped, self._doubted_until = False, 0
         self._round, self._num_looks, self._last_size = 0, 0, 0.0
         for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
             self._add(rung)
@@ -103,36 +110,60 @@ class DriftWatch:
         with self._context.meter.reserving(int(_BUDGET_SHARE * min(self._budget, 2**62))):
             return (yield from relay(task, self._run))
 
+    def doubt(self, power: int) -> None:
+        """Look closely for a few rounds, since one at this power has refuted earlier ones."""
+        if self._context.noisy or self._has_stopped:
+            return
+        if not self._doubted_until:
+            top = min(self._max_power, max(8, 2 * power))
+            for rung in dict.fromkeys((top, max(1, top // 4))):
+                self._add(Rung(rung, 4, _DOUBT_SHOTS))
+        self._doubted_until = self._round + _DOUBT_ROUNDS
+
     def has_drifted(self) -> Task[bool]:
         """Take what further looks it needs, and give the verdict."""
-        if self._num_looks < _MIN_LOOKS or not self._context.noisy:
+        if self._has_stopped:
+            return True
+        if self._num_looks < MIN_LOOKS or not self._context.noisy:
             yield from self._look_alone(1)
         if ALARM < self._steadiness() < _SUSPICION:
             yield from self._look_alone(2)
-        if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= _MIN_LOOKS:
+        if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= MIN_LOOKS:
             yield from self._look_alone(2)
         return self._steadiness() <= ALARM
 
     def size(self, infidelity: float) -> float:
         """Return how far the unitary moved during the run, erring on the high side."""
-        return drift_size(self._changes(), infidelity)
+        return drift_size(self._changes(), self._round, infidelity)
 
     def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
         queries = sum(item.queries for item in batch)
         outcomes = None
-        if queries and (self._context.noisy or self._grow(self._spent + queries)):
+        is_due = self._context.noisy or self._round < self._doubted_until
+        if queries and not self._has_stopped and (self._grow(self._spent + queries) or is_due):
             outcomes = yield from self._look(batch, 1)
+            self._stop_a_chase()
         if outcomes is None:
             outcomes = yield batch
             self._round += 1
         self._spent += queries
         return outcomes
 
+    def _stop_a_chase(self) -> None:
+        """Noise ends a run within a few rounds. Without it, only this does."""
+        meter = self._context.meter
+        may_stop = not self._context.noisy and meter.remaining > meter.spent
+        if may_stop and self._steadiness() <= ALARM:
+            self._has_stopped = True
+            raise MovingTargetError
+
     def _grow(self, queries: float) -> bool:
         """Add sentinels, if the run has become several times larger than when it last did."""
         size = min(max(self._expected, queries), self._budget)
-        if size < 4 * self._last_size or not (
-            rung := quiet_rung(self._max_power, self._epsilon, size)
+        if (
+            self._context.noisy
+            or size < 2.5 * self._last_size
+            or not (rung := quiet_rung(self._max_power, self._epsilon, size))
         ):
             return False
         if any(sentinel.rung == rung for sentinel in self._sentinels):
@@ -178,7 +209,7 @@ class DriftWatch:
         by_power = defaultdict(list)
         for sentinel in self._sentinels:
             if len(sentinel.looks) > 1:
-                by_power[sentinel.rung.power].append(Changes.of(sentinel.looks, self._round))
+                by_power[sentinel.rung.power].append(Changes.of(sentinel.looks))
         return by_power
 
     def _steadiness(self) -> float:

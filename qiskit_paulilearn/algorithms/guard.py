@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.drift import DriftWatch
+from qiskit_paulilearn.algorithms.drift import DriftWatch, MovingTargetError
 from qiskit_paulilearn.algorithms.noise_probe import NoiseProbe, query_infidelity
 from qiskit_paulilearn.algorithms.relay import alongside, twirled
 from qiskit_paulilearn.circuits.black_box import BlackBox
@@ -75,6 +75,10 @@ class Guard(Generic[T]):
         while True:
             try:
                 answer = yield from attempt
+            except MovingTargetError:
+                yield from self._allow_for_drift()
+                attempt = self._attempt()
+                continue
             except PromiseViolationError as violation:
                 if (yield from self._is_excused()):
                     attempt = self._attempt()
@@ -119,6 +123,7 @@ class Guard(Generic[T]):
         if context.protocol.watches_drift and not context.is_exact:
             power, queries = self._outlook.sentinel_power, self._outlook.queries()
             self._watch = DriftWatch(self._box, power, self._goal.epsilon, queries, context.child())
+            self._context = replace(context, doubt=self._watch.doubt)
 
     def _attempt(self) -> Task[T]:
         task = self._twirled(self._algorithm(self._box, self._goal, self._context))
@@ -155,9 +160,11 @@ class Guard(Generic[T]):
         if infidelity > context.stray_rate:
             self._context = replace(context, stray_rate=infidelity)
             return True
-        if self.drift:
-            return False
+        return not self.drift and (yield from self._allow_for_drift())
+
+    def _allow_for_drift(self) -> Task[bool]:
+        """If the unitary has moved, settle for an accuracy that its movement does not refute."""
         yield from self._check_drift(0.0)
-        # What a moving unitary refutes is a bound tighter than its movement.
-        self._goal = self._goal._replace(epsilon=max(self._goal.epsilon, min(self.drift, 1.0)))
+        epsilon = max(self._goal.epsilon, min(self.drift / 4, 0.5))
+        self._goal = self._goal._replace(epsilon=epsilon)
         return bool(self.drift)

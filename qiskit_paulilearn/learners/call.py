@@ -62,6 +62,7 @@ class Plan:
         checks_itself: Whether a self-calibrating protocol leaves noise and drift to the algorithm.
         core: For a block learner, the inner and selector qubits of a unitary that uses up the
             promise. They set its cost under noise.
+        max_touched: The most qubits on which such a unitary acts, if the promise says.
     """
 
     needs: Needs
@@ -69,6 +70,7 @@ class Plan:
     arguments: Mapping[str, object] = field(default_factory=dict)
     checks_itself: bool = False
     core: tuple[int, int] | None = None
+    max_touched: int | None = None
 
 
 class StandIn(Oracle, ABC):

@@ -23,15 +23,17 @@ class Changes(NamedTuple):
     Attributes:
         scores: The steady trend, and then all else, in standard errors: (looks - 1, parities).
         correlations: Between the parities of one shot.
-        reach: The change that a score of 1 stands for, over the whole run, in the same shape.
+        reach: The change that a score of 1 stands for, from the first look to the last.
+        duration: The rounds from the first look to the last.
     """
 
     scores: np.ndarray
     correlations: np.ndarray
     reach: np.ndarray
+    duration: int
 
     @classmethod
-    def of(cls, looks: Mapping[int, Outcomes], duration: int) -> "Changes":
+    def of(cls, looks: Mapping[int, Outcomes]) -> "Changes":
         """Compare two looks or more, given by the round in which each was taken."""
         parities = [_parities(look.bits) for look in looks.values()]
         weighted = [
@@ -45,12 +47,13 @@ class Changes(NamedTuple):
         covariance += 2 / shots.min() * np.eye(len(mean)) - np.outer(mean, mean)
         spread, roots = np.sqrt(covariance.diagonal()), np.sqrt(shots)
         times = np.array(list(looks))
+        duration = int(np.ptp(times))
         design = np.column_stack([roots, roots * times, np.eye(len(shots))])
         contrasts, scales = np.linalg.qr(design)
         scores = contrasts[:, 1:].T @ (roots[:, None] * means) / spread
         reach = np.full(len(shots) - 1, 2 / np.sqrt(shots.sum()))
         reach[0] = duration / abs(scales[1, 1])
-        return cls(scores, covariance / np.outer(spread, spread), np.outer(reach, spread))
+        return cls(scores, covariance / np.outer(spread, spread), np.outer(reach, spread), duration)
 
 
 def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
@@ -71,10 +74,11 @@ def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
     return float(min(1, len(chances) * min(chances)))
 
 
-def drift_size(by_power: Mapping[int, Sequence[Changes]], infidelity: float) -> float:
-    """Return a generous estimate of the diamond distance that the unitary moved.
+def drift_size(by_power: Mapping[int, Sequence[Changes]], rounds: int, infidelity: float) -> float:
+    """Return a generous estimate of the diamond distance that the unitary moved in all rounds.
 
-    A high power measures best, until it has gone round: then the next lower one is needed.
+    A high power measures best, until it has gone round: then the next lower one is needed. What
+    was seen between the looks is taken to have gone on before and after them.
     """
     size = 0.0
     for power in sorted(by_power, reverse=True):
@@ -86,7 +90,8 @@ def drift_size(by_power: Mapping[int, Sequence[Changes]], infidelity: float) -> 
         doubt = np.sqrt(2 * sum(np.sum(c.reach**4) for c in changes))
         movement = np.sqrt((max(excess, 0) + doubt) / len(changes)) / max(visibility, 1e-3)
         # With no repetition, no part of the change is lost.
-        size = max(size, movement / (_RESPONSE * (power if power > 1 else 2)))
+        seen = movement / (_RESPONSE * max(power, 2))
+        size = max(size, seen * rounds / min(change.duration for change in changes))
         if movement < _SATURATION:
             break
     return float(size)

@@ -14,6 +14,8 @@ class CostEstimate(Tabular):
         queries: Uses of U and U† over all shots.
         shots: Shots over all circuits.
         num_circuits: Distinct circuits.
+        rounds: Waits for a device's queue.
+        qpu_seconds: The usage that IBM would bill, by its rule of thumb.
         width: The qubits that a backend needs.
         max_power: The most queries in one circuit.
         depth: The layers of gates that the queries of the deepest circuit take.
@@ -32,6 +34,8 @@ class CostEstimate(Tabular):
     layout: tuple[int, ...] | None
     upper_bound: str
     lower_bound: str
+    rounds: int | None = None
+    qpu_seconds: float | None = None
 
     def _rows(self) -> list[tuple[str, str]]:
         deepest = f"power up to {self.max_power:,} and depth up to {self.depth:,}"
@@ -39,6 +43,7 @@ class CostEstimate(Tabular):
             ("Learner", self.learner),
             ("Queries", f"about {self.queries:,}, in {self.shots:,} shots"),
             ("Circuits", f"about {self.num_circuits:,}, on {self.width} qubits, with {deepest}"),
+            *self._device_rows(self.rounds, self.qpu_seconds),
             *self._layout_rows(self.layout),
             ("Upper bound", self.upper_bound),
             ("Lower bound", self.lower_bound),

@@ -1,0 +1,86 @@
+"""What a run costs on a backend that may be noisy: the algorithm's part, and that of the checks."""
+
+import math
+from collections.abc import Callable
+
+from qiskit_paulilearn.algebra.product_bases import num_product_bases
+from qiskit_paulilearn.algorithms.audit import MAX_AUDITED_QUBITS
+from qiskit_paulilearn.algorithms.context import Goal, reachable_error
+from qiskit_paulilearn.algorithms.costs import Cost
+from qiskit_paulilearn.algorithms.drift import MIN_LOOKS, noisy_rungs, quiet_rung
+from qiskit_paulilearn.algorithms.noise_probe import NOISY_SHOTS, READOUT_SHOTS, probe_shots
+from qiskit_paulilearn.algorithms.product_tomography import (
+    MAX_CHECKING_SHOTS,
+    PULSE_SHOTS,
+    SCHEDULE,
+    pilot_error,
+    product_shots,
+    pulse_lengths,
+)
+from qiskit_paulilearn.algorithms.relay import MAX_TWIRLS_PER_CIRCUIT
+
+TYPICAL_INFIDELITY = 0.01
+"""Of a query on a noisy backend that reports no error rates."""
+
+NOISY_BELL_SAMPLING = Cost(NOISY_SHOTS, 2 * NOISY_SHOTS, 2 * MAX_TWIRLS_PER_CIRCUIT, 1)
+
+
+def noisy_blocks_cost(
+    core: tuple[int, int], touched: int, infidelity: float, goal: Goal, max_power: int
+) -> Cost:
+    """Return the cost of fitting a unitary on `touched` qubits that is block-diagonal on a core."""
+    a, b = (touched, 0) if touched <= MAX_AUDITED_QUBITS else core
+    is_audit = (a, b) != core
+    # The pulses, the misfit and the errors outside the span tend to grow with the infidelity.
+    floor = (6 if is_audit else 4) * infidelity
+    target = reachable_error(goal.epsilon, floor) / (1.9 if is_audit else 1.3)
+    fading = max(1 - infidelity, 0.1) ** -2
+    rough = pilot_error(a + b, goal.epsilon)
+    pilot, bases = product_shots(a, b, rough, goal.delta), num_product_bases(a, b)
+    trains = 3 * len(pulse_lengths(goal.epsilon))
+    cost = Cost(pilot, pilot + trains * PULSE_SHOTS, bases + trains, 1)
+    if max_power > 1 and target < rough / 4 and (a + b == 1 or 2 * floor < goal.epsilon):
+        for step in SCHEDULE.steps(target, max_power, rough):
+            shots = product_shots(a, b, step.error, goal.delta) * fading**step.power
+            cost = cost.plus(Cost(step.power * shots, shots, bases, step.power))
+        return cost
+    more = fading * product_shots(a, b, target, goal.delta) - pilot
+    if is_audit or goal.epsilon < 1.5 * floor:
+        more = min(more, MAX_CHECKING_SHOTS)
+    return cost.plus(Cost(more, more, bases, 1)) if more > 0 else cost
+
+
+def noisy_cost(
+    ideal: Callable[[Goal, int], Cost], power: int, infidelity: float, goal: Goal
+) -> Cost:
+    """Return the cost of any other algorithm, which stops where noise does and takes no powers."""
+    floor = 2 * power * infidelity
+    cost = ideal(goal._replace(epsilon=min(1.9, reachable_error(goal.epsilon, floor))), power)
+    fading = max(1 - floor, 0.1) ** -2
+    return cost._replace(queries=fading * cost.queries, shots=fading * cost.shots)
+
+
+def with_probe(cost: Cost, num_qubits: int, *, is_noisy: bool, is_shared: bool) -> Cost:
+    """Add the noise probe, which takes a round of its own unless it shares the first."""
+    mirror = probe_shots(num_qubits)
+    shots = mirror + 2 * (READOUT_SHOTS if is_noisy else mirror)
+    return cost.plus(Cost(0, shots, 3, 0, rounds=0 if is_shared else 1))
+
+
+def with_drift_watch(
+    cost: Cost, max_power: int, epsilon: float, budget: float, *, is_noisy: bool
+) -> Cost:
+    """Add the sentinels: in every round on a device, and else in the first and a closing one."""
+    if is_noisy:
+        rungs = noisy_rungs(max_power, budget)
+        closing = cost.rounds < MIN_LOOKS
+        looks = math.ceil(cost.rounds) + closing
+    else:
+        rung = quiet_rung(max_power, epsilon, min(cost.queries, budget))
+        rungs, closing, looks = [rung] if rung else [], True, 2
+    for rung in rungs:
+        count = looks * rung.count
+        cost = cost.plus(
+            Cost(looks * rung.queries, count * rung.shots, count, rung.power, rounds=0)
+        )
+    return cost._replace(rounds=cost.rounds + (closing and bool(rungs)))
