@@ -11,7 +11,7 @@ import signal
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import suppress
 from itertools import count, product
@@ -28,7 +28,10 @@ from benchmarks.mock_service import MockService
 from qiskit_paulilearn.algorithms.protocols import CURRENT
 from qiskit_paulilearn.execution.local_runner import IdealRunner
 
-STARTS = ("fresh", "resumed", "version 1")
+Kind = tuple[bool, str]
+"""Whether a run is on the mock service, and the checkpoint that it starts from."""
+
+KINDS = tuple(product((False, True), ("fresh", "resumed", "version 1")))
 _MAX_KILLS_IN_A_ROW = 4
 _DEADLINE = 120
 _ADDED_IN_VERSION_2 = ("protocol", "device", "noise", "placement", "account", "losses")
@@ -147,17 +150,17 @@ def in_own_process(function: Callable[..., T], *arguments: object) -> T:
         return pool.submit(function, *arguments).result()
 
 
-def kill_at_random(kills_of_each: int) -> dict[tuple[bool, str], Counter[str]]:
-    """Kill runs of each start, on the mock service and off it, and finish every one.
+def kill_at_random(kills_of_each: int, kinds: Iterable[Kind] = KINDS) -> dict[Kind, Counter[str]]:
+    """Kill runs of each kind, and finish every one.
 
     Returns:
-        For each pair (queued, start): the "kills", the "runs" that they fell on, the jobs that were
+        For each kind: the "kills", the "runs" that they fell on, the jobs that were
         "repeated", and the runs whose result was "changed".
     """
     rng, tallies = np.random.default_rng(0), {}
     with TemporaryDirectory() as root:
         folders = (Path(root, str(number)) for number in count())
-        for queued, start in product((False, True), STARTS):
+        for queued, start in kinds:
             tally = tallies[queued, start] = Counter()
             origin, expected = prepare(folders, queued, start)
             reference = origin.copy(next(folders))

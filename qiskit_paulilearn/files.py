@@ -79,7 +79,9 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
             raise InvalidInputError(f"{path} is a folder. Give the path of a file.")
         with path.open("rb") as file:
             # A pipe has no size to ask for, so read just enough to see the limit passed.
-            data = file.read(max_bytes + 1)
+            data = bytearray()
+            while len(data) <= max_bytes and (piece := file.read(2**16)):
+                data += piece
     except FileNotFoundError:
         raise InvalidInputError(f"{path} does not exist. Check the path.") from None
     except OSError as error:
@@ -91,7 +93,7 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
         )
     if not data:
         raise InvalidInputError(f"{path} is empty. Check that it was saved or copied in full.")
-    return data
+    return bytes(data)
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -56,16 +56,23 @@ class _Batch:
         self.width = max(experiment.circuit.num_qubits for experiment in experiments)
         self.missing_shots = [int(experiment.shots) for experiment in experiments]
         self.num_jobs = 0
+        self._queued: list[tuple[int, int, str]] = []
         self._parts: list[list[Outcomes]] = [[] for _ in experiments]
 
     def add(self, job: FinishedJob) -> None:
         self.num_jobs += 1
+        if job.job_id is not None:
+            self._queued.append((-job.pubs[0].shots, job.pubs[0].experiment, job.job_id))
         for pub, outcomes in zip(job.pubs, job.outcomes, strict=True):
             self.missing_shots[pub.experiment] -= pub.shots
             parts = self._parts[pub.experiment]
             parts.append(outcomes)
             if len(parts) > _MAX_UNMERGED_PARTS:
                 parts[:] = [Outcomes.merge(parts)]
+
+    def job_ids(self) -> list[str]:
+        """In the order of planning, since that of arrival differs from run to run."""
+        return [job_id for *_, job_id in sorted(self._queued)]
 
     def outcomes(self) -> list[Outcomes]:
         return [parts[0] if len(parts) == 1 else Outcomes.merge(parts) for parts in self._parts]
@@ -151,6 +158,7 @@ class Connection:
                 self._run_in_queue(self._runner, batch, pending)
             else:
                 self._run_locally(self._runner, batch)
+        self.usage.job_ids += batch.job_ids()
         return batch.outcomes()
 
     def store_result(self, result: LearnResult | DimensionCheck) -> None:
@@ -226,7 +234,5 @@ class Connection:
         self.usage.num_jobs += 1
         self.usage.rounds += batch.num_jobs == 1
         self.usage.qpu_seconds = qpu_seconds(len(self._billed_jobs), self.usage.shots)
-        if job.job_id is not None:
-            self.usage.job_ids.append(job.job_id)
         if batch.on_job is not None:
             batch.on_job()

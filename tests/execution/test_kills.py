@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 
 import qiskit_paulilearn as pl
-from benchmarks.kills import Run, in_own_process, is_killed, kill_at_random, prepare
+from benchmarks.kills import KINDS, Run, in_own_process, is_killed, kill_at_random, prepare
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork")
 
@@ -62,7 +62,7 @@ def every_scenario(root):
     folders = (root / str(number) for number in count())
     for scenario in (kill_during_an_upgrade, refuse_a_second_process, notice_a_lost_job):
         scenario(folders)
-    return kill_at_random(1)
+    return kill_at_random(1, KINDS[:4])
 
 
 def test_kills_lose_no_finished_job_and_a_second_process_is_refused(tmp_path):

@@ -128,6 +128,11 @@ def test_nothing_is_sent_when_a_later_circuit_is_too_deep(service):
     assert not service.jobs
 
 
+def test_jobs_that_finish_out_of_order_give_the_same_run(service):
+    service.on_job = spoiling({0}, ready_at=100)
+    assert learn(service.device()) == unbroken()
+
+
 def test_submissions_are_paced_across_batches(service):
     with opened(service.device()) as connection:
         for _ in range(3):
