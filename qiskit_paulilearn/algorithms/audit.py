@@ -46,7 +46,7 @@ def audited(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> 
         else:
             if is_fitted or measured.error > estimate.error:
                 return measured
-            return estimate
+            return replace(estimate, nonunitarity=measured.nonunitarity, misfit=measured.misfit)
     allowance = 2 * float(np.sqrt(estimate.nonunitarity))
     if not allowance:
         return estimate

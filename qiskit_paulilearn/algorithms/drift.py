@@ -1,20 +1,25 @@
 """Watching for drift: a few circuits of our own go along with an algorithm's, again and again."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algorithms.context import Context
+from qiskit_paulilearn.algebra.settings import ProductStates
+from qiskit_paulilearn.algorithms.context import Context, Estimate
 from qiskit_paulilearn.algorithms.relay import relay
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit
+from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.results.models import BlockModel, MatchgateModel, NearCliffordModel
 
 T = TypeVar("T")
 
@@ -26,8 +31,9 @@ _SUSPICION = 0.1
 
 MAX_STIRRED_QUBITS = 5
 _NOISY_POWER, _NOISY_SHOTS = 32, 768
-_QUIET_SHARE, _QUIET_SHOTS = 0.03, 8
-_DOUBT_SHOTS, _DOUBT_ROUNDS = 48, 4
+_QUIET_SHARE, _QUIET_SHOTS = 0.02, 8
+_DOUBT_SHOTS, _DOUBT_LOOKS = 48, 4
+_ECHO_SHARE, _ECHO_STATES, _ECHO_SHOTS, _ECHO_FAILURES = 0.04, 6, 2, 3
 _BUDGET_SHARE = 0.04
 
 
@@ -66,6 +72,13 @@ def quiet_rung(max_power: int, epsilon: float, queries: float) -> Rung | None:
     return Rung(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
 
 
+class Drift(NamedTuple):
+    """How far the unitary moved, and the χ² of a steady one over its expected value."""
+
+    size: float = 0.0
+    misfit: float = 0.0
+
+
 @dataclass
 class _Sentinel:
     circuit: QuantumCircuit
@@ -77,7 +90,8 @@ class DriftWatch:
     """Runs the same circuits in several rounds, and compares their outcomes.
 
     On a device it looks in every round. Where no noise shows, queries are the cost: it looks at the
-    start, at the end, and whenever the run has grown enough to pay for deeper sentinels.
+    start and the end, when the run has grown enough to pay for deeper sentinels, and closely when
+    something casts doubt.
 
     Args:
         box: The unitary.
@@ -88,94 +102,122 @@ class DriftWatch:
     """
 
     def __init__(
-        self,
-        box: BlackBox,
-        max_power: int,
-        epsilon: float,
-        expected: float,
-        context: Context,
+        self, box: BlackBox, max_power: int, epsilon: float, expected: float, context: Context
     ) -> None:
-        self._box, self._qubits, self._context = box, context.qubits, context
+        self._box, self._context = box, context
         self._max_power, self._epsilon = max_power, epsilon
-        self._budget = context.meter.max_queries or float("inf")
-        self._expected, self._spent = min(expected, self._budget), 0
+        self._budget = context.meter.max_queries or math.inf
+        self._expected = min(expected, self._budget)
         self._sentinels: list[_Sentinel] = []
-        self._has_stopped, self._doubted_until = False, 0
-        self._round, self._num_looks, self._last_size = 0, 0, 0.0
+        # Time is told in jobs, of which a batch takes one for each shot count.
+        self._clock = self._num_looks = self._close_looks = 0
+        self._size_at_last_rung = 0.0
+        self._is_doubted = self._has_stopped = False
         for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
             self._add(rung)
 
     def around(self, task: Task[T]) -> Task[T]:
         """Run a task, with sentinels in its batches."""
-        with self._context.meter.reserving(int(_BUDGET_SHARE * min(self._budget, 2**62))):
+        meter = self._context.meter
+        with meter.reserving(int(_BUDGET_SHARE * (meter.max_queries or 0))):
             return (yield from relay(task, self._run))
 
     def doubt(self, power: int) -> None:
         """Look closely for a few rounds, since one at this power has refuted earlier ones."""
         if self._context.noisy or self._has_stopped:
             return
-        if not self._doubted_until:
+        if not self._is_doubted:
             top = min(self._max_power, max(8, 2 * power))
-            for rung in dict.fromkeys((top, max(1, top // 4))):
-                self._add(Rung(rung, 4, _DOUBT_SHOTS))
-        self._doubted_until = self._round + _DOUBT_ROUNDS
+            for each in dict.fromkeys((top, max(1, top // 4))):
+                self._add(Rung(each, 4, _DOUBT_SHOTS))
+        self._is_doubted, self._close_looks = True, _DOUBT_LOOKS
 
-    def has_drifted(self) -> Task[bool]:
-        """Take what further looks it needs, and give the verdict."""
-        if self._has_stopped:
-            return True
-        if self._num_looks < MIN_LOOKS or not self._context.noisy:
+    def verdict(self, estimate: Estimate | None) -> Task[Drift]:
+        """Take what further looks it needs, and say how far the unitary moved, if it did."""
+        if not self._has_stopped:
+            yield from self._close(estimate)
+            if self._steadiness() > ALARM:
+                return Drift()
+        changes = self._changes()
+        size = drift_size(changes, self._clock, estimate.nonunitarity if estimate else 0.0)
+        scores = np.concatenate([c.scores.ravel() for rung in changes.values() for c in rung])
+        return Drift(size, float(np.mean(scores**2)))
+
+    def _close(self, estimate: Estimate | None) -> Task[None]:
+        if not self._context.noisy:
+            yield from self._put_to_the_test(estimate)
+        elif self._num_looks < MIN_LOOKS:
+            yield from self._look_alone(1)
+        while self._close_looks and self._steadiness() > ALARM:
+            self._close_looks -= 1
             yield from self._look_alone(1)
         if ALARM < self._steadiness() < _SUSPICION:
             yield from self._look_alone(2)
         if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= MIN_LOOKS:
             yield from self._look_alone(2)
-        return self._steadiness() <= ALARM
 
-    def size(self, infidelity: float) -> float:
-        """Return how far the unitary moved during the run, erring on the high side."""
-        return drift_size(self._changes(), self._round, infidelity)
+    def _put_to_the_test(self, estimate: Estimate | None) -> Task[None]:
+        """Add to the last look a few echoes of (U·V†)^p, which are certain if nothing has moved.
+
+        They show in a dozen shots what sentinels would take hundreds to.
+        """
+        spent, rng = self._context.meter.spent, self._context.rng
+        power = 0
+        if (
+            estimate
+            and estimate.error <= self._epsilon
+            and isinstance(estimate.model, BlockModel | NearCliffordModel | MatchgateModel)
+        ):
+            affordable = _ECHO_SHARE * spent / (_ECHO_STATES * _ECHO_SHOTS)
+            power = int(min(self._max_power, 0.6 / self._epsilon, affordable))
+        if power < 2 or estimate is None:
+            return (yield from self._look_alone(1))
+        states = ProductStates.random(_ECHO_STATES, self._box.num_qubits, rng)
+        residual = self._box.between(estimate.model.to_circuit().inverse(), None, power)
+        echoes = [Experiment(circuit, _ECHO_SHOTS) for circuit in echo_circuits(residual, states)]
+        outcomes = yield from self._look(echoes, 1)
+        pairs = zip(outcomes or (), states.flips, strict=False)
+        if sum(o.counts @ (o.bits != flips).any(axis=1) for o, flips in pairs) >= _ECHO_FAILURES:
+            self.doubt(power // 2)
 
     def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
-        queries = sum(item.queries for item in batch)
-        outcomes = None
-        is_due = self._context.noisy or self._round < self._doubted_until
-        if queries and not self._has_stopped and (self._grow(self._spent + queries) or is_due):
+        queries, outcomes = sum(item.queries for item in batch), None
+        is_watched = queries and not self._has_stopped
+        if is_watched and (self._context.noisy or self._grow(queries) or self._close_looks):
+            self._close_looks = max(0, self._close_looks - 1)
             outcomes = yield from self._look(batch, 1)
             self._stop_a_chase()
         if outcomes is None:
             outcomes = yield batch
-            self._round += 1
-        self._spent += queries
+            self._clock += len({item.shots for item in batch})
         return outcomes
 
     def _stop_a_chase(self) -> None:
         """Noise ends a run within a few rounds. Without it, only this does."""
         meter = self._context.meter
-        may_stop = not self._context.noisy and meter.remaining > meter.spent
-        if may_stop and self._steadiness() <= ALARM:
+        if (
+            not self._context.noisy
+            and meter.remaining > meter.spent
+            and self._steadiness() <= ALARM
+        ):
             self._has_stopped = True
             raise MovingTargetError
 
-    def _grow(self, queries: float) -> bool:
+    def _grow(self, queries: int) -> bool:
         """Add sentinels, if the run has become several times larger than when it last did."""
-        size = min(max(self._expected, queries), self._budget)
-        if (
-            self._context.noisy
-            or size < 2.5 * self._last_size
-            or not (rung := quiet_rung(self._max_power, self._epsilon, size))
-        ):
-            return False
-        if any(sentinel.rung == rung for sentinel in self._sentinels):
+        size = min(max(self._expected, self._context.meter.spent + queries), self._budget)
+        rung = quiet_rung(self._max_power, self._epsilon, size)
+        is_known = any(sentinel.rung == rung for sentinel in self._sentinels)
+        if rung is None or is_known or size < 4 * self._size_at_last_rung:
             return False
         if rung.power > 1 and not self._sentinels:
             self._add(Rung(1, 2, min(rung.queries // 8, _NOISY_SHOTS)))
         self._add(rung)
-        self._last_size = size
+        self._size_at_last_rung = size
         return True
 
     def _add(self, rung: Rung) -> None:
-        box, qubits, rng = self._box, self._qubits, self._context.rng
+        box, qubits, rng = self._box, self._context.qubits, self._context.rng
         for index in range(rung.count):
             # Stirring would spread a wide unitary until no few bits showed anything of it.
             if len(qubits) > MAX_STIRRED_QUBITS:
@@ -187,18 +229,19 @@ class DriftWatch:
 
     def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
         """Run the sentinels with a batch, if the budget and the simulator allow that."""
-        look = [Experiment(s.circuit, scale * s.rung.shots) for s in self._sentinels]
-        if not look or sum(item.queries for item in batch + look) > self._context.meter.remaining:
+        whole = batch + [Experiment(s.circuit, scale * s.rung.shots) for s in self._sentinels]
+        if not whole or sum(item.queries for item in whole) > self._context.meter.remaining:
             return None
         try:
-            outcomes = yield batch + look
+            outcomes = yield whole
         except SimulationLimitError:
             self._sentinels.clear()
             return None
-        self._round += 1
-        self._num_looks += 1
+        jobs = len({item.shots for item in whole})
         for sentinel, samples in zip(self._sentinels, outcomes[len(batch) :], strict=True):
-            sentinel.looks[self._round] = samples
+            sentinel.looks[self._clock + jobs // 2] = samples
+        self._clock += jobs
+        self._num_looks += 1
         return outcomes[: len(batch)]
 
     def _look_alone(self, scale: int) -> Task[None]:

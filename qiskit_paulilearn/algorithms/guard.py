@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.drift import DriftWatch, MovingTargetError
+from qiskit_paulilearn.algorithms.drift import Drift, DriftWatch, MovingTargetError
 from qiskit_paulilearn.algorithms.noise_probe import NoiseProbe, query_infidelity
 from qiskit_paulilearn.algorithms.relay import alongside, twirled
 from qiskit_paulilearn.circuits.black_box import BlackBox
@@ -62,7 +62,7 @@ class Guard(Generic[T]):
         context: Context,
         outlook: Outlook,
     ) -> None:
-        self.drift = 0.0
+        self.drift = Drift()
         self._algorithm, self._box, self._goal = algorithm, box, goal
         self._context, self._outlook = context, outlook
         self._probe = NoiseProbe(box.num_qubits, outlook.width, context)
@@ -85,14 +85,14 @@ class Guard(Generic[T]):
                     continue
                 if isinstance(violation, RefutationError):
                     answer = violation.answer
-                elif self.drift:
+                elif self.drift.size:
                     raise PromiseViolationError(
                         f"{violation} That may be drift: the unitary or the device moved by up to "
-                        f"{self.drift:.2g} during the run."
+                        f"{self.drift.size:.2g} during the run."
                     ) from violation
                 else:
                     raise
-            yield from self._check_drift(answer.nonunitarity if isinstance(answer, Estimate) else 0)
+            yield from self._check_drift(answer if isinstance(answer, Estimate) else None)
             return answer
 
     def _after_probe(self) -> Task[T]:
@@ -137,9 +137,9 @@ class Guard(Generic[T]):
             else task
         )
 
-    def _check_drift(self, infidelity: float) -> Task[None]:
-        if self._watch and (yield from self._watch.has_drifted()):
-            self.drift = max(self.drift, self._watch.size(infidelity))
+    def _check_drift(self, estimate: Estimate | None) -> Task[None]:
+        if self._watch:
+            self.drift = max(self.drift, (yield from self._watch.verdict(estimate)))
 
     def _is_excused(self) -> Task[bool]:
         """Look for a cause of a refuted promise that has not been allowed for, and allow for it."""
@@ -160,11 +160,11 @@ class Guard(Generic[T]):
         if infidelity > context.stray_rate:
             self._context = replace(context, stray_rate=infidelity)
             return True
-        return not self.drift and (yield from self._allow_for_drift())
+        return not self.drift.size and (yield from self._allow_for_drift())
 
     def _allow_for_drift(self) -> Task[bool]:
         """If the unitary has moved, settle for an accuracy that its movement does not refute."""
-        yield from self._check_drift(0.0)
-        epsilon = max(self._goal.epsilon, min(self.drift / 4, 0.5))
+        yield from self._check_drift(None)
+        epsilon = max(self._goal.epsilon, min(self.drift.size / 6, 0.5))
         self._goal = self._goal._replace(epsilon=epsilon)
-        return bool(self.drift)
+        return bool(self.drift.size)

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from qiskit_paulilearn.algorithms.audit import audited
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.drift import MAX_STIRRED_QUBITS
+from qiskit_paulilearn.algorithms.drift import MAX_STIRRED_QUBITS, Drift
 from qiskit_paulilearn.algorithms.guard import Guard, Outlook
 from qiskit_paulilearn.algorithms.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.circuits.black_box import BlackBox
@@ -95,7 +95,7 @@ class Finished(Generic[T]):
     record: dict[str, Any]
     history: list[tuple[int, float]]
     out_of_budget: bool
-    drift: float = 0.0
+    drift: Drift = field(default_factory=Drift)
 
 
 class Call:
@@ -174,7 +174,10 @@ class Call:
             meter = Meter(connection, options.max_queries, report)
             context = self._context(plan, connection, meter)
             if plan.checks_itself and context.protocol.self_calibrates:
-                answer, drift = drive(algorithm(self.box, options.goal, context), meter.run), 0.0
+                answer, drift = (
+                    drive(algorithm(self.box, options.goal, context), meter.run),
+                    Drift(),
+                )
             else:
                 outlook = self.outlook(plan, connection.noise == "expected")
                 guard = Guard(algorithm, self.box, options.goal, context, outlook)
@@ -217,8 +220,8 @@ class Call:
 
     def _result(self, kind: type[Result], finished: Finished[Estimate]) -> Result:
         estimate = finished.answer
-        drift, promise = estimate.drift + finished.drift, estimate.promise
-        bound = float(min(estimate.error + finished.drift, TRIVIAL_BOUND))
+        drift, promise = estimate.drift + finished.drift.size, estimate.promise
+        bound = float(min(estimate.error + finished.drift.size, TRIVIAL_BOUND))
         converged = bound <= self.options.epsilon
         if drift:
             remark = "Drift was seen, and the bound includes that much."
@@ -238,7 +241,7 @@ class Call:
             method=estimate.method,
             structure=estimate.structure + ", under drift" * bool(drift),
             nonunitarity=float(estimate.nonunitarity),
-            misfit=estimate.misfit,
+            misfit=max(estimate.misfit or 0, finished.drift.misfit) or estimate.misfit,
             history=(
                 *(point for point in finished.history if point[0] < queries),
                 (queries, bound),

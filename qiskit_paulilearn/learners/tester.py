@@ -58,10 +58,10 @@ def check_pauli_dimension(
 
     def conclude(finished: Finished[Seen]) -> DimensionCheck:
         dimension, complete, hidden, is_blind = finished.answer
-        converged = (complete or dimension > k) and not finished.drift
+        converged = (complete or dimension > k) and not finished.drift.size
         accepted = dimension <= k and not is_blind
-        if finished.drift:
-            call.report_drift(finished.drift, "its verdict may not hold throughout")
+        if finished.drift.size:
+            call.report_drift(finished.drift.size, "its verdict may not hold throughout")
         elif not converged:
             outcome = "could not rule out further Pauli terms" + ", and did not accept" * is_blind
             reason = f"noise may hide a weight of {hidden:.2g}; raise epsilon" * is_blind

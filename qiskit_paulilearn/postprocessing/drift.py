@@ -12,8 +12,7 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 _MAX_JOINT_BITS = 5
 # The parities of a random circuit move by about this share of the angle that the unitary moves,
 # when only a part of that angle adds up. It is on the low side, so that sizes come out high.
-_RESPONSE = 0.2
-_SATURATION = 0.45
+_RESPONSE = 0.25
 _MIN_VISIBILITY = 0.3
 
 
@@ -24,7 +23,7 @@ class Changes(NamedTuple):
         scores: The steady trend, and then all else, in standard errors: (looks - 1, parities).
         correlations: Between the parities of one shot.
         reach: The change that a score of 1 stands for, from the first look to the last.
-        duration: The rounds from the first look to the last.
+        duration: The time from the first look to the last.
     """
 
     scores: np.ndarray
@@ -34,7 +33,7 @@ class Changes(NamedTuple):
 
     @classmethod
     def of(cls, looks: Mapping[int, Outcomes]) -> "Changes":
-        """Compare two looks or more, given by the round in which each was taken."""
+        """Compare two looks or more, given by the time at which each was taken."""
         parities = [_parities(look.bits) for look in looks.values()]
         weighted = [
             (p.T * look.counts, p) for p, look in zip(parities, looks.values(), strict=True)
@@ -74,11 +73,14 @@ def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
     return float(min(1, len(chances) * min(chances)))
 
 
-def drift_size(by_power: Mapping[int, Sequence[Changes]], rounds: int, infidelity: float) -> float:
-    """Return a generous estimate of the diamond distance that the unitary moved in all rounds.
+def drift_size(
+    by_power: Mapping[int, Sequence[Changes]], duration: int, infidelity: float
+) -> float:
+    """Return a generous estimate of the diamond distance that the unitary moved in a whole run.
 
-    A high power measures best, until it has gone round: then the next lower one is needed. What
-    was seen between the looks is taken to have gone on before and after them.
+    The highest power that noise leaves measures best. It shows too little once it has gone round,
+    and by then a lower one shows the change clearly. What was seen between the looks is taken to
+    have gone on before and after them.
     """
     size = 0.0
     for power in sorted(by_power, reverse=True):
@@ -86,14 +88,14 @@ def drift_size(by_power: Mapping[int, Sequence[Changes]], rounds: int, infidelit
         if visibility < _MIN_VISIBILITY and power > min(by_power):
             continue
         changes = by_power[power]
-        excess = sum(np.sum(c.reach**2 * (c.scores**2 - 1)) for c in changes)
-        doubt = np.sqrt(2 * sum(np.sum(c.reach**4) for c in changes))
-        movement = np.sqrt((max(excess, 0) + doubt) / len(changes)) / max(visibility, 1e-3)
+        reaches = [change.reach * duration / change.duration for change in changes]
+        pairs = zip(reaches, changes, strict=True)
+        excess = sum(np.sum(reach**2 * (change.scores**2 - 1)) for reach, change in pairs)
+        doubt = np.sqrt(2 * sum(np.sum(reach**4) for reach in reaches))
+        square = max(0, excess - 2 * doubt) if size else max(excess, 0) + doubt
         # With no repetition, no part of the change is lost.
-        seen = movement / (_RESPONSE * max(power, 2))
-        size = max(size, seen * rounds / min(change.duration for change in changes))
-        if movement < _SATURATION:
-            break
+        response = _RESPONSE * max(power, 2) * max(visibility, 1e-3)
+        size = max(size, np.sqrt(square / len(changes)) / response)
     return float(size)
 
 
