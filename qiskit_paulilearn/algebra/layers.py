@@ -1,0 +1,156 @@
+"""Circuits of one- and two-qubit matrices: their layers, light cones and action on Paulis.
+
+Here the first qubit of a gate or tensor is the most significant, as in ``numpy.kron``, and Paulis
+are numbered I, X, Y, Z.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
+
+Pair = tuple[int, int]
+
+_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+
+
+class Gate(NamedTuple):
+    """A unitary matrix on one or two qubits."""
+
+    qubits: tuple[int, ...]
+    matrix: np.ndarray
+
+    def turned(self, angles: np.ndarray) -> "Gate":
+        """Return the gate followed by exp(-i·Σ angles[k]·P_k)."""
+        generator = np.tensordot(angles, pauli_basis(len(self.qubits)), 1)
+        return Gate(self.qubits, evolution(generator) @ self.matrix)
+
+    def angles_to(self, other: "Gate") -> np.ndarray:
+        """Return the angles that turn this gate into another, up to a phase."""
+        generator = centred_generator((other.matrix @ dagger(self.matrix))[None])[0]
+        angles = np.einsum("kab,ba->k", pauli_basis(len(self.qubits)), generator).real
+        return np.r_[0, angles[1:]] / len(generator)
+
+    def inverse(self) -> "Gate":
+        """Return the adjoint."""
+        return Gate(self.qubits, dagger(self.matrix))
+
+    def transfer(self) -> np.ndarray:
+        """Return the real matrix that takes the Pauli coefficients of A to those of G·A·G†."""
+        basis = pauli_basis(len(self.qubits))
+        images = (self.matrix @ basis @ dagger(self.matrix)).reshape(len(basis), -1)
+        return np.asarray((basis.reshape(len(basis), -1).conj() @ images.T).real / len(self.matrix))
+
+
+@cache
+def pauli_basis(width: int) -> np.ndarray:
+    """Return the matrices of all Paulis on one or two qubits."""
+    return _PAULIS if width == 1 else np.array([np.kron(a, b) for a in _PAULIS for b in _PAULIS])
+
+
+@cache
+def commutators(width: int) -> np.ndarray:
+    """Return, for each Pauli P, the real matrix of A ↦ -i[P, A] on Pauli coefficients."""
+    basis = pauli_basis(width)
+    traces = np.einsum("aij,kjl,bli->kab", basis, basis, basis) / 2**width
+    return np.asarray(2 * traces.imag)
+
+
+def levels(places: Iterable[Sequence[int]]) -> list[int]:
+    """Return the earliest layer, from 0, of each gate in a sequence that is given by its qubits."""
+    reached: dict[int, int] = {}
+    found = []
+    for qubits in places:
+        found.append(max(reached.get(qubit, 0) for qubit in qubits))
+        reached.update(dict.fromkeys(qubits, found[-1] + 1))
+    return found
+
+
+def depth_of(gates: Iterable[Gate]) -> int:
+    """Count the layers of two-qubit gates."""
+    return max(levels(gate.qubits for gate in gates if len(gate.qubits) == 2), default=-1) + 1
+
+
+def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[int]:
+    """List the positions of the gates that can affect some qubits at the end, in time order."""
+    reached, cone = set(qubits), []
+    for position in reversed(range(len(gates))):
+        if not reached.isdisjoint(gates[position].qubits):
+            reached.update(gates[position].qubits)
+            cone.append(position)
+    return cone[::-1]
+
+
+def undone(gates: Sequence[Gate]) -> list[Gate]:
+    """Return the inverse circuit."""
+    return [gate.inverse() for gate in reversed(gates)]
+
+
+class PauliTensor(NamedTuple):
+    """A stack of Hermitian operators on a few qubits.
+
+    Attributes:
+        coefficients: One axis for the stack, and then one of length 4 for each qubit.
+    """
+
+    qubits: tuple[int, ...]
+    coefficients: np.ndarray
+
+    @classmethod
+    def basis(cls, qubits: tuple[int, ...]) -> Self:
+        """Return every Pauli on some qubits."""
+        return cls(qubits, np.eye(4 ** len(qubits)).reshape(-1, *(4,) * len(qubits)))
+
+    def on(self, qubits: Sequence[int]) -> "PauliTensor":
+        """Return the same operators on more qubits, or in another order."""
+        added = [qubit for qubit in qubits if qubit not in self.qubits]
+        padded = self.coefficients
+        if added:
+            padded = np.zeros(padded.shape + (4,) * len(added))
+            padded[(..., *(0,) * len(added))] = self.coefficients
+        order = [*self.qubits, *added]
+        return PauliTensor(tuple(qubits), padded.transpose(0, *(1 + order.index(q) for q in qubits)))
+
+    def mapped(self, qubits: tuple[int, ...], matrices: np.ndarray) -> "PauliTensor":
+        """Apply a matrix, or a stack of them, to the coefficients on some qubits."""
+        order = (*qubits, *(qubit for qubit in self.qubits if qubit not in qubits))
+        flat = self.on(order).coefficients.reshape(len(self.coefficients), 4 ** len(qubits), -1)
+        return PauliTensor(order, (matrices @ flat).reshape(-1, *(4,) * len(order)))
+
+    def through(self, gates: Iterable[Gate]) -> "PauliTensor":
+        """Return C·A·C† for each operator A and the circuit C."""
+        tensor: PauliTensor = self
+        for gate in gates:
+            if any(qubit in tensor.qubits for qubit in gate.qubits):
+                tensor = tensor.mapped(gate.qubits, gate.transfer())
+        return tensor
+
+    def matrices(self) -> np.ndarray:
+        """Return the stack of dense matrices."""
+        tensor, width = self.coefficients, len(self.qubits)
+        for _ in range(width):
+            tensor = np.tensordot(tensor, _PAULIS, (1, 0))
+        rows, columns = range(1, 2 * width, 2), range(2, 2 * width + 1, 2)
+        return tensor.transpose(0, *rows, *columns).reshape(-1, 2**width, 2**width)
+
+
+def halves(gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
+    """Split the positions of a circuit's gates into its earlier layers and the rest."""
+    layers = levels(gate.qubits for gate in gates)
+    middle = max(layers) // 2
+    return (
+        [position for position, layer in enumerate(layers) if layer <= middle],
+        [position for position, layer in enumerate(layers) if layer > middle],
+    )
+
+
+def middle_generators(gates: Sequence[Gate]) -> list[PauliTensor]:
+    """Move the Paulis after each gate to between the `halves`, where they are the most local."""
+    earlier, later = halves(gates)
+    forward, backward = [gates[p] for p in earlier], undone([gates[p] for p in later])
+    routes = {position: forward[index + 1 :] for index, position in enumerate(earlier)}
+    routes |= {position: backward[-index - 1 :] for index, position in enumerate(later)}
+    return [PauliTensor.basis(gate.qubits).through(routes[p]) for p, gate in enumerate(gates)]

@@ -1,0 +1,116 @@
+"""The small errors of a circuit V = V₂·V₁, from a power of the residual V₂†·U·V₁†.
+
+That residual is U·V† seen from between V's halves, where each gate's error touches few qubits. It
+is exp(-iH), and its power exp(-ipH). Each qubit is measured at right angles to its input, so the
+identity gives uniform bits, and every parity is linear in H with an error of its own.
+"""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators
+from qiskit_paulilearn.postprocessing.layers.fit import solver
+from qiskit_paulilearn.postprocessing.layers.influence import Wire, find_strays
+from qiskit_paulilearn.postprocessing.layers.samples import Directions, Samples
+from qiskit_paulilearn.postprocessing.layers.uncertainty import NUM_DRAWS, Uncertain
+
+_FLIP_SLACK = 0.01
+
+
+class EchoFit:
+    """A linear fit to one power of the residual.
+
+    Args:
+        gates: V.
+        power: The power p.
+        samples: Of `Directions.unbiased`.
+        flips: How often each qubit fails to return to a random input.
+        rng: For the draws.
+
+    Attributes:
+        uncertain: V, corrected by the p-th root.
+        strays: Couplings that no change of the gates explains.
+        misfit: χ² over its expected value.
+        losses: For each qubit and query, an upper estimate of the infidelity that noise causes.
+    """
+
+    def __init__(
+        self,
+        gates: Sequence[Gate],
+        power: int,
+        samples: Samples,
+        flips: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        generators = middle_generators(gates)
+        slopes, subsets = _slopes(generators, samples)
+        slopes, weights = power * slopes, np.sqrt(samples.shots)
+        observed = np.ravel([weights * samples.parity(subset) for subset in subsets])
+        information, gradient = slopes.T @ slopes, slopes.T @ observed
+        # Where gates nearly commute the fit allows large turns, which would not be linear.
+        step = solver(information, 2 * np.sqrt(information.diagonal().mean()))(gradient)
+        residuals = observed - slopes @ step
+        self.misfit = float(np.mean(residuals**2))
+        turns = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])
+
+        singles = residuals.reshape(len(subsets), -1)[: samples.num_qubits]
+        pulls = 2 * power * np.cross(*samples.directions, axis=1) * (weights * singles)[:, None]
+        last = {qubit: position for position in halves(gates)[0] for qubit in gates[position].qubits}
+        wires = [
+            Wire(qubit, last.get(qubit, -1), state, pulls[qubit])
+            for qubit, state in enumerate(samples.directions.inputs)
+        ]
+        pairs = [(g.qubits[0], g.qubits[1]) for g in gates if len(g.qubits) == 2]
+        self.strays, faint = find_strays(wires, pairs)
+
+        scatter = np.column_stack(
+            [slopes.T @ rng.standard_normal(len(observed)) for _ in range(NUM_DRAWS)]
+        )
+        scatter = gradient[:, None] + np.sqrt(max(self.misfit, 1)) * scatter
+        corrected = [gate.turned(turn) for gate, turn in zip(gates, turns, strict=True)]
+        self.uncertain = Uncertain.of(corrected, information, scatter, faint, step)
+
+        # A term h flips each of its qubits in a share 2h²/3 of random states, and noise alike.
+        coherent = np.zeros(samples.num_qubits)
+        for paulis, turn in zip(generators, turns, strict=True):
+            coherent[list(paulis.qubits)] += np.sum((power * turn) ** 2)
+        self.losses = 1.5 * flips * (flips > 2 * coherent + _FLIP_SLACK) / power
+
+
+def _slopes(
+    generators: Sequence[PauliTensor], samples: Samples
+) -> tuple[sparse.csr_array, list[tuple[int, ...]]]:
+    """Return the weighted slope of each parity in each setting, and the qubits of the parities."""
+    ratios, count = _ratios(samples.directions), len(samples.shots)
+    subsets = {(qubit,): qubit for qubit in range(samples.num_qubits)}
+    entries, rows, columns, start = [], [], [], 0
+    for qubits, coefficients in generators:
+        tensor = coefficients.reshape(1, len(coefficients), -1)
+        for qubit in qubits:
+            tensor = tensor.reshape(len(tensor), len(coefficients), 4, -1).swapaxes(2, 3)
+            tensor = (tensor @ ratios[qubit][:, None]).reshape(count, len(coefficients), -1)
+        own = [
+            subsets.setdefault(tuple(sorted(np.compress(chosen, qubits).tolist())), len(subsets))
+            for chosen in list(product([0, 1], repeat=len(qubits)))[1:]
+        ]
+        block = 2 * tensor[..., 1:].imag * np.sqrt(samples.shots)[:, None, None]
+        settings, parameters, parities = np.indices(block.shape, dtype=np.int32).reshape(3, -1)
+        entries.append(block.ravel())
+        rows.append(np.array(own, dtype=np.int32)[parities] * count + settings)
+        columns.append(start + parameters)
+        start += len(coefficients)
+    places = np.concatenate(rows), np.concatenate(columns)
+    return sparse.csr_array((np.concatenate(entries), places), (len(subsets) * count, start)), list(subsets)
+
+
+def _ratios(directions: Directions) -> np.ndarray:
+    """Return ⟨x|P|ψ⟩/⟨x|ψ⟩ = a + b·x as (a, b), for each qubit, setting and Pauli."""
+    inputs, bases = (vectors.swapaxes(1, 2) for vectors in directions)
+    ratios = np.zeros((*inputs.shape[:2], 4, 2), dtype=complex)
+    ratios[..., 0, 0] = 1
+    ratios[..., 1:, 0] = inputs
+    ratios[..., 1:, 1] = bases + 1j * np.cross(inputs, bases)
+    return ratios

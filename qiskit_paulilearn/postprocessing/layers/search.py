@@ -1,0 +1,176 @@
+"""The search for layers that agree with the data: arrange, fit, look at what is left, repeat."""
+
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.layers import Gate, Pair, depth_of, light_cone
+from qiskit_paulilearn.errors import PromiseViolationError
+from qiskit_paulilearn.postprocessing.layers import arrangement
+from qiskit_paulilearn.postprocessing.layers.arrangement import CERTAIN, LIKELY, Slot
+from qiskit_paulilearn.postprocessing.layers.direct import DirectFit
+from qiskit_paulilearn.postprocessing.layers.influence import Stray, walk_influences
+from qiskit_paulilearn.postprocessing.layers.network import NoisyGate, sites_of
+from qiskit_paulilearn.postprocessing.layers.samples import Samples
+from qiskit_paulilearn.postprocessing.layers.settling import Spread, fits, settle
+
+_MAX_ARRANGEMENTS = 12
+_MAX_DETOURS = 3
+"""Other arrangements that are tried at the full depth, when nothing points to one."""
+
+
+class Limits(NamedTuple):
+    """The most layers, and the pairs that may hold a gate if they are known."""
+
+    depth: int
+    graph: Collection[Pair] | None
+
+
+class Search:
+    """What is known of a unitary's layers. It uses the fewest that the data allow.
+
+    Attributes:
+        samples: All the data.
+    """
+
+    def __init__(
+        self, walk: Samples, limits: Limits, rng: np.random.Generator, spread: Spread
+    ) -> None:
+        self.samples = walk
+        self._limits, self._rng, self._spread = limits, rng, spread
+        self._influences = dict.fromkeys(sorted(walk_influences(walk)), CERTAIN)
+        self._depth, self._detours = 0, 0
+        self._penalties: Counter[Slot] = Counter()
+        self._crowded: set[int] = set()
+        self._tried: list[list[tuple[Pair, ...]]] = []
+        self._known: dict[object, NoisyGate] = {}
+        self._slots = self._arrange()
+
+    def add(self, samples: Samples) -> None:
+        """Take in more data."""
+        self.samples = self.samples.joined(samples)
+
+    def fit(self) -> DirectFit:
+        """Return layers that agree with all the data.
+
+        Raises:
+            PromiseViolationError: None were found.
+        """
+        while True:
+            fit = self._settle()
+            is_noisy = self.samples.readout is not None
+            misfits = [
+                qubit
+                for site in fit.sites
+                if not fits(site, fit.channels, noisy=is_noisy, lenient=True)
+                for qubit in site.qubits
+            ]
+            if not misfits and not fit.strays:
+                return fit
+            self.rearrange(fit.gates, fit.strays, misfits)
+
+    def rearrange(
+        self, gates: Sequence[Gate], strays: Sequence[Stray], misfits: Collection[int] = ()
+    ) -> None:
+        """Move on from gates that leave some strays, or some qubits' data unexplained."""
+        self._tried.append(self._wiring(self._slots))
+        carried = arrangement.carried(self._slots, self.samples.num_qubits)
+        for stray in strays:
+            for pair, weight in _implied(stray, gates, carried).items():
+                self._influences[pair] = max(weight, self._influences.get(pair, 0))
+        troubled = {*misfits, *(wire.qubit for stray in strays for wire in stray[:2])}
+        nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
+        while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
+            slots = self._arrange()
+            if self._wiring(slots) not in self._tried:
+                self._slots = slots
+                return
+            if not nearby <= self._crowded:
+                self._crowded |= nearby
+            elif self._depth < self._limits.depth:
+                self._depth += 1
+            else:
+                self._detours += 1
+                self._penalties.update(slot for slot in slots if nearby.issuperset(slot[1]))
+        raise self._violation(f"no such circuit gives the data of {_listed(troubled)}")
+
+    def _arrange(self) -> list[Slot]:
+        """Return the shallowest layers that carry every certain influence."""
+        certain = {pair for pair, weight in self._influences.items() if weight == CERTAIN}
+        widest = max(Counter(output for _, output in certain).values(), default=1)
+        missed = certain
+        for depth in range(max(self._depth, (widest - 1).bit_length()), self._limits.depth + 1):
+            for generous in (False, True) if self._limits.graph is None else (False,):
+                pairs = arrangement.candidate_pairs(certain, self._limits.graph, generous=generous)
+                slots = arrangement.arrange(self._influences, pairs, depth, self._penalties)
+                missed = certain - arrangement.carried(slots, self.samples.num_qubits)
+                if not missed:
+                    self._depth = depth
+                    used = [pair for _, pair in slots]
+                    spare = [*used, *sorted(pairs, key=pairs.__getitem__)]
+                    crowded = [pair for pair in spare if self._crowded.issuperset(pair)]
+                    return arrangement.saturated(slots, crowded, depth)
+        source, output = max(missed, key=lambda pair: abs(pair[0] - pair[1]))
+        raise self._violation(
+            f"qubit {source} affects qubit {output}, and no such circuit joins all that interact"
+        )
+
+    def _settle(self) -> DirectFit:
+        places: list[tuple[int, ...]] = [pair for _, pair in self._slots]
+        idle = set(range(self.samples.num_qubits)).difference(*places)
+        places += [(qubit,) for qubit in sorted(idle)]
+        # A gate keeps its fit if the same gates act on its qubits, in the same order.
+        wiring = self._wiring(self._slots)
+        keys = [
+            (place, places[:position].count(place), *(wiring[qubit] for qubit in place))
+            for position, place in enumerate(places)
+        ]
+        channels = {
+            position: self._known.get(key) or NoisyGate(Gate(place, np.eye(2 ** len(place))))
+            for position, (place, key) in enumerate(zip(places, keys, strict=True))
+        }
+        fresh = [position for position, key in enumerate(keys) if key not in self._known]
+        sites, is_noisy = sites_of(places, self.samples), self.samples.readout is not None
+        channels = settle(sites, channels, fresh, self._rng, self._spread, noisy=is_noisy)
+        self._known = {key: channels[position] for position, key in enumerate(keys)}
+        return DirectFit(sites, channels, self.samples, self._rng)
+
+    def _wiring(self, slots: Sequence[Slot]) -> list[tuple[Pair, ...]]:
+        """Return each qubit's gates in order, which is all that tells arrangements apart."""
+        wiring: list[tuple[Pair, ...]] = [()] * self.samples.num_qubits
+        for _, pair in slots:
+            for qubit in pair:
+                wiring[qubit] += (pair,)
+        return wiring
+
+    def _violation(self, finding: str) -> PromiseViolationError:
+        depth, graph = self._limits
+        return PromiseViolationError(
+            f"The unitary is not {depth} layer{'s' * (depth != 1)} of two-qubit gates"
+            f"{'' if graph is None else ' on the coupling map'}: {finding}. Raise depth"
+            f"{'' if graph is None else ', add the missing pairs to coupling_map'}, or use learn."
+        )
+
+
+def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pair, float]:
+    """Return the influences that a stray points to."""
+    ends = stray.first.qubit, stray.second.qubit
+    if not stray.direct:
+        return {pair: LIKELY for pair in (ends, ends[::-1]) if pair not in carried}
+    implied = {}
+    for source, target in (stray[:2], stray[1::-1]):
+        earlier, later = gates[: source.after + 1], gates[: target.after : -1] if target.after >= 0 else gates[::-1]
+        inputs = {source.qubit}.union(*(earlier[p].qubits for p in light_cone(earlier, [source.qubit])))
+        outputs = {target.qubit}.union(*(later[p].qubits for p in light_cone(later, [target.qubit])))
+        # Where gates commute, the moment at which the stray shows says little about its layer.
+        implied |= {(i, o): LIKELY / 4 for i in inputs for o in outputs if (i, o) not in carried}
+    if carried.isdisjoint([ends, ends[::-1]]):
+        implied |= dict.fromkeys([ends, ends[::-1]], CERTAIN)
+    return implied
+
+
+def _listed(qubits: Collection[int]) -> str:
+    shown = ", ".join(map(str, sorted(qubits)[:8]))
+    return f"qubit{'s' * (len(qubits) > 1)} {shown}{' and more' * (len(qubits) > 8)}"
