@@ -13,27 +13,27 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 
 
 def product_circuits(
-    box: BlackBox, inputs: np.ndarray, bases: np.ndarray, rng: np.random.Generator
+    box: BlackBox, inputs: np.ndarray, bases: np.ndarray, qubits: Sequence[int], rng: np.random.Generator
 ) -> list[QuantumCircuit]:
-    """Prepare and measure along Bloch vectors, which have the shape (qubits, 3, circuits).
+    """Prepare and measure some qubits along Bloch vectors, of shape (all qubits, 3, circuits).
 
     Each is reached by a turn of random sense, so that pulses which overshoot favour no direction.
     """
     rotations = []
-    for x, y, z in (inputs.transpose(1, 2, 0), bases.transpose(1, 2, 0)):
+    for x, y, z in (vectors[list(qubits)].transpose(1, 2, 0) for vectors in (inputs, bases)):
         sense = rng.choice([-1, 1], size=z.shape)
         polar, azimuth = sense * np.arctan2(np.hypot(x, y), z), np.arctan2(sense * y, sense * x)
         rotations.append(np.stack([polar, azimuth], axis=-1).tolist())
     empty = QuantumCircuit(box.num_qubits, box.num_qubits)
     readout = empty.copy()
-    readout.measure(readout.qubits, readout.clbits)
-    circuits = []
+    readout.measure(qubits, qubits)
+    wires, circuits = [empty.qubits[qubit] for qubit in qubits], []
     for preparations, measurements in zip(*rotations, strict=True):
         circuit = empty.copy()
-        for qubit, (polar, azimuth) in zip(circuit.qubits, preparations, strict=True):
+        for qubit, (polar, azimuth) in zip(wires, preparations, strict=True):
             circuit.u(polar, azimuth, 0, qubit)
         box.append_to(circuit)
-        for qubit, (polar, azimuth) in zip(circuit.qubits, measurements, strict=True):
+        for qubit, (polar, azimuth) in zip(wires, measurements, strict=True):
             circuit.u(-polar, 0, -azimuth, qubit)
         circuit.compose(readout, inplace=True, copy=False)
         circuits.append(circuit)

@@ -1,9 +1,10 @@
-"""Running planned parts, in this process or on an executor."""
+"""Running planned parts and fits, in this process or on an executor."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from functools import cache
-from typing import TypeAlias
+from itertools import chain
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -17,6 +18,10 @@ Task: TypeAlias = tuple[Plan, np.random.SeedSequence]
 # A chunk must be worth its round trip, and its tasks share the matrices that the worker builds.
 _MIN_CHUNK_SECONDS = 0.05
 _MAX_CHUNKS = 64
+_EVEN_CHUNKS = 16
+
+_Item = TypeVar("_Item")
+_Value = TypeVar("_Value")
 
 
 @cache
@@ -27,32 +32,51 @@ def thread_pools() -> ThreadpoolController:
 
 def run_tasks(tasks: Sequence[Task], executor: Executor | None) -> list[np.ndarray]:
     """Sample every task, and return the packed bits in the same order."""
-    if executor is None:
-        return _run_chunk(tasks)
-    chunks = _chunks(tasks)
-    futures: list[Future[list[np.ndarray]]] = []
-    samples: list[np.ndarray] = []
+    return _run_chunks(_sample, _chunks(tasks), executor)
+
+
+def spread(
+    function: Callable[[_Item], _Value], items: Sequence[_Item], executor: Executor | None
+) -> list[_Value]:
+    """Map a picklable function over items that take about equally long."""
+    size = max(1, -(-len(items) // _EVEN_CHUNKS))
+    chunks = [items[start : start + size] for start in range(0, len(items), size)]
+    return _run_chunks(function, chunks, executor if len(items) > 1 else None)
+
+
+def _run_chunks(
+    function: Callable[[_Item], _Value],
+    chunks: Sequence[Sequence[_Item]],
+    executor: Executor | None,
+) -> list[_Value]:
+    futures: list[Future[list[_Value]]] = []
+    values: list[_Value] = []
     try:
-        for chunk in chunks:
-            futures.append(executor.submit(_run_chunk, chunk))
+        if executor is not None:
+            for chunk in chunks:
+                futures.append(executor.submit(_run_chunk, function, chunk))
         for future in futures:
-            samples += future.result()
+            values += future.result()
     except BrokenExecutor as error:
         # Dask replaces a lost worker by itself, but a process pool gives up for good.
         warn(
             f"The executor has stopped working, so the simulation goes on without it: {error}",
             RuntimeWarning,
         )
-        samples += _run_chunk(tasks[len(samples) :])
     finally:
         for future in futures:
             future.cancel()
-    return samples
+    return values + _run_chunk(function, [*chain(*chunks)][len(values) :])
 
 
-def _run_chunk(tasks: Sequence[Task]) -> list[np.ndarray]:
+def _run_chunk(function: Callable[[_Item], _Value], items: Sequence[_Item]) -> list[_Value]:
     with thread_pools().limit(limits=1):
-        return [plan.sample(np.random.default_rng(seed)) for plan, seed in tasks]
+        return list(map(function, items))
+
+
+def _sample(task: Task) -> np.ndarray:
+    plan, seed = task
+    return plan.sample(np.random.default_rng(seed))
 
 
 def _chunks(tasks: Sequence[Task]) -> list[list[Task]]:

@@ -4,22 +4,59 @@ import weakref
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.simulation.dense import MAX_MATRIX_WIDTH
+from qiskit_paulilearn.simulation.methods.clifford_gates import all_clifford
+from qiskit_paulilearn.simulation.methods.product_inputs import ProductInputsPlan
+from qiskit_paulilearn.simulation.operator_chain import OperatorChain, operator_chain
 from qiskit_paulilearn.simulation.reading import read
-from qiskit_paulilearn.simulation.simplify import components, repeat
-from qiskit_paulilearn.simulation.steps import Primitive, Step, pack, place, qubits_of
+from qiskit_paulilearn.simulation.simplify import cancel_inverses, components, repeat
+from qiskit_paulilearn.simulation.steps import (
+    Primitive,
+    Step,
+    count_primitives,
+    pack,
+    place,
+    qubits_of,
+    unpack,
+    widest_primitive,
+)
+
+# A narrower part is as quick as a state vector, which drops nothing.
+_MIN_CHAIN_WIDTH = 13
+_MAX_GATES_A_QUBIT = 200
 
 
 @dataclass(frozen=True)
 class _Simplified:
     """A query or composite: `steps` goes into other composites, `packed` into whole circuits."""
 
-    steps: list[Step]
+    body: list[Step]
+    width: int
+    repetitions: int
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        """The repeated body, simplified."""
+        return repeat(self.body, self.repetitions)
+
+    @cached_property
+    def chain(self) -> OperatorChain | None:
+        """The same as an operator chain, if it is wide and shallow and no Clifford."""
+        widest = max((len(qubits_of(part)) for part in components(self.steps)), default=0)
+        if (
+            widest < _MIN_CHAIN_WIDTH
+            or count_primitives(self.body) > _MAX_GATES_A_QUBIT * self.width
+            or widest_primitive(self.body) > 2
+            or all_clifford(self.steps)
+        ):
+            return None
+        return operator_chain(cancel_inverses(unpack(self.body)), self.width, self.repetitions)
 
     @cached_property
     def packed(self) -> list[Step]:
@@ -60,6 +97,36 @@ class Expander:
                 steps += place(self._simplified(item).packed, qubits)
         return steps, readout
 
+    def plan_product_inputs(
+        self, circuit: QuantumCircuit, shots: int
+    ) -> tuple[ProductInputsPlan, dict[int, int]] | None:
+        """Plan a circuit that is one box with a chain, between single-qubit gates, and all read.
+
+        Such circuits come by the hundred, and this never looks at the box's gates again.
+        """
+        if circuit.num_clbits != circuit.num_qubits or circuit.num_qubits < _MIN_CHAIN_WIDTH:
+            return None
+        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+        box, readout = None, {}
+        before, after = np.tile(np.eye(2, dtype=complex), (2, circuit.num_qubits, 1, 1))
+        for instruction in circuit.data:
+            qubits = instruction.qubits
+            if instruction.name == "measure":
+                readout[index[instruction.clbits[0]]] = index[qubits[0]]
+            elif readout:
+                return None
+            elif len(qubits) == 1 and instruction.is_standard_gate():
+                gates, qubit = before if box is None else after, index[qubits[0]]
+                gates[qubit] = instruction.matrix @ gates[qubit]
+            elif box is None and list(qubits) == circuit.qubits:
+                box = instruction.operation
+            else:
+                return None
+        if not isinstance(box, Query | Composite) or len(readout) < circuit.num_qubits:
+            return None
+        chain = self._simplified(box).chain
+        return chain and (ProductInputsPlan(chain, before[..., 0], after, shots), readout)
+
     def _simplified(self, item: object) -> _Simplified:
         if isinstance(item, Composite):
             # Copying a circuit copies its composites but not their bodies, so the body is the key.
@@ -70,7 +137,7 @@ class Expander:
             raise _not_unitary()
         cache, key = self._cache, (id(body), repetitions)
         if key not in cache:
-            simplified = _Simplified(repeat(self._body_steps(body), repetitions))
+            simplified = _Simplified(self._body_steps(body), body.num_qubits, repetitions)
             # The entry goes with the body, before another object can take its id.
             cache[key] = weakref.ref(body, lambda _: cache.pop(key)), simplified
         return cache[key][1]

@@ -7,15 +7,15 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.simulation.base_sampler import PlannedPart, PlanningSampler
 from qiskit_paulilearn.simulation.expansion import Expander
-from qiskit_paulilearn.simulation.planning import choose_plan, split
+from qiskit_paulilearn.simulation.planning import MAX_SECONDS, choose_plan, split
 
 
 class IdealSampler(PlanningSampler):
-    """Sample unitary circuits with final measurements, each by the fastest exact method.
+    """Sample unitary circuits with final measurements, each by the fastest method.
 
     A circuit is simplified and split into unconnected parts, and each part goes to a stabilizer
-    tableau, a state vector, clifft or a matrix product state. Work on queries and composites is
-    kept between runs.
+    tableau, a state vector, free fermions, clifft or a matrix product state. Work on queries and
+    composites is kept between runs, which for a wide and shallow one includes its operator chain.
 
     A pub's shots depend only on the seed, the number of runs since it was set, and the pub and its
     position. Installing clifft, or another version of a dependency, may change them.
@@ -45,5 +45,8 @@ class IdealSampler(PlanningSampler):
         self._expander = Expander(queries)
 
     def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
+        shared = self._expander.plan_product_inputs(circuit, shots)
+        if shared and shared[0].seconds < MAX_SECONDS:
+            return [shared]
         parts = split(*self._expander.expand(circuit))
         return [(choose_plan(part, shots), columns) for part, columns in parts]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.simulation.methods import (
     Plan,
+    free_fermions,
     matrix_product,
     near_clifford,
     stabilizer,
@@ -23,7 +24,7 @@ MAX_SECONDS = 300.0
 """A part that is estimated to take longer than this is refused."""
 
 # From the quickest to plan to the slowest: each must beat the best estimate so far.
-_METHODS = (stabilizer.plan, statevector.plan, near_clifford.plan, matrix_product.plan)
+_METHODS = (stabilizer.plan, statevector.plan, free_fermions.plan, near_clifford.plan, matrix_product.plan)
 # A state vector on this many qubits costs little more than on one, and nothing beats it.
 _TINY_WIDTH = 8
 
@@ -85,7 +86,8 @@ def _refusal(part: Part, shots: int) -> str:
     return (
         f"Cannot simulate a circuit that, once simplified, connects {part.width} qubits with "
         f"{count_primitives(part.steps):,} gates, for {shots:,} shots. No exact method fits in "
-        f"memory and in about {MAX_SECONDS / 60:.0f} minutes: stabilizers need Clifford gates, a "
+        f"memory and in about {MAX_SECONDS / 60:.0f} minutes: stabilizers need Clifford gates, "
+        "free fermions a matchgate, a "
         f"state vector at most {statevector.MAX_WIDTH} qubits, and a matrix product state few "
         f"distant gates and a bond dimension of at most {matrix_product.MAX_BOND_DIMENSION}. "
         f"{clifft_verdict} Otherwise learn a narrower or shallower unitary, lower max_power, or "

@@ -5,8 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from qiskit_paulilearn.postprocessing.layers.fit import columns_of, descend, normal_equations
-from qiskit_paulilearn.postprocessing.layers.fit import chi_squared
+from qiskit_paulilearn.postprocessing.layers.fit import (
+    chi_squared,
+    columns_of,
+    descend,
+    normal_equations,
+)
 from qiskit_paulilearn.postprocessing.layers.influence import Wire, find_strays
 from qiskit_paulilearn.postprocessing.layers.network import Channels, NoisyGate, Site
 from qiskit_paulilearn.postprocessing.layers.samples import Samples

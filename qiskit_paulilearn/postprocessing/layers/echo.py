@@ -27,7 +27,7 @@ class EchoFit:
         gates: V.
         power: The power p.
         samples: Of `Directions.unbiased`.
-        flips: How often each qubit fails to return to a random input.
+        returns: Of random inputs, each measured along itself.
         rng: For the draws.
 
     Attributes:
@@ -42,7 +42,7 @@ class EchoFit:
         gates: Sequence[Gate],
         power: int,
         samples: Samples,
-        flips: np.ndarray,
+        returns: Samples,
         rng: np.random.Generator,
     ) -> None:
         generators = middle_generators(gates)
@@ -77,6 +77,7 @@ class EchoFit:
         coherent = np.zeros(samples.num_qubits)
         for paulis, turn in zip(generators, turns, strict=True):
             coherent[list(paulis.qubits)] += np.sum((power * turn) ** 2)
+        flips = np.array([1 - returns.parity([q]).mean() for q in range(returns.num_qubits)]) / 2
         self.losses = 1.5 * flips * (flips > 2 * coherent + _FLIP_SLACK) / power
 
 

@@ -42,6 +42,12 @@ class Directions(NamedTuple):
         inputs, others = cls.random(num_qubits, count, rng)
         return cls(inputs, _normalised(np.cross(inputs, others, axis=1)))
 
+    def without(self, qubits: Sequence[int]) -> Self:
+        """Leave some qubits in 0, and measure them along Z: they need no gate, and read 0."""
+        vectors = np.array(self)
+        vectors[:, list(qubits)] = [[0], [0], [1]]
+        return type(self)(*vectors)
+
 
 def _normalised(vectors: np.ndarray) -> np.ndarray:
     return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
@@ -85,6 +91,14 @@ class Samples:
         directions = Directions(*np.concatenate([self.directions, later.directions], axis=3))
         shots = np.r_[self.shots, later.shots]
         return Samples(directions, np.concatenate(padded, axis=1), shots, self.readout)
+
+    def split(self, count: int) -> tuple["Samples", "Samples"]:
+        """Return the first settings, and the others."""
+        first, others = (
+            Samples(Directions(*np.array(self.directions)[..., part]), self.packed[:, part], self.shots[part], self.readout)
+            for part in (slice(count), slice(count, None))
+        )
+        return first, others
 
     @property
     def num_qubits(self) -> int:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate, Pair, depth_of, light_cone
+from qiskit_paulilearn.algebra.layers import Gate, Pair, light_cone
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.postprocessing.layers import arrangement
 from qiskit_paulilearn.postprocessing.layers.arrangement import CERTAIN, LIKELY, Slot

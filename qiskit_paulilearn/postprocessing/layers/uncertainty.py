@@ -63,6 +63,13 @@ class Uncertain:
         """Return the typical diamond distance of each gate from the true one, in a natural gauge."""
         return [float(np.sqrt(np.mean(_widths(angles) ** 2))) for angles in self.angles]
 
+    def local_size(self) -> float:
+        """Return the typical size of the error's terms at one qubit, where that is largest."""
+        return max(
+            float(np.linalg.norm(coefficients) / np.sqrt(NUM_DRAWS * len(qubits)))
+            for qubits, coefficients in self._clusters()
+        )
+
     def bound(self, metric: str, delta: float, spread: Spread) -> float:
         """Return the distance that the circuit's error exceeds with chance δ."""
         if metric == "local":

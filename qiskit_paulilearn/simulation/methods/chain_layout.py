@@ -12,6 +12,8 @@ from qiskit_paulilearn.simulation.dense import matrix_of
 from qiskit_paulilearn.simulation.methods.tableau import Tableau
 from qiskit_paulilearn.simulation.steps import ROUNDING, Step, better_as_matrix
 
+_MAX_STARTS = 24
+
 
 def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
     """Propose a site on the line for each qubit."""
@@ -30,6 +32,41 @@ def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
         distances = partial(shortest_path, graph, directed=False, unweighted=True)
         end = distances(indices=0).argmax()
         yield np.argsort(np.argsort(distances(indices=end), kind="stable")).tolist()
+
+
+def narrowest_layout(steps: Sequence[Step], width: int) -> list[int]:
+    """Choose a site for each qubit, so that few pairs straddle any one bond."""
+    pairs = sorted({tuple(sorted(qubits)) for _, qubits in steps if len(qubits) == 2})
+    neighbours: list[list[int]] = [[] for _ in range(width)]
+    for a, b in pairs:
+        neighbours[a].append(b)
+        neighbours[b].append(a)
+
+    def cost(sites: list[int]) -> float:
+        starts, ends = np.sort(np.take(sites, np.array(pairs, dtype=int).reshape(-1, 2))).T
+        cuts = np.cumsum(np.bincount(starts, None, width) - np.bincount(ends, None, width))
+        return float(np.logaddexp.reduce(2 * cuts))
+
+    starts = range(0, width, -(-width // _MAX_STARTS))
+    grown = (_grown(neighbours, start, age) for start in starts for age in (1, -1))
+    return min([list(range(width)), *grown], key=cost)
+
+
+def _grown(neighbours: list[list[int]], start: int, age: int) -> list[int]:
+    """Keep placing the qubit that widens the cut least: of those, the oldest or the newest."""
+    sites: dict[int, int] = {}
+    widening = list(map(len, neighbours))
+    frontier = {start: 0}
+    while len(sites) < len(neighbours):
+        waiting = frontier or {q: 0 for q in range(len(neighbours)) if q not in sites}
+        qubit = min(waiting, key=lambda q: (widening[q], age * waiting[q]))
+        frontier.pop(qubit, None)
+        sites[qubit] = len(sites)
+        for other in neighbours[qubit]:
+            widening[other] -= 2
+            if other not in sites:
+                frontier.setdefault(other, len(sites))
+    return [sites[qubit] for qubit in range(len(neighbours))]
 
 
 def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:

@@ -1,0 +1,54 @@
+"""The circuit to hand back, and the part of its error that more shots would shrink."""
+
+from collections import Counter
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.layers import Gate
+from qiskit_paulilearn.postprocessing.layers.search import Limits
+from qiskit_paulilearn.postprocessing.layers.settling import Spread
+from qiskit_paulilearn.postprocessing.layers.shortening import shortened
+from qiskit_paulilearn.postprocessing.layers.uncertainty import Uncertain
+
+_LINEAR_LIMIT = 0.25
+"""With larger terms at one qubit, the fit is too far off for its slopes to bound the error."""
+
+
+class Answer(NamedTuple):
+    """A fit after shortening.
+
+    Attributes:
+        fitted: The gates before shortening, from which to refine.
+        size: Their `Uncertain.local_size`.
+    """
+
+    gates: tuple[Gate, ...]
+    cz_counts: tuple[int, ...]
+    gate_errors: tuple[float, ...]
+    error: float
+    fitted: tuple[Gate, ...]
+    size: float
+
+    @classmethod
+    def of(cls, fit: Uncertain, limits: Limits, metric: str, delta: float, spread: Spread) -> Self:
+        """Shorten a fit and bound it, allowing for a faint gate wherever `limits` leave room."""
+        short, counts = shortened(fit)
+        room = _room(fit, limits)
+        weight = {"local": 2 * min(room, 1), "frobenius": np.sqrt(room), "diamond": 2 * room}
+        error = float(np.hypot(short.bound(metric, delta, spread), weight[metric] * fit.faint))
+        size = fit.local_size()
+        error = error if size < _LINEAR_LIMIT else max(error, 2.0)
+        errors = tuple(short.gate_errors())
+        return cls(tuple(short.gates), tuple(counts), errors, error, tuple(fit.gates), size)
+
+
+def _room(fit: Uncertain, limits: Limits) -> int:
+    """Count the further pairs that could have a gate."""
+    pairs = [gate.qubits for gate in fit.gates if len(gate.qubits) == 2]
+    busy = Counter(qubit for pair in pairs for qubit in pair)
+    idle = {qubit: limits.depth - busy[qubit] for gate in fit.gates for qubit in gate.qubits}
+    most = min(sum(idle.values()) // 2, sum(idle.values()) - max(idle.values()))
+    if limits.graph is None:
+        return most
+    return min(most, sum(idle[a] > 0 and idle[b] > 0 for a, b in set(limits.graph) - set(pairs)))
