@@ -112,7 +112,9 @@ class PauliTensor(NamedTuple):
             padded = np.zeros(padded.shape + (4,) * len(added))
             padded[(..., *(0,) * len(added))] = self.coefficients
         order = [*self.qubits, *added]
-        return PauliTensor(tuple(qubits), padded.transpose(0, *(1 + order.index(q) for q in qubits)))
+        return PauliTensor(
+            tuple(qubits), padded.transpose(0, *(1 + order.index(q) for q in qubits))
+        )
 
     def mapped(self, qubits: tuple[int, ...], matrices: np.ndarray) -> "PauliTensor":
         """Apply a matrix, or a stack of them, to the coefficients on some qubits."""

@@ -153,7 +153,9 @@ class _Run:
         )
         claim = f"is at most {_counted(limits.depth, 'layer')} of two-qubit gates"
         claim += "" if limits.graph is None else " on the coupling map"
-        promise = [Assumption(claim, remark="" if self._is_promised else "That is assumed, not given.")]
+        promise = [
+            Assumption(claim, remark="" if self._is_promised else "That is assumed, not given.")
+        ]
         if self._unusable:
             promise.append(Assumption(f"leaves the unusable qubits {list(self._unusable)} alone"))
         return Estimate(

@@ -13,7 +13,11 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 
 
 def product_circuits(
-    box: BlackBox, inputs: np.ndarray, bases: np.ndarray, qubits: Sequence[int], rng: np.random.Generator
+    box: BlackBox,
+    inputs: np.ndarray,
+    bases: np.ndarray,
+    qubits: Sequence[int],
+    rng: np.random.Generator,
 ) -> list[QuantumCircuit]:
     """Prepare and measure some qubits along Bloch vectors, of shape (all qubits, 3, circuits).
 

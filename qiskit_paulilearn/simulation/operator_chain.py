@@ -93,8 +93,9 @@ def _layer(steps: Sequence[Step], width: int) -> Chain:
     chain = [np.eye(2, dtype=complex).reshape(1, 2, 2, 1)] * width
     for gate, sites in steps:
         matrix, first, last = matrix_of(gate), min(sites), max(sites)
-        factors = [matrix.reshape(1, 2, 2, 1)]
-        if first != last:
+        if first == last:
+            factors = [matrix.reshape(1, 2, 2, 1)]
+        else:
             axes = (1, 3, 0, 2) if sites[0] == first else (0, 2, 1, 3)
             by_site = matrix.reshape(2, 2, 2, 2).transpose(axes).reshape(4, 4)
             start, end = _split(by_site, 100 * ROUNDING)

@@ -24,7 +24,13 @@ MAX_SECONDS = 300.0
 """A part that is estimated to take longer than this is refused."""
 
 # From the quickest to plan to the slowest: each must beat the best estimate so far.
-_METHODS = (stabilizer.plan, statevector.plan, free_fermions.plan, near_clifford.plan, matrix_product.plan)
+_METHODS = (
+    stabilizer.plan,
+    statevector.plan,
+    free_fermions.plan,
+    near_clifford.plan,
+    matrix_product.plan,
+)
 # A state vector on this many qubits costs little more than on one, and nothing beats it.
 _TINY_WIDTH = 8
 

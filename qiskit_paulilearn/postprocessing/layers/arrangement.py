@@ -85,10 +85,13 @@ def arrange(
         routes = defaultdict(list)
         for source, path in paths(output, depth):
             routes[source].append(path)
-        for source in sorted(pasts[output] - {output}, key=lambda source: (len(routes[source]), source)):
+        for source in sorted(
+            pasts[output] - {output}, key=lambda source: (len(routes[source]), source)
+        ):
             chosen = nsmallest(_MAX_PATHS, routes[source], lambda path: sum(costs[i] for i in path))
             options = [
-                (sum(1 << i for i in path), _union(rivals[i] for i in path), path) for path in chosen
+                (sum(1 << i for i in path), _union(rivals[i] for i in path), path)
+                for path in chosen
             ]
             demands.append((influences[source, output], options))
     chosen_slots = _beam_search(demands, costs)

@@ -58,7 +58,9 @@ class EchoFit:
 
         singles = residuals.reshape(len(subsets), -1)[: samples.num_qubits]
         pulls = 2 * power * np.cross(*samples.directions, axis=1) * (weights * singles)[:, None]
-        last = {qubit: position for position in halves(gates)[0] for qubit in gates[position].qubits}
+        last = {
+            qubit: position for position in halves(gates)[0] for qubit in gates[position].qubits
+        }
         wires = [
             Wire(qubit, last.get(qubit, -1), state, pulls[qubit])
             for qubit, state in enumerate(samples.directions.inputs)
@@ -104,7 +106,9 @@ def _slopes(
         columns.append(start + parameters)
         start += len(coefficients)
     places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.concatenate(entries), places), (len(subsets) * count, start)), list(subsets)
+    return sparse.csr_array((np.concatenate(entries), places), (len(subsets) * count, start)), list(
+        subsets
+    )
 
 
 def _ratios(directions: Directions) -> np.ndarray:

@@ -95,7 +95,12 @@ class Samples:
     def split(self, count: int) -> tuple["Samples", "Samples"]:
         """Return the first settings, and the others."""
         first, others = (
-            Samples(Directions(*np.array(self.directions)[..., part]), self.packed[:, part], self.shots[part], self.readout)
+            Samples(
+                Directions(*np.array(self.directions)[..., part]),
+                self.packed[:, part],
+                self.shots[part],
+                self.readout,
+            )
             for part in (slice(count), slice(count, None))
         )
         return first, others

@@ -161,9 +161,16 @@ def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pa
         return {pair: LIKELY for pair in (ends, ends[::-1]) if pair not in carried}
     implied = {}
     for source, target in (stray[:2], stray[1::-1]):
-        earlier, later = gates[: source.after + 1], gates[: target.after : -1] if target.after >= 0 else gates[::-1]
-        inputs = {source.qubit}.union(*(earlier[p].qubits for p in light_cone(earlier, [source.qubit])))
-        outputs = {target.qubit}.union(*(later[p].qubits for p in light_cone(later, [target.qubit])))
+        earlier, later = (
+            gates[: source.after + 1],
+            gates[: target.after : -1] if target.after >= 0 else gates[::-1],
+        )
+        inputs = {source.qubit}.union(
+            *(earlier[p].qubits for p in light_cone(earlier, [source.qubit]))
+        )
+        outputs = {target.qubit}.union(
+            *(later[p].qubits for p in light_cone(later, [target.qubit]))
+        )
         # Where gates commute, the moment at which the stray shows says little about its layer.
         implied |= {(i, o): LIKELY / 4 for i in inputs for o in outputs if (i, o) not in carried}
     if carried.isdisjoint([ends, ends[::-1]]):

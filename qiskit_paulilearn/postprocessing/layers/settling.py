@@ -73,7 +73,9 @@ def settle(
     attempts: Counter[Site] = Counter()
     fruitless = 0
     while fruitless < _MAX_ATTEMPTS:
-        stuck = [s for s in sites if attempts[s] < _MAX_ATTEMPTS and not fits(s, current, noisy=noisy)]
+        stuck = [
+            s for s in sites if attempts[s] < _MAX_ATTEMPTS and not fits(s, current, noisy=noisy)
+        ]
         windows: list[_Window] = []
         for site in sorted(stuck, key=lambda site: (attempts[site], -misfit(site, current))):
             window = _shaken(_window(sites, current, site.cone, ()), site, rng)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -55,7 +56,7 @@ class Uncertain:
         draws = draws if applied is None else draws - applied
         ends = np.cumsum([0, *(gate.matrix.size for gate in gates)])
         draws[:, ends[:-1]] = 0
-        blocks = [slice(start, end) for start, end in zip(ends, ends[1:], strict=False)]
+        blocks = [slice(start, end) for start, end in pairwise(ends)]
         stiffness = [information[own, own] @ np.eye(own.stop - own.start) for own in blocks]
         return cls(gates, [draws[:, own] for own in blocks], stiffness, faint)
 
@@ -73,16 +74,23 @@ class Uncertain:
     def bound(self, metric: str, delta: float, spread: Spread) -> float:
         """Return the distance that the circuit's error exceeds with chance δ."""
         if metric == "local":
-            cones = [light_cone(self.gates, [q]) for q in sorted({q for g in self.gates for q in g.qubits})]
+            cones = [
+                light_cone(self.gates, [q])
+                for q in sorted({q for g in self.gates for q in g.qubits})
+            ]
             jobs = [
                 (qubit, [(self.gates[p], self.angles[p][:_LOCAL_DRAWS]) for p in cone])
                 for qubit, cone in enumerate(cones)
             ]
             return norm_upper_bound(np.max(list(spread(_image_errors, jobs)), axis=0), delta)
         if metric == "frobenius":
-            squares = (np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self._clusters())
+            squares = (
+                np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self._clusters()
+            )
             return norm_upper_bound(np.sqrt(sum(squares)), delta)
-        return norm_upper_bound(np.sum(list(spread(_cluster_widths, list(self._clusters()))), axis=0), delta)
+        return norm_upper_bound(
+            np.sum(list(spread(_cluster_widths, list(self._clusters()))), axis=0), delta
+        )
 
     def _clusters(self) -> Iterator[PauliTensor]:
         """Split the generator of the whole error into parts on few qubits, sharing no term."""
@@ -101,7 +109,10 @@ class Uncertain:
             total = np.zeros((NUM_DRAWS, *(4,) * len(qubits)))
             for own, coefficients in errors:
                 if shared := tuple(qubit for qubit in own if qubit in cluster):
-                    terms = (slice(None), *(slice(None) if qubit in cluster else 0 for qubit in own))
+                    terms = (
+                        slice(None),
+                        *(slice(None) if qubit in cluster else 0 for qubit in own),
+                    )
                     total += PauliTensor(shared, coefficients[terms]).on(qubits).coefficients
                     coefficients[terms] = 0
             yield PauliTensor(tuple(qubits), total)
@@ -126,8 +137,12 @@ def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:
         image = PauliTensor((qubit,), np.eye(4)[[pauli]])
         error = PauliTensor((qubit,), np.zeros((_LOCAL_DRAWS, 4)))
         for gate, angles in reversed(cone):
-            turned = image.mapped(gate.qubits, np.tensordot(angles, commutators(len(gate.qubits)), 1))
-            error = PauliTensor(turned.qubits, turned.coefficients + error.on(turned.qubits).coefficients)
+            turned = image.mapped(
+                gate.qubits, np.tensordot(angles, commutators(len(gate.qubits)), 1)
+            )
+            error = PauliTensor(
+                turned.qubits, turned.coefficients + error.on(turned.qubits).coefficients
+            )
             image, error = (part.mapped(gate.qubits, gate.transfer().T) for part in (image, error))
         # The ratio of the operator norm to this cheap one hardly varies, so a few draws give it.
         sizes = np.linalg.norm(error.coefficients.reshape(_LOCAL_DRAWS, -1), axis=1)
