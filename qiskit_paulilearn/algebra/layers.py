@@ -69,9 +69,14 @@ def levels(places: Iterable[Sequence[int]]) -> list[int]:
     return found
 
 
+def pairs_of(gates: Iterable[Gate]) -> list[Pair]:
+    """List the qubits of each two-qubit gate."""
+    return [(qubits[0], qubits[1]) for qubits, _ in gates if len(qubits) == 2]
+
+
 def depth_of(gates: Iterable[Gate]) -> int:
     """Count the layers of two-qubit gates."""
-    return max(levels(gate.qubits for gate in gates if len(gate.qubits) == 2), default=-1) + 1
+    return max(levels(pairs_of(gates)), default=-1) + 1
 
 
 def light_cone(gates: Sequence[Gate], qubits: Iterable[int]) -> list[int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate
+from qiskit_paulilearn.algebra.layers import Gate, pairs_of
 from qiskit_paulilearn.postprocessing.layers.search import Limits
 from qiskit_paulilearn.postprocessing.layers.settling import Spread
 from qiskit_paulilearn.postprocessing.layers.shortening import shortened
@@ -13,6 +13,9 @@ from qiskit_paulilearn.postprocessing.layers.uncertainty import Uncertain
 
 _LINEAR_LIMIT = 0.25
 """With larger terms at one qubit, the fit is too far off for its slopes to bound the error."""
+
+_WIDTH = 2.5
+"""The width of a coupling's spectrum over its size: 2 for one Pauli, and 2.3 for XX + YY + ZZ."""
 
 
 class Answer(NamedTuple):
@@ -34,18 +37,31 @@ class Answer(NamedTuple):
     def of(cls, fit: Uncertain, limits: Limits, metric: str, delta: float, spread: Spread) -> Self:
         """Shorten a fit and bound it, allowing for a faint gate wherever `limits` leave room."""
         short, counts = shortened(fit)
-        room = _room(fit, limits)
-        weight = {"local": 2 * min(room, 1), "frobenius": np.sqrt(room), "diamond": 2 * room}
-        error = float(np.hypot(short.bound(metric, delta, spread), weight[metric] * fit.faint))
+        error = float(np.hypot(short.bound(metric, delta, spread), _unseen(fit, limits, metric)))
         size = fit.local_size()
         error = error if size < _LINEAR_LIMIT else max(error, 2.0)
         errors = tuple(short.gate_errors())
         return cls(tuple(short.gates), tuple(counts), errors, error, tuple(fit.gates), size)
 
 
+def _unseen(fit: Uncertain, limits: Limits, metric: str) -> float:
+    """Return the error that gates and commutators too faint to stand out may add."""
+    strays, faint, commutators = fit.leftovers
+    squares = np.array(list(commutators.values()))
+    gates = np.array([faint] * _room(fit, limits) + [stray.size for stray in strays] + [0])
+    # Commutators may all be there and each be lost in its noise, so their mean counts.
+    common = np.sqrt(max(squares.sum(), 0) / max(len(squares), 1))
+    if metric == "local":
+        at_qubit = np.bincount(np.ravel(list(commutators)).astype(int), np.repeat(squares, 3))
+        return _WIDTH * float(np.sqrt(gates.max() ** 2 + at_qubit.max(initial=0)))
+    if metric == "frobenius":
+        return float(np.sqrt(gates @ gates + len(squares) * common**2))
+    return _WIDTH * float(np.hypot(gates.sum(), len(squares) * common))
+
+
 def _room(fit: Uncertain, limits: Limits) -> int:
     """Count the further pairs that could have a gate."""
-    pairs = [gate.qubits for gate in fit.gates if len(gate.qubits) == 2]
+    pairs = pairs_of(fit.gates)
     busy = Counter(qubit for pair in pairs for qubit in pair)
     idle = {qubit: limits.depth - busy[qubit] for gate in fit.gates for qubit in gate.qubits}
     most = min(sum(idle.values()) // 2, sum(idle.values()) - max(idle.values()))

@@ -9,37 +9,41 @@ from collections.abc import Collection, Iterator, Mapping
 from heapq import nsmallest
 from itertools import accumulate, combinations
 from operator import or_
+from typing import NamedTuple
 
 from qiskit_paulilearn.algebra.layers import Pair
 
 Slot = tuple[int, Pair]
 """A layer, and the pair that has a gate in it."""
 
-CERTAIN, LIKELY = 8.0, 1.5
+CERTAIN, LIKELY, POSSIBLE = 12.0, 4.0, 0.5
 """The cost of leaving an influence unexplained, where a gate costs about 1."""
 
-_BEAM = 96
+_UNSEEN = 0.3
+"""The cost of an influence that the layers carry and the data did not show."""
+
+_BEAM = 200
 _MAX_PATHS = 400
 
 
-def candidate_pairs(
-    influences: Collection[Pair], graph: Collection[Pair] | None, *, generous: bool
-) -> dict[Pair, float]:
-    """Return the pairs that may hold a gate, each with its cost.
+def likely_graphs(influences: Collection[Pair], num_qubits: int) -> list[set[Pair]]:
+    """Return ever larger sets of pairs that could hold the gates.
 
-    Without a graph these are the qubits that influence each other. A `generous` choice adds those
-    that share a light cone, which gates that swap their qubits need.
+    The qubits of a gate influence each other, and are often neighbours in the user's numbering.
+    Gates that swap their qubits only leave them in one light cone.
     """
-    if graph is None:
-        graph = {_sorted(pair) for pair in influences if pair[::-1] in influences or generous}
-        if generous:
-            for output, sources in _grouped(influences).items():
-                graph |= set(combinations(sorted({output, *sources}), 2))
-    # Other things being equal, neighbours in the user's numbering are the natural reading.
+    either = {(min(pair), max(pair)) for pair in influences if pair[0] != pair[1]}
+    mutual = {pair for pair in either if pair in influences and pair[::-1] in influences}
+    in_a_row = {(a, b) for a, b in either if b - a in (1, num_qubits - 1)}
+    cones = (combinations(sorted(cone), 2) for cone in _grouped(influences).values())
+    return [in_a_row, mutual | in_a_row, either.union(*cones)]
+
+
+def pair_costs(graph: Collection[Pair], influences: Collection[Pair]) -> dict[Pair, float]:
+    """Return the cost of a gate on each pair."""
     return {
-        (a, b): 1.4 - 0.2 * ((a, b) in influences) - 0.2 * ((b, a) in influences) - 0.2 / (b - a)
+        (a, b): 1.5 - 0.2 * ((a, b) in influences) - 0.2 * ((b, a) in influences) - 0.3 / (b - a)
         for a, b in sorted(graph)
-        if a != b
     }
 
 
@@ -57,45 +61,39 @@ def arrange(
         depth: The number of layers.
         penalties: Further costs, for slots that have been tried.
     """
-    slots = [(layer, pair) for pair in pairs for layer in range(depth)]
-    costs = [pairs[slot[1]] + penalties.get(slot, 0) for slot in slots]
+    board = _Board(pairs, depth)
     pasts, futures = _grouped(influences), _grouped([pair[::-1] for pair in influences])
-    holders: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
-    for index, (layer, (a, b)) in enumerate(slots):
-        holders[layer, a].append(index)
-        holders[layer, b].append(index)
+    costs = []
+    for layer, (a, b) in board.slots:
         # A generic last gate gives its qubits the same past, and a first one the same future.
-        for end, cones in ((0, futures), (depth - 1, pasts)):
-            costs[index] += 0.1 * (layer == end) * len((cones[a] ^ cones[b]) - {a, b})
-    rivals = [
-        sum(1 << i for q in pair for i in holders[layer, q] if i != index)
-        for index, (layer, pair) in enumerate(slots)
-    ]
-
-    def paths(qubit: int, layer: int) -> Iterator[tuple[int, tuple[int, ...]]]:
-        yield qubit, ()
-        for earlier in range(layer):
-            for index in holders[earlier, qubit]:
-                for source, path in paths(sum(slots[index][1]) - qubit, earlier):
-                    if all(slots[index][1] != slots[i][1] for i in path):
-                        yield source, (*path, index)
-
+        ends = [cones for end, cones in ((0, futures), (depth - 1, pasts)) if layer == end]
+        unshared = sum(len((cones[a] ^ cones[b]) - {a, b}) for cones in ends)
+        costs.append(pairs[a, b] + penalties.get((layer, (a, b)), 0) + _UNSEEN * unshared)
     demands = []
     for output in _sweep(pasts):
         routes = defaultdict(list)
-        for source, path in paths(output, depth):
+        for source, path in board.paths(output, depth):
             routes[source].append(path)
-        for source in sorted(
-            pasts[output] - {output}, key=lambda source: (len(routes[source]), source)
-        ):
-            chosen = nsmallest(_MAX_PATHS, routes[source], lambda path: sum(costs[i] for i in path))
-            options = [
-                (sum(1 << i for i in path), _union(rivals[i] for i in path), path)
-                for path in chosen
+        for source in sorted(pasts[output] - {output}, key=lambda q: (len(routes[q]), q)):
+            paths = nsmallest(_MAX_PATHS, routes[source], lambda path: sum(costs[i] for i in path))
+            demands.append((output, influences[source, output], list(map(board.option, paths))))
+
+    touched = [_union(way.mask | way.rivals for way in options) for *_, options in demands]
+    still_matter = list(accumulate(touched[::-1], or_, initial=0))[::-1]
+    beam = [(0.0, 0)]
+    for index, (output, forfeit, options) in enumerate(demands):
+        children = [child for state in beam for child in _children(*state, forfeit, options, costs)]
+        if index + 1 == len(demands) or demands[index + 1][0] != output:
+            children = [
+                (cost + _UNSEEN * len(board.past(output, taken) - pasts[output]), taken)
+                for cost, taken in children
             ]
-            demands.append((influences[source, output], options))
-    chosen_slots = _beam_search(demands, costs)
-    return sorted(slot for index, slot in enumerate(slots) if chosen_slots >> index & 1)
+        # Of the states that differ only in slots that no later path touches, keep the cheapest.
+        distinct = {
+            taken & still_matter[index + 1]: (cost, taken) for cost, taken in sorted(children)[::-1]
+        }
+        beam = nsmallest(_BEAM, distinct.values())
+    return sorted(slot for index, slot in enumerate(board.slots) if beam[0][1] >> index & 1)
 
 
 def saturated(slots: list[Slot], pairs: Collection[Pair], depth: int) -> list[Slot]:
@@ -119,28 +117,66 @@ def carried(slots: Collection[Slot], num_qubits: int) -> set[Pair]:
     return {(source, output) for output, past in enumerate(pasts) for source in past}
 
 
-def _beam_search(
-    demands: list[tuple[float, list[tuple[int, int, tuple[int, ...]]]]], costs: list[float]
-) -> int:
-    """Meet each demand by one of its options (slots, rival slots, their indices), or pay for it."""
-    touched = [_union(mask | rivals for mask, rivals, _ in options) for _, options in demands]
-    still_matter = list(accumulate(touched[::-1], or_, initial=0))[-2::-1]
-    beam = [(0.0, 0)]
-    for (forfeit, options), relevant in zip(demands, still_matter, strict=True):
-        best: dict[int, tuple[float, int]] = {}
-        for cost, taken in beam:
-            children = [(cost + forfeit, taken)]
-            for mask, rivals, path in options:
-                if taken & mask == mask:
-                    children = [(cost, taken)]
-                    break
-                if not taken & rivals:
-                    added = sum(costs[i] for i in path if not taken >> i & 1)
-                    children.append((cost + added, taken | mask))
-            for child in children:
-                best[child[1] & relevant] = min(child, best.get(child[1] & relevant, child))
-        beam = nsmallest(_BEAM, best.values())
-    return beam[0][1]
+class _Option(NamedTuple):
+    """A path: its slots, as indices and as a mask, and the mask of the slots that it rules out."""
+
+    path: tuple[int, ...]
+    mask: int
+    rivals: int
+
+
+class _Board:
+    """The numbered slots."""
+
+    def __init__(self, pairs: Collection[Pair], depth: int) -> None:
+        self.slots = [(layer, pair) for pair in pairs for layer in range(depth)]
+        self._depth = depth
+        self._holders: defaultdict[tuple[int, int], list[int]] = defaultdict(list)
+        self._masks: defaultdict[tuple[int, int], int] = defaultdict(int)
+        for index, (layer, pair) in enumerate(self.slots):
+            for qubit in pair:
+                self._holders[layer, qubit].append(index)
+                self._masks[layer, qubit] |= 1 << index
+
+    def paths(self, qubit: int, layer: int) -> Iterator[tuple[int, tuple[int, ...]]]:
+        """Yield every input that can reach a qubit before some layer, with each way there."""
+        yield qubit, ()
+        for earlier in range(layer):
+            for index in self._holders[earlier, qubit]:
+                pair = self.slots[index][1]
+                for source, path in self.paths(sum(pair) - qubit, earlier):
+                    if all(pair != self.slots[i][1] for i in path):
+                        yield source, (*path, index)
+
+    def option(self, path: tuple[int, ...]) -> _Option:
+        mask = sum(1 << index for index in path)
+        places = (self.slots[index] for index in path)
+        blocked = _union(self._masks[layer, qubit] for layer, pair in places for qubit in pair)
+        return _Option(path, mask, blocked & ~mask)
+
+    def past(self, output: int, taken: int) -> set[int]:
+        """Return the inputs that reach an output through the slots taken."""
+        past = {output}
+        for layer in reversed(range(self._depth)):
+            for qubit in list(past):
+                if held := taken & self._masks[layer, qubit]:
+                    past.update(self.slots[held.bit_length() - 1][1])
+        return past
+
+
+def _children(
+    cost: float, taken: int, forfeit: float, options: list[_Option], costs: list[float]
+) -> list[tuple[float, int]]:
+    """Return the ways on from one state: it has a path, adds one, or pays for having none."""
+    children = [(cost + forfeit, taken)]
+    for path, mask, rivals in options:
+        if not taken & rivals:
+            if taken & mask == mask:
+                return [(cost, taken)]
+            children.append(
+                (cost + sum(costs[i] for i in path if not taken >> i & 1), taken | mask)
+            )
+    return children
 
 
 def _sweep(pasts: Mapping[int, set[int]]) -> list[int]:
@@ -167,7 +203,3 @@ def _union(masks: Iterator[int]) -> int:
     for mask in masks:
         total |= mask
     return total
-
-
-def _sorted(pair: Pair) -> Pair:
-    return min(pair), max(pair)

@@ -5,16 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from qiskit_paulilearn.algebra.layers import pairs_of
 from qiskit_paulilearn.postprocessing.layers.fit import (
     chi_squared,
     columns_of,
     descend,
     normal_equations,
 )
-from qiskit_paulilearn.postprocessing.layers.influence import Wire, find_strays
+from qiskit_paulilearn.postprocessing.layers.influence import Wire, leftovers
 from qiskit_paulilearn.postprocessing.layers.network import Channels, NoisyGate, Site
 from qiskit_paulilearn.postprocessing.layers.samples import Samples
-from qiskit_paulilearn.postprocessing.layers.settling import misfit
+from qiskit_paulilearn.postprocessing.layers.settling import fits, misfit
 from qiskit_paulilearn.postprocessing.layers.uncertainty import NUM_DRAWS, Uncertain
 
 _DEVICE_STRAY = 0.02
@@ -29,7 +30,7 @@ class DirectFit:
     Attributes:
         channels: The gates, which keep their decays only if there is noise.
         strays: Couplings that the gates lack.
-        faint: The size of the largest coupling that may be missing, and is not among `strays`.
+        misfits: The qubits whose data the gates do not explain.
     """
 
     def __init__(
@@ -43,11 +44,15 @@ class DirectFit:
         self.channels = dict(sorted(channels.items()))
         self.gates = [channel.gate for channel in self.channels.values()]
         self._information, self._scores = normal_equations(sites, self.channels)
-        pairs = [(g.qubits[0], g.qubits[1]) for g in self.gates if len(g.qubits) == 2]
-        strays, faint = find_strays(self._wires(), pairs)
-        least = _DEVICE_STRAY if self.is_noisy else 0
-        self.strays = [stray for stray in strays if stray.size > least]
-        self.faint = max([faint, *(stray.size for stray in strays if stray.size <= least)])
+        self.misfits = [
+            qubit
+            for site in sites
+            if not fits(site, self.channels, noisy=samples.readout is not None, lenient=True)
+            for qubit in site.qubits
+        ]
+        self._left = leftovers(self._wires(), pairs_of(self.gates), eager=bool(self.misfits))
+        least = _DEVICE_STRAY if self.is_noisy and not self.misfits else 0
+        self.strays = [stray for stray in self._left.strays if stray.size > least]
 
     @property
     def misfit(self) -> float:
@@ -75,7 +80,7 @@ class DirectFit:
         # A fit absorbs some of the scatter that it is judged by.
         observations = sum(site.observed.size for site in self.sites)
         scatter = self._scores @ signs / np.sqrt(max(1 - len(self._scores) / observations, 0.1))
-        return Uncertain.of(self.gates, self._information, scatter, self.faint)
+        return Uncertain.of(self.gates, self._information, scatter, self._left)
 
     def _infidelity(self, positions: Sequence[int]) -> float:
         chosen = [self.channels[position] for position in positions]
@@ -86,7 +91,7 @@ class DirectFit:
         """Follow each qubit through the gates, neglecting its correlations with the others."""
         columns, count = columns_of(self.channels), self._scores.shape[1]
         states = [np.vstack([np.ones(count), state]) for state in self._samples.directions.inputs]
-        wires, started = [], set()
+        wires, started, diagonal = [], set(), self._information.diagonal()
         for position, channel in self.channels.items():
             qubits, pulls = channel.gate.qubits, self._scores[columns[position]]
             joint = states[qubits[0]]
@@ -94,10 +99,22 @@ class DirectFit:
                 joint = (joint[:, None] * states[qubits[1]]).reshape(16, count)
             joint, early_pulls = channel.transfer @ joint, channel.gate.transfer().T @ pulls
             for qubit, own in zip(qubits, _OWN_PAULIS[len(qubits)], strict=True):
+                stiffness = float(diagonal[columns[position]][own].mean())
                 if qubit not in started:
-                    wires.append(Wire(qubit, -1, states[qubit][1:], early_pulls[own]))
+                    wires.append(
+                        Wire(
+                            qubit,
+                            -1,
+                            states[qubit][1:],
+                            early_pulls[own],
+                            early_pulls[own] ** 2,
+                            stiffness,
+                        )
+                    )
                     started.add(qubit)
                 states[qubit] = np.vstack([joint[0], joint[own]])
                 if len(qubits) == 2:
-                    wires.append(Wire(qubit, position, joint[own], pulls[own]))
+                    wires.append(
+                        Wire(qubit, position, joint[own], pulls[own], pulls[own] ** 2, stiffness)
+                    )
         return sorted(wires, key=lambda wire: wire[:2])

@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators
+from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators, pairs_of
 from qiskit_paulilearn.postprocessing.layers.fit import solver
-from qiskit_paulilearn.postprocessing.layers.influence import Wire, find_strays
+from qiskit_paulilearn.postprocessing.layers.influence import Wire, leftovers
 from qiskit_paulilearn.postprocessing.layers.samples import Directions, Samples
 from qiskit_paulilearn.postprocessing.layers.uncertainty import NUM_DRAWS, Uncertain
 
@@ -57,26 +57,35 @@ class EchoFit:
         turns = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])
 
         singles = residuals.reshape(len(subsets), -1)[: samples.num_qubits]
-        pulls = 2 * power * np.cross(*samples.directions, axis=1) * (weights * singles)[:, None]
+        levers = 2 * power * weights * np.cross(*samples.directions, axis=1)
+        variances = np.maximum(np.mean(singles**2, axis=1), 1)
         last = {
             qubit: position for position in halves(gates)[0] for qubit in gates[position].qubits
         }
         wires = [
-            Wire(qubit, last.get(qubit, -1), state, pulls[qubit])
-            for qubit, state in enumerate(samples.directions.inputs)
+            Wire(
+                q,
+                last.get(q, -1),
+                state,
+                lever * singles[q],
+                lever**2 * variances[q],
+                np.sum(lever**2) / 3,
+            )
+            for q, (state, lever) in enumerate(zip(samples.directions.inputs, levers, strict=True))
         ]
-        pairs = [(g.qubits[0], g.qubits[1]) for g in gates if len(g.qubits) == 2]
-        self.strays, faint = find_strays(wires, pairs)
+        left = leftovers(wires, pairs_of(gates))
+        self.strays = left.strays
 
         scatter = np.column_stack(
             [slopes.T @ rng.standard_normal(len(observed)) for _ in range(NUM_DRAWS)]
         )
         scatter = gradient[:, None] + np.sqrt(max(self.misfit, 1)) * scatter
         corrected = [gate.turned(turn) for gate, turn in zip(gates, turns, strict=True)]
-        self.uncertain = Uncertain.of(corrected, information, scatter, faint, step)
+        self.uncertain = Uncertain.of(corrected, information, scatter, left, step)
 
         # A term h flips each of its qubits in a share 2h²/3 of random states, and noise alike.
-        coherent = np.zeros(samples.num_qubits)
+        # Terms outside the gates show only as scatter, a tenth of their square for three qubits.
+        coherent = 10 * (variances - 1) / samples.shots.mean()
         for paulis, turn in zip(generators, turns, strict=True):
             coherent[list(paulis.qubits)] += np.sum((power * turn) ** 2)
         flips = np.array([1 - returns.parity([q]).mean() for q in range(returns.num_qubits)]) / 2

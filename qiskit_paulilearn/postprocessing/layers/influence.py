@@ -1,6 +1,8 @@
 """Which inputs reach which outputs: from a walk through settings, and from a fit's residuals."""
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from qiskit_paulilearn.postprocessing.layers.samples import Samples
 _FALSE_ALARM = 1e-4
 """The chance that a test, over all its pairs, sees something in pure shot noise."""
 
+# Over few settings the 27 terms on three qubits are not quite independent.
+_OVERLAP = 1.2
 _MAX_INPUTS = 24
 _MIN_GAIN = 6.0
 
@@ -67,12 +71,16 @@ class Wire(NamedTuple):
         after: The position of the gate that it follows, or -1 at the start.
         state: Its Bloch vector, of shape (3, settings).
         pull: How much the residuals favour a turn about each axis there, of the same shape.
+        scatter: The variance of `pull` if nothing is missing.
+        stiffness: The χ² of a unit turn, over all settings.
     """
 
     qubit: int
     after: int
     state: np.ndarray
     pull: np.ndarray
+    scatter: np.ndarray
+    stiffness: float
 
 
 class Stray(NamedTuple):
@@ -80,7 +88,7 @@ class Stray(NamedTuple):
 
     Attributes:
         direct: A gate between the wires, and not the commutator of two gates that join them.
-        size: Its largest Pauli coefficient.
+        size: The root of the sum of its squared Pauli coefficients.
     """
 
     first: Wire
@@ -89,7 +97,21 @@ class Stray(NamedTuple):
     size: float
 
 
-def find_strays(wires: Sequence[Wire], pairs: Sequence[Pair]) -> tuple[list[Stray], float]:
+class Leftovers(NamedTuple):
+    """What a fit leaves: couplings that stand out, and the sizes of those that may not.
+
+    Attributes:
+        strays: Those that no far stronger one could account for.
+        faint_gate: The size up to which one gate may go unseen.
+        commutators: The estimated squared size of the term on each three qubits in a row.
+    """
+
+    strays: list[Stray]
+    faint_gate: float
+    commutators: dict[tuple[int, int, int], float]
+
+
+def leftovers(wires: Sequence[Wire], pairs: Sequence[Pair], *, eager: bool = False) -> Leftovers:
     """Test the residuals for faint gates on any two wires, and for gates in the wrong order.
 
     A faint gate turns each of its qubits in proportion to the other's Bloch vector. So the pull on
@@ -98,60 +120,60 @@ def find_strays(wires: Sequence[Wire], pairs: Sequence[Pair]) -> tuple[list[Stra
     Args:
         wires: Sorted by qubit, and in time order on each.
         pairs: The qubits that the circuit couples.
-
-    Returns:
-        The strongest strays, no two on one qubit, and the size below which one may go unseen.
+        eager: Something is known to be missing, so name the likely places too.
     """
-    threshold = -special.ndtri(_FALSE_ALARM / (9 * len(wires) ** 2 + 200 * len(pairs)))
+    chance = 1.0 if eager else _FALSE_ALARM
+    threshold = -special.ndtri(chance / (9 * len(wires) ** 2))
     states = np.array([wire.state for wire in wires])
     pulls = np.array([wire.pull for wire in wires])
-    found, errors = [], []
+    scatters = np.array([wire.scatter for wire in wires])
+    spreads = np.mean(states**2, axis=(1, 2)) + 1e-9
+    stiffness = np.array([wire.stiffness for wire in wires]) + 1e-9
+    found, errors, first_wires = [], [], {}
     for index, wire in enumerate(wires):
-        others = [i for i in range(index) if wires[i].qubit != wire.qubit]
-        products = _moments(wire.pull, states[others]), _moments(wire.state, pulls[others])
-        sums, variances = np.add(*products)
-        for i, total, variance in zip(others, sums, variances, strict=True):
-            if np.abs(total / np.sqrt(variance)).max() > threshold:
-                found.append(_ranked(wires[i], wire, True, total, variance))
-        if others:
-            errors.append(np.median(variances) ** -0.5)
-    for first, middle, last in _paths(wires, pairs):
-        joint = (first[0].state[:, None] * middle[0].state).reshape(1, 9, -1)
-        total, variance = _moments(last[-1].pull, joint)
-        if np.abs(total / np.sqrt(variance)).max() > threshold:
-            found.append(_ranked(first[0], last[-1], False, total, variance))
-    strays: list[Stray] = []
-    taken: set[int] = set()
-    for _, stray in sorted(found, key=lambda entry: -entry[0]):
-        if taken.isdisjoint(qubits := (stray.first.qubit, stray.second.qubit)):
-            strays.append(stray)
-            taken.update(qubits if stray.direct else qubits[1:])
-    return strays, float(threshold * np.median(errors)) if errors else 0.0
+        if not (count := first_wires.setdefault(wire.qubit, index)):
+            continue
+        sums = states[:count] @ wire.pull.T + pulls[:count] @ wire.state.T
+        variances = states[:count] ** 2 @ wire.scatter.T + scatters[:count] @ wire.state.T**2
+        squares = sums**2 / (variances + 1e-30)
+        slopes = spreads[:count] * stiffness[index] + stiffness[:count] * spreads[index]
+        for other in np.flatnonzero(squares.max(axis=(1, 2)) > threshold**2):
+            size = float(np.linalg.norm(sums[other]) / slopes[other])
+            found.append((squares[other].sum() - 9, Stray(wires[other], wire, True, size)))
+        errors.append(np.median(np.sqrt(variances.mean(axis=(1, 2))) / slopes))
+
+    rows, commutators = _rows_of_three(pairs), {}
+    for row in rows:
+        trio = [wires[first_wires[qubit]] for qubit in row]
+        sums, variances = np.zeros((3, 3, 3)), np.full((3, 3, 3), 1e-30)
+        for turned in trio:
+            sums += np.einsum("as,bs,cs", *(w.pull if w is turned else w.state for w in trio))
+            variances += np.einsum(
+                "as,bs,cs", *(w.scatter if w is turned else w.state**2 for w in trio)
+            )
+        excess, slope = np.sum(sums**2 / variances) - 27, sum(w.stiffness for w in trio) / 9 + 1e-9
+        commutators[row] = float(excess * variances.mean() / slope**2)
+        if excess > _OVERLAP * special.chdtri(27, chance / 30 / len(rows)) - 27:
+            found.append((excess, Stray(trio[0], trio[2], False, np.sqrt(commutators[row]))))
+    faint_gate = float(threshold * np.median(errors)) if errors else 0.0
+    return Leftovers(_strongest(found), faint_gate, commutators)
 
 
-def _moments(vector: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Sum the products of components over the settings, and also their squares."""
-    return np.array([others @ vector.T, others**2 @ vector.T**2 + 1e-30])
+def _strongest(found: list[tuple[float, Stray]]) -> list[Stray]:
+    """Keep one stray for each pair, unless a far stronger one shares a qubit with it."""
+    strays: dict[tuple[int, int], Stray] = {}
+    best: dict[int, float] = {}
+    for score, stray in sorted(found, key=lambda entry: -entry[0]):
+        ends = stray.first.qubit, stray.second.qubit
+        if ends not in strays and all(2 * score > best.get(qubit, 0) for qubit in ends):
+            strays[ends] = stray
+            best = dict.fromkeys(ends, score) | best
+    return list(strays.values())
 
 
-def _ranked(
-    first: Wire, second: Wire, direct: bool, sums: np.ndarray, variances: np.ndarray
-) -> tuple[float, Stray]:
-    scores = sums**2 / variances
-    size = np.abs(sums / variances).flat[scores.argmax()]
-    return float(scores.sum()), Stray(first, second, direct, float(size))
-
-
-def _paths(wires: Sequence[Wire], pairs: Sequence[Pair]) -> Iterator[list[list[Wire]]]:
-    """Yield the wires of every three qubits in a row, in both directions."""
-    by_qubit: dict[int, list[Wire]] = {}
-    for wire in wires:
-        by_qubit.setdefault(wire.qubit, []).append(wire)
-    neighbours: dict[int, set[int]] = {qubit: set() for qubit in by_qubit}
+def _rows_of_three(pairs: Sequence[Pair]) -> list[tuple[int, int, int]]:
+    neighbours = defaultdict(set)
     for a, b in pairs:
         neighbours[a].add(b)
         neighbours[b].add(a)
-    for middle, ends in neighbours.items():
-        for first in sorted(ends):
-            for last in sorted(ends - {first}):
-                yield [by_qubit[first], by_qubit[middle], by_qubit[last]]
+    return [(a, b, c) for b, ends in neighbours.items() for a, c in combinations(sorted(ends), 2)]

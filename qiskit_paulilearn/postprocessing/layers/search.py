@@ -2,21 +2,24 @@
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate, Pair, light_cone
+from qiskit_paulilearn.algebra.layers import Gate, Pair, light_cone, pairs_of
+from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.postprocessing.layers import arrangement
-from qiskit_paulilearn.postprocessing.layers.arrangement import CERTAIN, LIKELY, Slot
+from qiskit_paulilearn.postprocessing.layers.arrangement import CERTAIN, LIKELY, POSSIBLE, Slot
 from qiskit_paulilearn.postprocessing.layers.direct import DirectFit
 from qiskit_paulilearn.postprocessing.layers.influence import Stray, walk_influences
 from qiskit_paulilearn.postprocessing.layers.network import NoisyGate, sites_of
 from qiskit_paulilearn.postprocessing.layers.samples import Samples
-from qiskit_paulilearn.postprocessing.layers.settling import Spread, fits, settle
+from qiskit_paulilearn.postprocessing.layers.settling import Spread, settle
 
 _MAX_ARRANGEMENTS = 12
+_IDLE_STRENGTH = 0.015
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
 
@@ -40,13 +43,15 @@ class Search:
     ) -> None:
         self.samples = walk
         self._limits, self._rng, self._spread = limits, rng, spread
-        self._influences = dict.fromkeys(sorted(walk_influences(walk)), CERTAIN)
-        self._depth, self._detours = 0, 0
+        self._seen = walk_influences(walk)
+        self._hints: dict[Pair, float] = {}
+        self._guessed: set[Pair] = set()
+        self._least_depth, self._detours = 0, 0
         self._penalties: Counter[Slot] = Counter()
         self._crowded: set[int] = set()
         self._tried: list[list[tuple[Pair, ...]]] = []
         self._known: dict[object, NoisyGate] = {}
-        self._slots = self._arrange()
+        self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:
         """Take in more data."""
@@ -60,59 +65,68 @@ class Search:
         """
         while True:
             fit = self._settle()
-            is_noisy = self.samples.readout is not None
-            misfits = [
-                qubit
-                for site in fit.sites
-                if not fits(site, fit.channels, noisy=is_noisy, lenient=True)
-                for qubit in site.qubits
-            ]
-            if not misfits and not fit.strays:
+            if not fit.misfits and not fit.strays:
                 return fit
-            self.rearrange(fit.gates, fit.strays, misfits)
+            self.rearrange(fit.gates, fit.strays, fit.misfits)
 
     def rearrange(
         self, gates: Sequence[Gate], strays: Sequence[Stray], misfits: Collection[int] = ()
     ) -> None:
         """Move on from gates that leave some strays, or some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
+        # A poor fit shows false strays as well as true ones. The gates tried there stay idle.
+        busy = {g.qubits for g in gates if len(g.qubits) == 2 and _strength(g) > _IDLE_STRENGTH}
+        idle = self._guessed.intersection(pairs_of(gates)) - busy
+        self._hints = {p: w for p, w in self._hints.items() if (min(p), max(p)) not in idle}
         carried = arrangement.carried(self._slots, self.samples.num_qubits)
         for stray in strays:
             for pair, weight in _implied(stray, gates, carried).items():
-                self._influences[pair] = max(weight, self._influences.get(pair, 0))
-        troubled = {*misfits, *(wire.qubit for stray in strays for wire in stray[:2])}
+                self._hints[pair] = max(weight, self._hints.get(pair, 0))
+            if stray.direct:
+                update = self._guessed.add if misfits else self._guessed.discard
+                update((stray.first.qubit, stray.second.qubit))
+        troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
         while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
-            slots = self._arrange()
+            slots, depth = self._arrange()
             if self._wiring(slots) not in self._tried:
                 self._slots = slots
                 return
             if not nearby <= self._crowded:
                 self._crowded |= nearby
-            elif self._depth < self._limits.depth:
-                self._depth += 1
+            elif depth < self._limits.depth:
+                self._least_depth = depth + 1
             else:
                 self._detours += 1
                 self._penalties.update(slot for slot in slots if nearby.issuperset(slot[1]))
         raise self._violation(f"no such circuit gives the data of {_listed(troubled)}")
 
-    def _arrange(self) -> list[Slot]:
-        """Return the shallowest layers that carry every certain influence."""
-        certain = {pair for pair, weight in self._influences.items() if weight == CERTAIN}
-        widest = max(Counter(output for _, output in certain).values(), default=1)
-        missed = certain
-        for depth in range(max(self._depth, (widest - 1).bit_length()), self._limits.depth + 1):
-            for generous in (False, True) if self._limits.graph is None else (False,):
-                pairs = arrangement.candidate_pairs(certain, self._limits.graph, generous=generous)
-                slots = arrangement.arrange(self._influences, pairs, depth, self._penalties)
-                missed = certain - arrangement.carried(slots, self.samples.num_qubits)
-                if not missed:
-                    self._depth = depth
-                    used = [pair for _, pair in slots]
-                    spare = [*used, *sorted(pairs, key=pairs.__getitem__)]
-                    crowded = [pair for pair in spare if self._crowded.issuperset(pair)]
-                    return arrangement.saturated(slots, crowded, depth)
-        source, output = max(missed, key=lambda pair: abs(pair[0] - pair[1]))
+    def _arrange(self) -> tuple[list[Slot], int]:
+        """Return the first layers that carry what was seen, and if possible what is likely."""
+        influences = self._hints | dict.fromkeys(self._seen, CERTAIN)
+        likely = {pair for pair, weight in influences.items() if weight >= LIKELY}
+        widest = max(Counter(output for _, output in self._seen).values(), default=1)
+        least = max(self._least_depth, (widest - 1).bit_length())
+        graphs = [self._limits.graph]
+        if self._limits.graph is None:
+            graphs = arrangement.likely_graphs(likely, self.samples.num_qubits)[self._detours > 0 :]
+        fallback, missed = None, self._seen
+        for graph, depth in product(graphs, range(least, self._limits.depth + 1)):
+            if fallback and graph is graphs[-1] and len(graphs) > 1:
+                break
+            pairs = arrangement.pair_costs(graph, likely)
+            slots = arrangement.arrange(influences, pairs, depth, self._penalties)
+            carried = arrangement.carried(slots, self.samples.num_qubits)
+            spare = [*(pair for _, pair in slots), *sorted(pairs, key=pairs.__getitem__)]
+            crowded = [pair for pair in spare if self._crowded.issuperset(pair)]
+            found = arrangement.saturated(slots, crowded, depth), depth
+            if likely <= carried:
+                return found
+            if not (missed := self._seen - carried):
+                fallback = found
+        if fallback:
+            return fallback
+        source, output = max(sorted(missed), key=lambda pair: abs(pair[0] - pair[1]))
         raise self._violation(
             f"qubit {source} affects qubit {output}, and no such circuit joins all that interact"
         )
@@ -172,10 +186,14 @@ def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pa
             *(later[p].qubits for p in light_cone(later, [target.qubit]))
         )
         # Where gates commute, the moment at which the stray shows says little about its layer.
-        implied |= {(i, o): LIKELY / 4 for i in inputs for o in outputs if (i, o) not in carried}
+        implied |= {(i, o): POSSIBLE for i in inputs for o in outputs if (i, o) not in carried}
     if carried.isdisjoint([ends, ends[::-1]]):
-        implied |= dict.fromkeys([ends, ends[::-1]], CERTAIN)
+        implied |= dict.fromkeys([ends, ends[::-1]], LIKELY)
     return implied
+
+
+def _strength(gate: Gate) -> float:
+    return float(Weyl.of(gate.matrix).coordinates[0])
 
 
 def _listed(qubits: Collection[int]) -> str:

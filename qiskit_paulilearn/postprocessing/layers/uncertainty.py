@@ -17,6 +17,7 @@ from qiskit_paulilearn.algebra.layers import (
 )
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.layers.fit import solver
+from qiskit_paulilearn.postprocessing.layers.influence import Leftovers
 from qiskit_paulilearn.postprocessing.layers.settling import Spread
 
 NUM_DRAWS = 192
@@ -34,13 +35,13 @@ class Uncertain:
     Attributes:
         angles: For each gate, an array of shape (draws, Paulis).
         stiffness: For each gate, the χ² of a turn while the others stay, as a quadratic form.
-        faint: The size of the largest coupling that may have gone unseen.
+        leftovers: What no turn of the gates explains.
     """
 
     gates: Sequence[Gate]
     angles: Sequence[np.ndarray]
     stiffness: Sequence[np.ndarray]
-    faint: float
+    leftovers: Leftovers
 
     @classmethod
     def of(
@@ -48,7 +49,7 @@ class Uncertain:
         gates: Sequence[Gate],
         information: Any,
         scatter: np.ndarray,
-        faint: float,
+        leftovers: Leftovers,
         applied: np.ndarray | None = None,
     ) -> Self:
         """Solve for the draws, given JᵀJ and draws of Jᵀr, less any step that was `applied`."""
@@ -58,7 +59,7 @@ class Uncertain:
         draws[:, ends[:-1]] = 0
         blocks = [slice(start, end) for start, end in pairwise(ends)]
         stiffness = [information[own, own] @ np.eye(own.stop - own.start) for own in blocks]
-        return cls(gates, [draws[:, own] for own in blocks], stiffness, faint)
+        return cls(gates, [draws[:, own] for own in blocks], stiffness, leftovers)
 
     def gate_errors(self) -> list[float]:
         """Return the typical diamond distance of each gate from the true one, in a natural gauge."""
