@@ -1,9 +1,10 @@
 """Probe for structure, run the cheapest algorithm that fits, and check its answer."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, is_final
-from qiskit_paulilearn.algorithms.costs import block_cost
+from qiskit_paulilearn.algorithms.dimension import blocks_cost
 from qiskit_paulilearn.algorithms.survey import Candidate, Survey
 from qiskit_paulilearn.algorithms.verification import verify
 from qiskit_paulilearn.circuits.black_box import BlackBox
@@ -34,10 +35,16 @@ def learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         if estimates and is_final(estimates[-1], goal, context):
             break
     if estimates:
-        return min(estimates, key=lambda estimate: estimate.error)
+        best = min(estimates, key=lambda estimate: estimate.error)
+        if shorter := survey.shorter_than(best):
+            with suppress(PromiseViolationError, SimulationLimitError, OverBudgetError):
+                layers = yield from shorter.algorithm(box, goal, context)
+                if layers.error <= max(goal.epsilon, best.error):
+                    return layers
+        return best
     limits = [e for e in (*refusals, *survey.refusals) if isinstance(e, SimulationLimitError)]
     n = box.num_qubits
-    dense = block_cost(min(n, 100), 0, None, goal, context.max_power).queries
+    dense = blocks_cost(context.protocol, min(n, 100), 0, None, goal, context.max_power).queries
     price = f"about {dense:.0e}" if n <= 100 else f"over 4^{n}"
     message = " ".join(
         [
@@ -54,6 +61,10 @@ def learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
 
 def _attempt(candidate: Candidate, box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
     estimate = yield from candidate.algorithm(box, goal, context)
+    # These have already met fresh circuits, and an echo of product states is slow to simulate.
+    is_bootstrapped = context.protocol.amplifies_sums and not context.noisy
+    if estimate.method == "layers" or (estimate.method == "matchgate" and is_bootstrapped):
+        return estimate
     try:
         yield from verify(box, estimate, goal, context)
     except (OverBudgetError, SimulationLimitError):

@@ -1,13 +1,17 @@
 """Cheap looks at a unitary, each of which names the learners that could work and their cost."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from qiskit.quantum_info import Pauli
 
-from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.algebra.binary import Subspace, to_vectors, touched_qubits
+from qiskit_paulilearn.algebra.cones import Cones
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algorithms.bell_sampling import (
@@ -18,19 +22,28 @@ from qiskit_paulilearn.algorithms.bell_sampling import (
 )
 from qiskit_paulilearn.algorithms.clifford import learn_around_skeleton, nullity_span
 from qiskit_paulilearn.algorithms.context import Algorithm, Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.costs import Cost, block_cost, matchgate_cost, sparse_cost
-from qiskit_paulilearn.algorithms.dimension import learn_in_span
-from qiskit_paulilearn.algorithms.matchgate import find_modes, learn_rotation
+from qiskit_paulilearn.algorithms.costs import Cost, sparse_cost
+from qiskit_paulilearn.algorithms.dimension import blocks_cost, learn_in_span
+from qiskit_paulilearn.algorithms.layers import layers_cost, learn_layered
+from qiskit_paulilearn.algorithms.matchgate import (
+    find_modes,
+    has_one_parity,
+    learn_rotation,
+    rotation_cost,
+)
 from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.algorithms.span import SpanPromise
-from qiskit_paulilearn.algorithms.sparse import learn_terms
+from qiskit_paulilearn.algorithms.sparse import learn_terms, terms_cost
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.postprocessing.layers.search import Limits
+from qiskit_paulilearn.results.models import BlockModel
 from qiskit_paulilearn.results.promise import Assumption
 
 PROBE_SHOTS = 128
 MAX_DIMENSION = 12
+MAX_LAYERS = 4
 
 _WHOLE = SpanPromise(MAX_DIMENSION, headroom=3, first_mass=5e-4)
 _IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
@@ -41,12 +54,14 @@ class Candidate(NamedTuple):
 
     Attributes:
         handicap: Multiplies the cost of a way whose result is less handy than the others'.
+        num_czs: About how many CZs its answer takes, where that is known to matter.
     """
 
     name: str
     algorithm: Algorithm
     cost: Cost
     handicap: float = 1.0
+    num_czs: float = math.inf
 
     def rank(self) -> float:
         """Lower is better."""
@@ -68,14 +83,20 @@ class Survey:
         self._candidates: list[Candidate] = []
         # Each probe comes with a cost below which a candidate in hand makes it pointless.
         self._probes: list[tuple[float, Callable[[], Task[None]]]] = [(0, self._probe_unitary)]
-        if not box.has_inverse or context.max_power < 2 * box.num_queries:
+        self._sees_images = box.has_inverse and context.max_power >= 2 * box.num_queries
+        self._may_try_layers = context.protocol.prefers_layers
+        self._cones: Cones | None = None
+        self._matchgate_cost = rotation_cost(
+            context.protocol, box.num_qubits, goal, context.max_power // box.num_queries
+        )
+        if not self._sees_images:
             self.notes.append("Its images were not probed: that takes U and U† in one circuit.")
             return
         probing = 4 * box.num_qubits * PROBE_SHOTS
-        matchgate = probing + matchgate_cost(box.num_qubits, goal).queries
+        matchgate = probing + self._matchgate_cost.queries
         # Sewing the simplest images that are not Paulis, each to about ε/3n.
         image_goal = goal._replace(epsilon=goal.epsilon / (3 * box.num_qubits))
-        each = block_cost(1, 0, 3, image_goal, context.max_power // 2)
+        each = blocks_cost(context.protocol, 1, 0, 3, image_goal, context.max_power // 2)
         images = each.on_images(2 * box.num_qubits).queries
         self._probes += [
             (3 * probing, partial(self._probe_images, inverted=False)),
@@ -94,15 +115,61 @@ class Survey:
                     yield from probe()
                 except SimulationLimitError as refusal:
                     self.refusals.append(refusal)
+            if self._cones and self._cones.show_layers and (layers := self._layers(self._cones)):
+                return layers
         self._candidates.sort(key=Candidate.rank)
+        if (self._cones is None or self._cones.are_narrow) and (layers := self._layers(None)):
+            return layers
         return self._candidates.pop(0) if self._candidates else None
+
+    def shorter_than(self, estimate: Estimate) -> Candidate | None:
+        """Return layers, if the light cones of a dense answer say that they would be shorter."""
+        if not self._may_try_layers or not isinstance(model := estimate.model, BlockModel):
+            return None
+        if len(model.qubits) < 3:
+            return None
+        images = []
+        for qubit, letter in product(model.qubits, "XZ"):
+            image = model.heisenberg(Pauli(letter).apply_layout([qubit], model.num_qubits))
+            weights = np.abs(image.coeffs) ** 2 @ (image.paulis.x | image.paulis.z)
+            images.append((qubit, np.flatnonzero(weights > estimate.error**2 + 1e-9).tolist()))
+        cones = Cones.of(images)
+        return self._layers(cones, _dense_czs(model.operator.frame)) if cones.show_layers else None
+
+    def _layers(self, cones: Cones | None, rival_czs: float | None = None) -> Candidate | None:
+        """Return layers, once, if they beat the best candidate: by their CZs or else by cost."""
+        if not self._may_try_layers:
+            return None
+        seen = cones or self._cones
+        depth = seen.likely_depth if seen else MAX_LAYERS - 1
+        cost = layers_cost(self._box.num_qubits, depth, self._goal, self._context.max_power)
+        rival = min(self._candidates, key=Candidate.rank, default=None)
+        if rival_czs is None:
+            rival_czs = rival.num_czs if rival else math.inf
+        is_cheaper = rival is None or cost.queries < rival.cost.queries
+        is_shorter = cones is not None and cones.likely_czs < rival_czs
+        # With a small budget, the longer answer is better than none.
+        is_affordable = cost.queries < (self._context.meter.max_queries or math.inf) / 2
+        if not (is_cheaper or (is_shorter and is_affordable)):
+            return None
+        self._may_try_layers = False
+        is_patient = rival_czs == math.inf and (cones is not None or rival is None)
+        limits = Limits(MAX_LAYERS if is_patient else MAX_LAYERS - 1, None, is_patient)
+        return Candidate("layers", partial(learn_layered, limits, likely_depth=depth), cost)
 
     def _probe_unitary(self) -> Task[None]:
         spectrum = yield from sample_spectrum(self._box, PROBE_SHOTS, self._context)
         self.notes.append(f"U has {_size_of(spectrum)}.")
-        self._candidates += _direct_candidates(
-            spectrum, _WHOLE, self._goal, self._context.max_power
-        )
+        box, context = self._box, self._context
+        self._candidates += _direct_candidates(spectrum, _WHOLE, self._goal, context)
+        if (
+            context.protocol.amplifies_sums
+            and not self._sees_images
+            and has_one_parity(spectrum.terms)
+        ):
+            modes = to_vectors(GeneratingSet.majorana(box.num_qubits).paulis)
+            algorithm = partial(learn_rotation, modes=modes)
+            self._candidates.append(Candidate("a matchgate", algorithm, self._matchgate_cost))
 
     def _probe_images(self, inverted: bool) -> Task[None]:
         box, goal, context = self._box, self._goal, self._context
@@ -111,10 +178,18 @@ class Survey:
         image_goal = ErrorBudget(generators, goal, inverted=inverted).image_goal
         name = "UgU†" if inverted else "U†gU"
         sampled: dict[int, tuple[Spectrum, list[Candidate]]] = {}
+        supports: list[tuple[int, tuple[int, ...]]] = []
+        on_images = replace(context, max_power=context.max_power // 2)
         for group in growing_groups(len(images)):
             batch = yield from sample_spectra([images[i] for i in group], PROBE_SHOTS, context)
+            if not inverted:
+                supports += [
+                    (index % box.num_qubits, touched_qubits(spectrum.terms))
+                    for index, spectrum in zip(group, batch, strict=True)
+                ]
+                self._cones = Cones.of(supports)
             for index, spectrum in zip(group, batch, strict=True):
-                ways = _direct_candidates(spectrum, _IMAGE, image_goal, context.max_power // 2)
+                ways = _direct_candidates(spectrum, _IMAGE, image_goal, on_images)
                 if not ways:
                     self.notes.append(f"An image {name} has {_size_of(spectrum)}.")
                     return
@@ -127,9 +202,12 @@ class Survey:
         if (sparse := [option[-1] for option in options]) != cheapest:
             self._candidates.append(_sewing(generators, sparse, inverted))
         if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
-            cost = _span_cost(nullity, _WHOLE, goal, context.max_power)
             algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
-            self._candidates.append(Candidate("near-Clifford", algorithm, cost, 1.2))
+            self._candidates.append(
+                _in_span("near-Clifford", algorithm, nullity, _WHOLE, goal, context)._replace(
+                    handicap=1.2
+                )
+            )
 
     def _probe_majoranas(self, inverted: bool) -> Task[None]:
         box = self._box.inverse if inverted else self._box
@@ -139,34 +217,43 @@ class Survey:
             self.notes.append(f"It is not {'C·M' if inverted else 'M·C'} for a matchgate M.")
             return
         algorithm = partial(learn_rotation, inverted=inverted, modes=modes)
-        self._candidates.append(
-            Candidate("a matchgate", algorithm, matchgate_cost(box.num_qubits, self._goal))
-        )
+        self._candidates.append(Candidate("a matchgate", algorithm, self._matchgate_cost))
 
 
 def _direct_candidates(
-    spectrum: Spectrum, promise: SpanPromise, goal: Goal, max_power: int
+    spectrum: Spectrum, promise: SpanPromise, goal: Goal, context: Context
 ) -> list[Candidate]:
     candidates = []
     span = Subspace.spanned_by(spectrum.terms)
     if span.dimension <= MAX_DIMENSION:
-        cost = _span_cost(span, promise, goal, max_power)
-        candidates.append(Candidate("low-dimensional", partial(learn_in_span, promise), cost))
+        algorithm = partial(learn_in_span, promise)
+        candidates.append(_in_span("low-dimensional", algorithm, span, promise, goal, context))
     # The share of samples that were seen only once estimates the weight that was not seen at all.
     if np.sum(spectrum.counts == 1) < spectrum.shots / 5:
         terms = len(spectrum.terms) + int(np.sum(spectrum.counts == 1))
-        candidates.append(
-            Candidate(
-                "sparse", partial(learn_terms, None), sparse_cost(terms, goal, unseen=terms), 4
-            )
-        )
+        cost = sparse_cost(terms, goal, unseen=terms)
+        if context.protocol.amplifies_sums:
+            cost = terms_cost(context.protocol, spectrum.terms, terms, goal, context.max_power)
+        candidates.append(Candidate("sparse", partial(learn_terms, None), cost, 4, 0))
     return candidates
 
 
-def _span_cost(span: Subspace, promise: SpanPromise, goal: Goal, max_power: int) -> Cost:
+def _in_span(
+    name: str,
+    algorithm: Algorithm,
+    span: Subspace,
+    promise: SpanPromise,
+    goal: Goal,
+    context: Context,
+) -> Candidate:
     frame = Frame.of(span)
-    hidden_core = promise.hidden_core(frame)
-    return block_cost(len(frame.inner), len(frame.selectors), hidden_core, goal, max_power)
+    shape = len(frame.inner), len(frame.selectors), promise.hidden_core(frame)
+    cost = blocks_cost(context.protocol, *shape, goal, context.max_power)
+    return Candidate(name, algorithm, cost, num_czs=_dense_czs(frame))
+
+
+def _dense_czs(frame: Frame) -> float:
+    return float(4 ** len(frame.inner) * 2 ** len(frame.selectors) / 3)
 
 
 def _size_of(spectrum: Spectrum) -> str:

@@ -16,9 +16,10 @@ def learn(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnResult:
     """Learn a unitary of unknown structure.
 
     Bell samples of U, and then of its images in both directions if there is an inverse, show which
-    learners fit: low Pauli dimension, sparse, near-Clifford, matchgate, or sewing small images.
-    The cheapest runs, and its answer is checked on fresh circuits. Samples cannot rule out every
-    faint term on many qubits, so the result's `promise` says what was assumed.
+    learners fit: low Pauli dimension, sparse, near-Clifford, matchgate, layers of two-qubit gates,
+    or sewing small images. The cheapest runs, or layers if their answer is shorter, and it is
+    checked on fresh circuits. Samples cannot rule out every faint term on many qubits, so the
+    result's `promise` says what was assumed.
 
     Args:
         unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.

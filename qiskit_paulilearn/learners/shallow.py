@@ -44,7 +44,13 @@ def learn_shallow(
     generators = GeneratingSet.single_qubit(n)
 
     def cost(goal: Goal, max_power: int) -> Cost:
-        each = span_cost(promise, n, ErrorBudget(generators, goal).image_goal, max_power // 2)
+        each = span_cost(
+            promise,
+            n,
+            ErrorBudget(generators, goal).image_goal,
+            max_power // 2,
+            call.options.algorithm,
+        )
         total = each.plus(plain_cost(2, CHECK_SHOTS)).on_images(2 * n)
         return total.scaling("O(2^(2^d + t)·(2^(2^d) + t)·n²/ε)", "Ω(2^t) and exp(exp(Ω(d)))")
 

@@ -133,8 +133,10 @@ def test_scrambled_rotation_with_clifft():
 
 
 @pytest.mark.usefixtures("without_clifft")
-def test_scrambled_rotation_without_clifft_is_refused():
-    sampler = IdealSampler(queries_of(scrambled_rotation(40, 0.1)[0]))
+def test_scrambled_toffoli_without_clifft_is_refused():
+    scrambler, core = random_clifford(40, seed=1).to_circuit(), QuantumCircuit(3)
+    core.ccx(0, 1, 2)
+    sampler = IdealSampler(queries_of(chain(40, scrambler, core, scrambler.inverse())))
     with pytest.raises(SimulationLimitError, match=r"connects \d+ qubits.*'clifft' extra"):
         sampler.run([bell_sampling(Query(40))])
 

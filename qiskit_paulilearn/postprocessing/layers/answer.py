@@ -17,6 +17,9 @@ _LINEAR_LIMIT = 0.25
 _WIDTH = 2.5
 """The width of a coupling's spectrum over its size: 2 for one Pauli, and 2.3 for XX + YY + ZZ."""
 
+_JOINT_WIDTH = 4.0
+"""The same for the commutators around one qubit, which tend to line up."""
+
 
 class Answer(NamedTuple):
     """A fit after shortening.
@@ -53,7 +56,7 @@ def _unseen(fit: Uncertain, limits: Limits, metric: str) -> float:
     common = np.sqrt(max(squares.sum(), 0) / max(len(squares), 1))
     if metric == "local":
         at_qubit = np.bincount(np.ravel(list(commutators)).astype(int), np.repeat(squares, 3))
-        return _WIDTH * float(np.sqrt(gates.max() ** 2 + at_qubit.max(initial=0)))
+        return float(np.hypot(_WIDTH * gates.max(), _JOINT_WIDTH * at_qubit.max(initial=0) ** 0.5))
     if metric == "frobenius":
         return float(np.sqrt(gates @ gates + len(squares) * common**2))
     return _WIDTH * float(np.hypot(gates.sum(), len(squares) * common))

@@ -111,7 +111,7 @@ class Samples:
         return len(self.packed)
 
     def parity(self, qubits: Sequence[int]) -> np.ndarray:
-        """Return the mean product of some qubits' ±1 outcomes in each setting, as they were read."""
+        """Return the mean product of some qubits' ±1 outcomes in each setting, as read."""
         odd = np.bitwise_count(np.bitwise_xor.reduce(self.packed[list(qubits)])).sum(axis=1)
         return np.asarray(1 - 2 * odd / self.shots)
 

@@ -19,16 +19,25 @@ from qiskit_paulilearn.postprocessing.layers.samples import Samples
 from qiskit_paulilearn.postprocessing.layers.settling import Spread, settle
 
 _MAX_ARRANGEMENTS = 12
+# The mean square of a qubit's expectation is 1/3 with no gate, and about 0.005 at depth 4.
+_MIN_SIGNAL = 5e-4
 _IDLE_STRENGTH = 0.015
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
 
 
 class Limits(NamedTuple):
-    """The most layers, and the pairs that may hold a gate if they are known."""
+    """Where to look.
+
+    Attributes:
+        depth: The most layers.
+        graph: The pairs that may hold a gate, if they are known.
+        is_patient: Whether to try arrangements that nothing in the data points to.
+    """
 
     depth: int
     graph: Collection[Pair] | None
+    is_patient: bool = True
 
 
 class Search:
@@ -51,6 +60,9 @@ class Search:
         self._crowded: set[int] = set()
         self._tried: list[list[tuple[Pair, ...]]] = []
         self._known: dict[object, NoisyGate] = {}
+        signals = [np.mean(walk.parity([q]) ** 2 - 1 / walk.shots) for q in range(walk.num_qubits)]
+        if np.median(signals) < _MIN_SIGNAL:
+            raise self._violation("it scrambles every product state, or noise does")
         self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:
@@ -92,6 +104,8 @@ class Search:
             if self._wiring(slots) not in self._tried:
                 self._slots = slots
                 return
+            if not self._limits.is_patient:
+                break
             if not nearby <= self._crowded:
                 self._crowded |= nearby
             elif depth < self._limits.depth:
@@ -160,7 +174,7 @@ class Search:
         return wiring
 
     def _violation(self, finding: str) -> PromiseViolationError:
-        depth, graph = self._limits
+        depth, graph, _ = self._limits
         return PromiseViolationError(
             f"The unitary is not {depth} layer{'s' * (depth != 1)} of two-qubit gates"
             f"{'' if graph is None else ' on the coupling map'}: {finding}. Raise depth"

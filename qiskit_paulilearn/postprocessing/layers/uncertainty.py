@@ -62,7 +62,7 @@ class Uncertain:
         return cls(gates, [draws[:, own] for own in blocks], stiffness, leftovers)
 
     def gate_errors(self) -> list[float]:
-        """Return the typical diamond distance of each gate from the true one, in a natural gauge."""
+        """Return each gate's typical diamond distance from the true one, in the best gauge."""
         return [float(np.sqrt(np.mean(_widths(angles) ** 2))) for angles in self.angles]
 
     def local_size(self) -> float:
