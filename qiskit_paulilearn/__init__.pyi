@@ -37,6 +37,7 @@ from .learners.hierarchy import (
     learn_clifford_hierarchy,
     learn_matchgate_hierarchy,
 )
+from .learners.layers import learn_layers
 from .learners.matchgate import learn_matchgate
 from .learners.shallow import learn_shallow
 from .learners.sparse import learn_sparse
@@ -82,6 +83,7 @@ __all__ = [
     "learn_coherent_error",
     "learn_from_generators",
     "learn_junta",
+    "learn_layers",
     "learn_matchgate",
     "learn_matchgate_hierarchy",
     "learn_near_clifford",

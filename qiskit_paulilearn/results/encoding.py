@@ -12,7 +12,9 @@ from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.generators import GeneratingSet
+from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.models import (
     BlockModel,
     Controllable,
@@ -53,6 +55,13 @@ def encode_model(model: Model) -> Json:
                 "images": [encode_model(image) for image in images],
                 "inverted": inverted,
             }
+        case LayersModel(gates, cz_counts, gate_errors):
+            return {
+                "form": "layers",
+                "gates": [[list(qubits), _encode_complex(matrix)] for qubits, matrix in gates],
+                "cz_counts": list(cz_counts),
+                "gate_errors": list(gate_errors),
+            }
         case CoherentErrorModel(target, terms, standard_errors, kept):
             return {
                 "form": "coherent error",
@@ -77,6 +86,9 @@ def decode_model(data: Json) -> Model:
         case "sewn":
             images = tuple(map(_decode_controllable, data["images"]))
             return SewnModel(GeneratingSet(data["generators"]), images, data["inverted"])
+        case "layers":
+            gates = tuple(Gate(tuple(qubits), _decode_complex(m)) for qubits, m in data["gates"])
+            return LayersModel(gates, tuple(data["cz_counts"]), tuple(data["gate_errors"]))
         case "coherent error":
             errors, kept = np.array(data["standard_errors"]), np.array(data["kept"])
             return CoherentErrorModel(

@@ -16,6 +16,7 @@ from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.results.encoding import encode_model
 from qiskit_paulilearn.results.envelope import write_envelope
+from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.models import BlockModel, Model, NearCliffordModel, SparseModel
 from qiskit_paulilearn.results.promise import Promise
 from qiskit_paulilearn.results.sewn import SewnModel
@@ -145,7 +146,7 @@ class LearnResult(_Record):
 
     @property
     def qubits(self) -> tuple[int, ...]:
-        """The qubits on which V acts: all of them for a sewn or matchgate result."""
+        """The qubits on which V acts: all of them for a sewn, layered or matchgate result."""
         return self._model.qubits
 
     @property
@@ -170,12 +171,16 @@ class LearnResult(_Record):
 
     @property
     def images(self) -> dict[str, SparsePauliOp]:
-        """The learned image of each generator g of a sewn result, by label.
+        """The learned image of each generator g of a sewn or layered result, by label.
 
         They are V†gV, or VgV† where `structure` says that the inverse was learned.
         """
+        if isinstance(self._model, LayersModel):
+            return self._model.images()
         if not isinstance(self._model, SewnModel):
-            raise InvalidInputError("Only a sewn result stores images. Use heisenberg(pauli).")
+            raise InvalidInputError(
+                "Only a sewn or layered result has images. Use heisenberg(pauli)."
+            )
         pairs = zip(self._model.generators.paulis, self._model.image_sums, strict=True)
         return {generator.to_label(): image.copy() for generator, image in pairs}
 

@@ -14,6 +14,7 @@ from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 from qiskit_paulilearn.visualization.canvas import learned
 from qiskit_paulilearn.visualization.error_map import plot_error_map
 from qiskit_paulilearn.visualization.error_terms import plot_error_terms
+from qiskit_paulilearn.visualization.layers import plot_layers
 from qiskit_paulilearn.visualization.unitary import (
     plot_convergence,
     plot_light_cones,
@@ -29,6 +30,7 @@ __all__ = [
     "plot_convergence",
     "plot_error_map",
     "plot_error_terms",
+    "plot_layers",
     "plot_light_cones",
     "plot_spectrum",
 ]
@@ -41,8 +43,8 @@ def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Fig
     """Draw the plot that says most about a result.
 
     That is the terms or the map of a coherent error, the spectrum of a junta, low-dimensional or
-    sparse result, and the light cones of the rest. It is the convergence where those would cost too
-    much, as for a wide matchgate, or where the run learned nothing.
+    sparse result, the circuit of layers, and the light cones of the rest. It is the convergence
+    where those would cost too much, as for a wide matchgate, or where the run learned nothing.
 
     Raises:
         InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
@@ -51,6 +53,8 @@ def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Fig
     if isinstance(result, CoherentErrorResult):
         is_wide = result.num_qubits > _MAX_LISTED_ERROR_QUBITS
         return (plot_error_map if is_wide else plot_error_terms)(result, ax=ax)
+    if result.method == "layers":
+        return plot_layers(result, ax=ax)
     if result.method in ("junta", "pauli dimension", "sparse"):
         return plot_spectrum(result, ax=ax)
     has_small_images = result.is_sewn or result.method in ("clifford", "near-clifford")
