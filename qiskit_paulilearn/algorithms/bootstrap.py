@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
-from qiskit_paulilearn.algorithms.span import describe_qubits as describe_qubits
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 
 Known = TypeVar("Known")

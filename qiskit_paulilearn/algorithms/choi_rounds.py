@@ -1,13 +1,12 @@
 """The bootstrap of a block-diagonal unitary from its Choi state, which keeps every round's data."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.binary import to_paulis, to_vectors
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
@@ -23,16 +22,14 @@ from qiskit_paulilearn.algorithms.context import (
     Context,
     Estimate,
     Goal,
-    sample,
     sample_affordable,
 )
 from qiskit_paulilearn.algorithms.span import SpanTracker, describe, search_outside
-from qiskit_paulilearn.circuits.bell import bell_circuit, choi_circuit, span_bits
 from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.choi import ChoiSampler
 from qiskit_paulilearn.execution.driver import Task, gather
 from qiskit_paulilearn.postprocessing import choi
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
-from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel
 
 _MAX_SETBACKS = 3
@@ -64,6 +61,11 @@ class _Known:
     chi_squared: float = 0.0
     freedom: int = 0
 
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether there have been more setbacks than chance explains."""
+        return len(self.refuted) == _MAX_SETBACKS
+
 
 class _Residual(NamedTuple):
     """Counts of the terms inside the span, for each mask, and whether V passed its check."""
@@ -93,8 +95,15 @@ class ChoiRounds:
     def run(self) -> Task[Estimate]:
         """Return the last estimate, or one by tomography if no unitary fits the samples."""
         known = yield from bootstrap(_Known(), self._schedule, self._measure, self._take_root)
-        if len(known.refuted) == _MAX_SETBACKS:
-            return (yield from self._start_over(known))
+        if known.is_hopeless:
+            # Tomography measures noise. If it finds none, the rounds' disagreement is the error.
+            again = yield from TomographyRounds(self.box, self.span, self.goal, self.context).run()
+            if again.nonunitarity:
+                return again
+            known = replace(known, bound=_RETREAT * max(known.refuted))
+            if again.error < TRIVIAL_BOUND:
+                error = max(again.error, known.bound)
+                return replace(again, error=error, shortfall=NO_UNITARY_FITS)
         if known.operator is None:
             return Estimate.nothing(self.box.num_qubits)
         return Estimate(
@@ -103,15 +112,8 @@ class ChoiRounds:
             self.span.promise,
             *describe(known.operator.frame),
             misfit=known.chi_squared / known.freedom if known.freedom else None,
+            shortfall=NO_UNITARY_FITS if known.is_hopeless else "",
         )
-
-    def _start_over(self, known: _Known) -> Task[Estimate]:
-        """Tomography measures noise. If it finds none, the rounds' disagreement is the error."""
-        estimate = yield from TomographyRounds(self.box, self.span, self.goal, self.context).run()
-        if estimate.nonunitarity:
-            return estimate
-        error = max(estimate.error, _RETREAT * max(known.refuted))
-        return replace(estimate, error=error, shortfall=NO_UNITARY_FITS)
 
     @property
     def _scale(self) -> plan.Scale:
@@ -122,7 +124,7 @@ class ChoiRounds:
         return plan.Scale.of(len(frame.inner), len(frame.selectors), core, self.goal.delta, amplify)
 
     def _schedule(self, known: _Known) -> Step | None:
-        if self.context.meter.exhausted or len(known.refuted) == _MAX_SETBACKS:
+        if known.is_hopeless or (self.context.meter.exhausted and known.bound < TRIVIAL_BOUND):
             return None
         if not known.information:
             return Step(1, plan.ROUGH_ERROR, False)
@@ -147,9 +149,9 @@ class ChoiRounds:
         frame = self.span.frame
         framed = self.box.between(frame.inverse_circuit, frame.circuit)
         masks = choi.random_masks(plan.ROUGH_MASKS, frame.dimension, self.context.rng)
-        circuits = [bell_circuit(framed), *(choi_circuit(framed, frame, mask) for mask in masks)]
         shots = self._scale.rough_shots * 2 ** len(known.refuted)
-        return _Residual(masks, (yield from self._count(circuits, frame, shots)), frame)
+        counts = yield from self._count(framed, frame, [None, *masks], shots)
+        return _Residual(masks, counts, frame)
 
     def _refine(self, known: _Known, operator: BlockOperator, step: Step) -> Task[_Residual]:
         frame, scale = operator.frame, self._scale
@@ -157,8 +159,8 @@ class ChoiRounds:
         if step is _CHECK_ONLY:
             return _Residual(masks, np.zeros(masks.shape), frame)
         residual = residual_box(self.box, operator, step.power)
-        circuits = [choi_circuit(residual, frame, mask) for mask in masks]
-        counts = yield from self._count(circuits, frame, scale.shots(known.information, step))
+        shots = scale.shots(known.information, step)
+        counts = yield from self._count(residual, frame, list(masks), shots)
         if scale.reach and self.span.frame is frame:
             delta, shots = self.goal.delta, counts.sum() + known.information / step.power**2
             mass = math.log(1 / min(delta, 0.1)) / (scale.reach * shots)
@@ -173,26 +175,20 @@ class ChoiRounds:
             return True
         power = plan.check_power(known.unchecked)
         shots = self._scale.check_shots(step is _CHECK_ONLY) * 4 ** len(known.refuted)
-        circuit = bell_circuit(residual_box(self.box, operator, power))
-        (samples,) = yield from sample([circuit], shots)
-        counts = self._inside(samples, operator.frame)
-        errors = rate_lower_bound(counts[1:].sum(), samples.shots, _CHECK_SIGNIFICANCE)
+        residual = residual_box(self.box, operator, power)
+        (counts,) = yield from self._count(residual, operator.frame, [None], shots)
+        errors = rate_lower_bound(counts[1:].sum(), counts.sum(), _CHECK_SIGNIFICANCE)
         return errors <= (power * known.bound) ** 2 / 4
 
     def _count(
-        self, circuits: list[QuantumCircuit], frame: Frame, shots: float
+        self, framed: BlackBox, frame: Frame, masks: Sequence[np.ndarray | None], shots: float
     ) -> Task[np.ndarray]:
-        outcomes = yield from sample_affordable(circuits, shots / len(circuits))
-        return np.array([self._inside(samples, frame) for samples in outcomes])
-
-    def _inside(self, samples: Outcomes, frame: Frame) -> np.ndarray:
-        """Count the outcomes inside a frame's span, and show the others to the tracker."""
-        bits = span_bits(frame)
-        strays = samples.bits.copy()
-        strays[:, bits] = False
-        if len(strays := strays[strays.any(axis=1)]):
-            self.span.absorb(to_vectors(frame.leave(to_paulis(strays))))
-        return samples.histogram(bits, zeros=np.delete(np.arange(samples.num_bits), bits).tolist())
+        """Count the outcomes inside the span under each mask, and show the tracker the others."""
+        sampler = ChoiSampler(frame, names_strays=self.span.may_grow or self.span.leaking)
+        outcomes = yield from sample_affordable(sampler.circuits(framed, masks), shots / len(masks))
+        for samples in outcomes:
+            self.span.absorb(sampler.strays(samples.bits))
+        return np.array([o.histogram(sampler.span_bits, sampler.stray_bits) for o in outcomes])
 
     def _take_root(self, known: _Known, residual: _Residual, step: Step) -> _Known:
         masks, counts, frame, passed = residual

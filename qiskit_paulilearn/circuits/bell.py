@@ -7,10 +7,8 @@ from functools import cache
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate
 
 from qiskit_paulilearn.algebra.binary import Subspace
-from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import append_phase_on_zero
 
@@ -66,24 +64,6 @@ def interference_circuit(
             circuit.cz(first, second)
     circuit.h(varying.tolist())
     return _measured(circuit)
-
-
-def choi_circuit(framed: BlackBox, frame: Frame, mask: np.ndarray) -> QuantumCircuit:
-    """Interfere the terms inside a frame's span: a phase on each, then Hadamards.
-
-    The bits `span_bits` hold the outcome. The others are 0 unless a term lies outside the span.
-    """
-    circuit = QuantumCircuit(2 * framed.num_qubits, 2 * framed.num_qubits)
-    _append_spectrum(circuit, framed)
-    if bits := span_bits(frame):
-        circuit.append(DiagonalGate(mask), bits)
-        circuit.h(bits)
-    return _measured(circuit)
-
-
-def span_bits(frame: Frame) -> list[int]:
-    """Return the bits of a framed Bell sample that name a term, in the order of `weights_of`."""
-    return [*(frame.num_qubits + qubit for qubit in frame.core), *frame.inner]
 
 
 def amplification_length(mass: float, failure: float) -> int:

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -60,11 +62,14 @@ def test_known_qubits_need_no_ancilla():
     assert vault.max_width == 4
 
 
+@pytest.mark.parametrize(("algorithm", "constant"), [("best", 14), ("paper", 100)])
 @pytest.mark.parametrize("k", [1, 2])
-def test_queries_scale_as_one_over_epsilon(k):
+def test_queries_scale_as_one_over_epsilon(k, algorithm, constant):
     unitary = random_junta(3, k, seed=k)
-    coarse, fine = (pl.learn_junta(unitary, k, epsilon=e, seed=1) for e in (1e-2, 1e-3))
-    assert fine.queries <= 100 * 4**k / 1e-3
+    coarse, fine = (
+        pl.learn_junta(unitary, k, epsilon=e, algorithm=algorithm, seed=1) for e in (1e-2, 1e-3)
+    )
+    assert fine.queries <= constant * 4**k / 1e-3
     assert np.log10(fine.queries / coarse.queries) <= 1.1
     assert fine.history[-1] == (fine.queries, fine.error_bound)
 
@@ -86,6 +91,19 @@ def test_the_inverse_makes_a_loose_promise_cheaper(algorithm, k, saving):
         for flag in (False, True)
     )
     assert amplified.queries < plain.queries / saving
+
+
+@pytest.mark.parametrize("learner", [partial(pl.learn_junta, k=3), pl.learn])
+def test_a_loose_promise_costs_a_small_factor(learner):
+    unitary, options = random_junta(4, 2, seed=1), {"epsilon": 1e-4, "seed": 1, **SURE}
+    loose = learner(unitary, **options)
+    assert_learned(loose, unitary, 1e-4)
+    assert loose.queries < 5 * pl.learn_junta(unitary, 2, **options).queries
+
+
+def test_the_papers_rounds_name_a_loose_promise_as_what_stopped_them():
+    with pytest.warns(pl.ConvergenceWarning, match="rounds ran out.*promise no more"):
+        pl.learn_junta(random_junta(3, 2, seed=1), 3, epsilon=1e-4, algorithm="paper", seed=1)
 
 
 def test_a_multi_controlled_z_is_not_taken_for_the_identity():
@@ -115,9 +133,10 @@ def test_too_small_a_promise_is_refuted(call, message):
         call(CCZGate())
 
 
-def test_a_violation_too_faint_for_one_query_shows_under_powers():
+@pytest.mark.parametrize("stray", ["XI", "YZ", "ZI", "ZX"])
+def test_a_violation_too_faint_for_one_query_shows_under_powers(stray):
     with pytest.raises(pl.PromiseViolationError):
-        pl.learn_junta(rotations(("IZ", 1.4), ("XI", 0.02)), 1, epsilon=0.002, seed=1)
+        pl.learn_junta(rotations(("IZ", 0.4), (stray, 0.02)), 1, epsilon=0.002, seed=1)
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
