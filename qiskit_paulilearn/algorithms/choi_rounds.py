@@ -223,6 +223,8 @@ class ChoiRounds:
 
     def _retreat(self, known: _Known, factor: int, *, refuted: bool) -> _Known:
         """Trust V so many times less. Where that leaves no safe power, begin again."""
+        if refuted:
+            self.context.doubt(known.unchecked)
         information = known.information / factor**2
         if information < self._scale.information(plan.SCHEDULE.safe_arc):
             information = 0.0

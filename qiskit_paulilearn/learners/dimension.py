@@ -135,6 +135,7 @@ def _learn_unknown_span(call: Call, promise: SpanPromise, use_inverse: bool) -> 
         partial(span_cost, promise, call.num_qubits, algorithm=call.options.algorithm),
         {"k": promise.limit, "use_inverse": bool(use_inverse)},
         core=promise.generic_core(call.num_qubits),
+        max_touched=promise.limit if promise.junta else None,
     )
     return call.learn(plan, partial(learn_in_span, promise, use_inverse=bool(use_inverse)))
 
