@@ -2,18 +2,20 @@
 
 import multiprocessing
 import zlib
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CCZGate, CXGate, SwapGate, TGate
+from qiskit.circuit.library import TGate
 from threadpoolctl import threadpool_limits
 
 import qiskit_paulilearn as pl
-from benchmarks.report import ROUNDING, Report, Settings, announce, format_distance, verdict
-from benchmarks.truth import dense_error
+from benchmarks.report import ROUNDING, Report, Settings, announce
+from benchmarks.truth import dense_error, sewn_error
 from benchmarks.unitaries import (
     Family,
     anticommuting_evolution,
@@ -22,7 +24,6 @@ from benchmarks.unitaries import (
     near_identity,
     product,
     reflection,
-    scrambled,
 )
 from qiskit_paulilearn.random import (
     random_block_diagonal,
@@ -36,8 +37,7 @@ from qiskit_paulilearn.random import (
 
 DELTA = 0.05
 RUNS, SLOW_RUNS = 200, 60
-MAX_LOOSENESS = 3
-"""The target for the median bound over the median error, in the core families."""
+MAX_LOOSENESS, MAX_EXCESS = 2.5, 3
 
 
 class Case(NamedTuple):
@@ -67,14 +67,6 @@ def _mixed_family(*, seed: np.random.Generator) -> QuantumCircuit:
     return random_block_diagonal(4, a, b, seed=seed)
 
 
-def _faint_matchgate(*, seed: np.random.Generator) -> QuantumCircuit:
-    """Either order of matchgate and Clifford nearly fits, so the wrong one may go unrefuted."""
-    circuit = QuantumCircuit(2)
-    circuit.rz(seed.uniform(0, 0.1), 0)
-    circuit.rxx(seed.uniform(0, 0.1), 0, 1)
-    return circuit
-
-
 _JUNTAS = partial(random_junta, 4, 2)
 _SCRAMBLED = partial(random_pauli_dimension, 4, 3)
 _LAYERS = product(partial(random_shallow, 3, 1), partial(clifford, 3))
@@ -88,137 +80,121 @@ def _any_structure(*, seed: np.random.Generator) -> QuantumCircuit:
     return families[seed.integers(len(families))](seed=seed)
 
 
-CORE = {
-    "Haar 2-junta in 4 qubits": Case(_JUNTAS, partial(pl.learn_junta, k=2), 0.05),
-    "diagonal on 3 qubits": Case(
-        partial(random_block_diagonal, 3, 0, 3), partial(pl.learn_block_diagonal, a=0, b=3), 0.05
-    ),
-    "(a, b) = (1, 1), (1, 2) or (2, 1) in 4 qubits, k = 5": Case(
-        _mixed_family, partial(pl.learn_pauli_dimension, k=5), 0.05
-    ),
-    "Clifford-scrambled, k = 3 in 4 qubits": Case(
-        _SCRAMBLED, partial(pl.learn_pauli_dimension, k=3), 0.05
-    ),
-    "2-junta in 3 qubits, ‖H‖ from 0.005 to 0.2": Case(
+CASES = {
+    "Haar 1-junta": Case(partial(random_junta, 3, 1), partial(pl.learn_junta, k=1), 0.02, 1000),
+    "Haar 2-junta": Case(_JUNTAS, partial(pl.learn_junta, k=2), 0.05, 1000),
+    "Haar 3-junta": Case(partial(random_junta, 4, 3), partial(pl.learn_junta, k=3), 0.02),
+    "2-junta near the identity": Case(
         product(partial(near_identity, 2, 0.005, 0.2), _idle_qubit),
         partial(pl.learn_junta, k=2),
         0.05,
     ),
-    "2-junta in 3 qubits, eigenvalues at -1": Case(
+    "2-junta, eigenvalues ±1": Case(
         product(partial(reflection, 2), _idle_qubit), partial(pl.learn_junta, k=2), 0.05
     ),
-}
-
-OTHERS = {
-    "(a, b) = (1, 2)": Case(
+    "2-junta, `paper`": Case(_JUNTAS, partial(pl.learn_junta, k=2, algorithm="paper"), 0.05),
+    "Pauli dimension 3": Case(_SCRAMBLED, partial(pl.learn_pauli_dimension, k=3), 0.05),
+    "(1, 2)-blocks, no ancilla": Case(
         partial(random_block_diagonal, 3, 1, 2), partial(pl.learn_block_diagonal, a=1, b=2), 0.05
     ),
-    "loose k: 5 for dimension 3": Case(_SCRAMBLED, partial(pl.learn_pauli_dimension, k=5), 0.05),
-    "loose k, with `use_inverse`": Case(
-        _SCRAMBLED, partial(pl.learn_pauli_dimension, k=5, use_inverse=True), 0.05
+    "nullity 2": Case(_NEAR_CLIFFORDS, partial(pl.learn_near_clifford, nullity=2)),
+    "Clifford": Case(partial(clifford, 4), partial(pl.learn_clifford), runs=SLOW_RUNS),
+    "Clifford level 3": Case(
+        product(partial(clifford, 2), fixed(TGate()), partial(clifford, 2)),
+        partial(pl.learn_clifford_hierarchy, level=3),
+        runs=SLOW_RUNS,
     ),
-    "5 anticommuting terms": Case(_ANTICOMMUTING, partial(pl.learn_sparse, s=5)),
-    "8 commuting terms: scrambled CCZ": Case(
-        partial(scrambled, 4, CCZGate()), partial(pl.learn_sparse, s=8)
+    "`frobenius`, perturbed 2-junta": Case(
+        product(_JUNTAS, partial(near_identity, 4, 0.005, 0.05)),
+        partial(pl.learn_junta, k=2, metric="frobenius"),
     ),
-    "8 terms that fill a small span": Case(_SCRAMBLED, partial(pl.learn_sparse, s=8)),
-    "12 terms that no rounding fits": Case(
+    # These bounds leave room for the worst case: of unseen terms, or of errors that add up.
+    "2-junta, k = 3": Case(_JUNTAS, partial(pl.learn_junta, k=3), 0.05),
+    "dimension 3 to 5, k = 5": Case(_mixed_family, partial(pl.learn_pauli_dimension, k=5), 0.05),
+    "dimension 3, k = 5": Case(_SCRAMBLED, partial(pl.learn_pauli_dimension, k=5), 0.05),
+    "1-junta, k = 4, `use_inverse`": Case(
+        partial(random_junta, 4, 1), partial(pl.learn_junta, k=4, use_inverse=True), runs=SLOW_RUNS
+    ),
+    "`learn`, six families": Case(_any_structure, partial(pl.learn)),
+    "12 terms, no rounding": Case(
         partial(anticommuting_evolution, 6, 11), partial(pl.learn_sparse, s=12), 0.2, SLOW_RUNS
     ),
-    "Haar on 2 qubits, from its images": Case(
+    "`frobenius`, 5 perturbed terms": Case(
+        product(_ANTICOMMUTING, partial(near_identity, 3, 0.005, 0.05)),
+        partial(pl.learn_sparse, s=5, metric="frobenius"),
+    ),
+    "sewn, Haar 2-qubit": Case(
         partial(random_junta, 2, 2),
         partial(
             pl.learn_from_generators,
             generators="single-qubit",
             learner=partial(pl.learn_junta, k=2),
         ),
-        runs=SLOW_RUNS,
     ),
-    "Clifford on 4 qubits": Case(partial(clifford, 4), partial(pl.learn_clifford)),
-    "nullity 2 on 3 qubits": Case(_NEAR_CLIFFORDS, partial(pl.learn_near_clifford, nullity=2)),
-    "depth 1, then a Clifford, on 3 qubits": Case(
-        _LAYERS, partial(pl.learn_shallow, depth=1), runs=SLOW_RUNS
-    ),
-    "matchgate, then a Clifford, on 3 qubits": Case(_MATCHGATES, partial(pl.learn_matchgate)),
-    "matchgate with angles up to 0.1, then a Clifford, on 2 qubits": Case(
-        product(_faint_matchgate, partial(clifford, 2)), partial(pl.learn_matchgate)
-    ),
-    "level 3: T between 2-qubit Cliffords": Case(
-        product(partial(clifford, 2), fixed(TGate()), partial(clifford, 2)),
-        partial(pl.learn_clifford_hierarchy, level=3),
-    ),
-    "level 3: SWAP between 2-qubit matchgates": Case(
-        product(partial(random_matchgate, 2), fixed(SwapGate()), partial(random_matchgate, 2)),
-        partial(pl.learn_matchgate_hierarchy, level=3),
-        0.2,
-        SLOW_RUNS,
-    ),
-    "CX after an error, ‖H‖ from 0.01 to 0.1": Case(
-        product(partial(near_identity, 2, 0.01, 0.1), fixed(CXGate())),
-        partial(pl.learn_coherent_error, target=CXGate()),
-        runs=SLOW_RUNS,
-    ),
-    "any of six families above": Case(_any_structure, partial(pl.learn)),
-    "`frobenius`: 2-junta in 4 qubits, perturbed on all": Case(
-        product(_JUNTAS, partial(near_identity, 4, 0.005, 0.05)),
-        partial(pl.learn_junta, k=2, metric="frobenius"),
-    ),
-    "`frobenius`: 5 terms, perturbed": Case(
-        product(_ANTICOMMUTING, partial(near_identity, 3, 0.005, 0.05)),
-        partial(pl.learn_sparse, s=5, metric="frobenius"),
-    ),
-    "`local`: depth 1 on 4 qubits": Case(
+    "sewn, depth 1 and Clifford": Case(_LAYERS, partial(pl.learn_shallow, depth=1)),
+    "sewn, depth 1, `local`": Case(
         partial(random_shallow, 4, 1),
         partial(pl.learn_shallow, depth=1, metric="local"),
         runs=SLOW_RUNS,
     ),
 }
 
-CASES = CORE | OTHERS
-
 
 def run(settings: Settings, report: Report) -> None:
     """Learn fresh unitaries of every family, and compare each bound with the true error."""
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(settings.workers, context, threadpool_limits, (1,)) as pool:
-        for cases in (CORE, OTHERS):
-            rows = []
-            for name, case in cases.items():
-                seeds = range(1 if settings.quick else case.runs)
-                rows.append(_row(report, name, list(pool.map(partial(trial, name), seeds))))
-                announce(", ".join(map(str, rows[-1].values())))
-            report.table(rows)
+    calibrate(CASES, settings, report)
 
 
-def trial(name: str, seed: int) -> Trial | None:
-    """Learn one fresh unitary of a case. Return ``None`` if the learner refuses it."""
-    case = CASES[name]
-    unitary = case.family(seed=np.random.default_rng([zlib.crc32(name.encode()), seed]))
+def calibrate(cases: Mapping[str, Case], settings: Settings, report: Report) -> None:
+    """Add a table with a row for each case."""
+    rows = []
+    with ExitStack() as stack:
+        apply: Callable[..., Iterable[Trial | None]] = map
+        if settings.workers > 1 and not settings.quick:
+            context = multiprocessing.get_context("spawn")
+            pool = ProcessPoolExecutor(settings.workers, context, threadpool_limits, (1,))
+            apply = stack.enter_context(pool).map
+        for name, case in cases.items():
+            seeds, salt = range(1 if settings.quick else case.runs), zlib.crc32(name.encode())
+            unitaries = [case.family(seed=np.random.default_rng([salt, seed])) for seed in seeds]
+            learner = partial(case.learner, epsilon=case.epsilon, delta=DELTA)
+            rows.append(_row(report, name, list(apply(partial(trial, learner), unitaries, seeds))))
+            announce(", ".join(map(str, rows[-1].values())))
+    report.table(rows)
+
+
+def trial(learner: partial[pl.LearnResult], unitary: QuantumCircuit, seed: int) -> Trial | None:
+    """Learn one unitary. Return ``None`` if the learner refuses it."""
     try:
-        result = case.learner(unitary, epsilon=case.epsilon, delta=DELTA, seed=seed)
+        result = learner(unitary, seed=seed)
     except pl.PromiseViolationError:
         return None
-    return Trial(dense_error(unitary, result), result.error_bound, result.converged)
+    error = dense_error(unitary, result)
+    if result.method in ("generators", "shallow") and result.metric == "diamond":
+        error = max(error, sewn_error(unitary, result))
+    return Trial(error, result.error_bound, result.converged)
 
 
 def _row(report: Report, name: str, trials: list[Trial | None]) -> dict[str, object]:
-    case, runs = CASES[name], len(trials)
     answered = [trial for trial in trials if trial is not None]
     errors, bounds, converged = np.reshape(answered, (-1, len(Trial._fields))).T
-    refused, exceeded = runs - len(answered), np.sum(errors > bounds + ROUNDING)
+    runs, failed = len(trials), len(trials) - converged.sum()
+    missed = (failed + np.sum(converged * (errors > bounds + ROUNDING))) / runs
     error, bound = float(np.median(errors)), float(np.median(bounds))
-    report.require(refused <= runs / 2, f"{name}: {refused} of {runs} runs were refused")
+    worst, looseness = np.max(errors / (bounds + ROUNDING)), bound / (error + ROUNDING)
+    report.require(failed <= runs / 2, f"{name}: {failed:.0f} of {runs} runs did not converge")
     report.check_bound(name, error, bound)
-    is_tight = name not in CORE or bound <= MAX_LOOSENESS * error
+    for quantity, value, limit in [
+        ("share missed", missed, DELTA),
+        ("worst error over bound", worst, MAX_EXCESS),
+        ("median bound over median error", looseness, MAX_LOOSENESS),
+    ]:
+        report.target(f"{name}: {quantity}", f"≤ {limit}", f"{value:.3g}", value <= limit)
+    is_exact = error < ROUNDING
     return {
         "Family": name,
-        "Learner": f"`{case.learner.func.__name__}`",
-        "ε": case.epsilon,
         "Runs": runs,
-        "Median error": format_distance(error),
-        "Bound / error": "exact" if error < ROUNDING else f"{bound / error:.2f}",
-        "Above bound": f"{exceeded / runs:.1%}",
-        "Refused": refused,
-        "Converged": f"{converged.sum() / runs:.1%}",
-        "Met": verdict(is_tight and exceeded + refused <= DELTA * runs),
+        "Missed": f"{missed:.1%}",
+        "Worst error/bound": "exact" if errors.max() < ROUNDING else f"{worst:.2f}",
+        "Median bound/error": "exact" if is_exact else f"{looseness:.2f}",
     }

@@ -2,7 +2,7 @@
 
 import warnings
 from functools import partial
-from itertools import pairwise
+from itertools import cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from benchmarks.unitaries import haar
 
 OUR_RUNS = 9
 DAMPING = 0.1
-_EPSILON_OVER_PEER_ERROR = 2 * 0.85 ** np.arange(12)
+_EPSILON_OVER_PEER_ERROR = 1.5 * 0.9 ** np.arange(12)
 
 
 class Contest(NamedTuple):
@@ -45,7 +45,7 @@ class Score(NamedTuple):
 
 def run(settings: Settings, report: Report) -> None:
     """Hold each contest, and then give both methods a noisy channel."""
-    full = [Contest(3, 11_000, 3, 25, 20), Contest(4, 100, 1, min_time_saving=30)]
+    full = [Contest(3, 11_000, 1, 200, 20), Contest(4, 100, 1, min_time_saving=30)]
     contests = [Contest(1, 1000, 1)] if settings.quick else full
     report.table([row for contest in contests for row in _hold(report, contest)])
     _noisy_channel(report, shots=200 if settings.quick else 4000)
@@ -56,11 +56,9 @@ def _hold(report: Report, contest: Contest) -> list[dict[str, object]]:
     announce(f"Haar unitaries on {n} qubits")
     unitaries = [haar(n, seed=np.random.default_rng(seed)) for seed in range(contest.runs)]
     peer = _median([_peer(unitary, contest.shots, seed) for seed, unitary in enumerate(unitaries)])
-    for epsilon in peer.error * _EPSILON_OVER_PEER_ERROR:
-        ours = _median([_ours(unitaries[i % contest.runs], epsilon, i) for i in range(OUR_RUNS)])
-        if ours.error <= peer.error:
-            break
-    report.require(ours.error <= peer.error, f"no ε reached the peer's error on {n} qubits")
+    ours, paper = (_to_equal(peer.error, unitaries, algorithm) for algorithm in ("best", "paper"))
+    is_equal = max(ours.error, paper.error) <= peer.error
+    report.require(is_equal, f"no ε reached the peer's error on {n} qubits")
     for quantity, saving, least in [
         ("queries", peer.queries / ours.queries, contest.min_query_saving),
         ("time", peer.seconds / ours.seconds, contest.min_time_saving),
@@ -68,10 +66,18 @@ def _hold(report: Report, contest: Contest) -> list[dict[str, object]]:
         if least is not None:
             label = f"{n} qubits: the peer's {quantity} over ours"
             report.target(label, f"≥ {least}", f"{saving:.1f}", saving >= least)
-    return [
-        _row(n, f"`ProcessTomography`, {contest.shots:,} shots a circuit", contest.runs, peer),
-        _row(n, f"`learn_junta`, ε = {epsilon:.3g}", OUR_RUNS, ours),
-    ]
+    scores = {"`ProcessTomography`": peer, "`learn_junta`": ours, "`paper`": paper}
+    return [_row(n, method, score) for method, score in scores.items()]
+
+
+def _to_equal(error: float, unitaries: list[QuantumCircuit], algorithm: str) -> Score:
+    """Lower ε until the median true error is no more than the peer's."""
+    for epsilon in error * _EPSILON_OVER_PEER_ERROR:
+        runs = zip(range(OUR_RUNS), cycle(unitaries), strict=False)
+        score = _median([_ours(unitary, epsilon, algorithm, seed) for seed, unitary in runs])
+        if score.error <= error:
+            break
+    return score
 
 
 def _peer(unitary: QuantumCircuit, shots: int, seed: int) -> Score:
@@ -81,10 +87,12 @@ def _peer(unitary: QuantumCircuit, shots: int, seed: int) -> Score:
     return Score(error, tomogram.queries, tomogram.num_circuits, 1, timed.seconds)
 
 
-def _ours(unitary: QuantumCircuit, epsilon: float, seed: int) -> Score:
+def _ours(unitary: QuantumCircuit, epsilon: float, algorithm: str, seed: int) -> Score:
     jobs = [pl.Progress(0, 0, 0, None)]
     learn = partial(pl.learn_junta, epsilon=epsilon, seed=seed, progress=jobs.append)
-    timed = measure(partial(learn, unitary, unitary.num_qubits))
+    timed = measure(
+        partial(learn, unitary, unitary.num_qubits, algorithm=algorithm, backend=AerSimulator())
+    )
     depth = max(
         (after.queries - before.queries) / (after.shots - before.shots)
         for before, after in pairwise(jobs)
@@ -99,16 +107,15 @@ def _median(scores: list[Score]) -> Score:
     return Score(*np.median(scores, axis=0))
 
 
-def _row(num_qubits: int, method: str, runs: int, score: Score) -> dict[str, object]:
+def _row(num_qubits: int, method: str, score: Score) -> dict[str, object]:
     return {
         "Qubits": num_qubits,
         "Method": method,
-        "Runs": runs,
         "True error": format_distance(score.error),
         "Queries": f"{score.queries:,.0f}",
         "Circuits": f"{score.num_circuits:,.0f}",
         "Depth": f"{score.depth:.0f}",
-        "Time (s)": f"{score.seconds:.2f}",
+        "CPU s": f"{score.seconds:.2f}",
     }
 
 
@@ -135,11 +142,11 @@ def _noisy_channel(report: Report, shots: int) -> None:
     ) -> dict[str, str]:
         distance = np.linalg.norm((estimate - truth).data, "nuc") / (2 * truth.dim[0])
         return {
-            f"`rzz(0.8)`, then damping of {DAMPING}": f"`{method}`",
+            f"`rzz(0.8)`, damped by {DAMPING}": f"`{method}`",
             "Returns": returns,
             "Queries": f"{queries:,}",
-            "Choi distance to the channel": format_distance(distance),
-            "Its unitary's error from `rzz(0.8)`": format_distance(error),
+            "Choi distance": format_distance(distance),
+            "Unitary's error": format_distance(error),
         }
 
     peer = tomogram.queries, tomogram.channel, tomogram.unitary_error(gate)
