@@ -1,9 +1,9 @@
 """A layer as small blocks of qubits, and the Pauli terms looked for in and between them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from itertools import product
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -49,6 +49,15 @@ class Blocks(NamedTuple):
             vectors.append(first | second)
         return vectors
 
+    def linking(self, chosen: Sequence[int]) -> Self:
+        """Add the terms on any two qubits of the blocks at some positions, given in order."""
+        terms = defaultdict(set, {ends: set(map(tuple, paulis.T)) for ends, paulis in self.links})
+        for first, second in combinations(chosen, 2):
+            blocks = self.qubits[first], self.qubits[second]
+            for pair in product(*blocks):
+                terms[first, second].update(_terms_between(pair, blocks))
+        return self._replace(links=_links(terms))
+
 
 def split_into_blocks(
     parts: Sequence[tuple[int, ...]], patches: Sequence[tuple[int, ...]]
@@ -73,11 +82,19 @@ def split_into_blocks(
         if len(met) > 2 or max(map(len, met)) > MAX_BLOCK_QUBITS:
             return None
         if len(met) == 2:
-            sides = (_paulis_within(patch, block) for block in met)
-            terms[position[met[0]], position[met[1]]].update(product(*sides))
-    return Blocks(blocks, [Link(ends, np.array(sorted(terms[ends])).T) for ends in sorted(terms)])
+            terms[position[met[0]], position[met[1]]].update(_terms_between(patch, met))
+    return Blocks(blocks, _links(terms))
 
 
-def _paulis_within(patch: tuple[int, ...], block: tuple[int, ...]) -> list[int]:
-    outside = sum(3 << 2 * place for place, qubit in enumerate(block) if qubit not in patch)
-    return [index for index in range(1, 4 ** len(block)) if not index & outside]
+def _links(terms: Mapping[tuple[int, int], set[Any]]) -> list[Link]:
+    return [Link(ends, np.array(sorted(terms[ends])).T) for ends in sorted(terms)]
+
+
+def _terms_between(
+    patch: tuple[int, ...], blocks: Sequence[tuple[int, ...]]
+) -> Iterator[tuple[int, ...]]:
+    sides = []
+    for block in blocks:
+        outside = sum(3 << 2 * place for place, qubit in enumerate(block) if qubit not in patch)
+        sides.append([index for index in range(1, 4 ** len(block)) if not index & outside])
+    return product(*sides)

@@ -7,7 +7,7 @@ that inverse may be built from the very gate under test. The direct round is the
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -28,7 +28,7 @@ from qiskit_paulilearn.algorithms.context import (
 from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
 from qiskit_paulilearn.algorithms.gate_schedule import Aim
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.circuits.patches import Patch, closed_patches, matrix_on
+from qiskit_paulilearn.circuits.patches import Patch, matrix_on
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.circuits.tomography import tomography_circuits
 from qiskit_paulilearn.errors import PromiseViolationError
@@ -63,11 +63,6 @@ class ErrorProblem:
     patches: list[Patch]
     closed_patches: list[Patch]
     aim: Aim
-
-    @classmethod
-    def of(cls, target: QuantumCircuit, patches: list[Patch], aim: Aim) -> Self:
-        """Pose the problem of looking within some patches."""
-        return cls(target, patches, closed_patches(target, patches), aim)
 
     @property
     def is_whole(self) -> bool:
@@ -188,7 +183,7 @@ class _Run:
         return power, full_shots if power == final else full_shots / 4
 
     def _excess(self, latest: _Round) -> float:
-        precision, heeds_epsilon = self._problem.aim
+        precision, heeds_epsilon, _ = self._problem.aim
         return max(
             heeds_epsilon
             * latest.error

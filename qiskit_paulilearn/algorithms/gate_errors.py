@@ -6,6 +6,7 @@ Each round is a whole experiment, from depth 0 up, so that the rounds check each
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -37,7 +38,8 @@ from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.promise import Assumption
 
 _MAX_ROUNDS = 8
-_POOR_MISFIT = 3
+_DOUBTFUL_MISFIT, _POOR_MISFIT = 2, 3
+_MAX_EXPLORED = 8
 _HOPELESS = 20
 """A term whose first standard error is this many times the median lies on a broken qubit."""
 
@@ -89,14 +91,23 @@ class _Run:
         self._target, self._blocks, self._aim = target, blocks, aim
         self._box, self._goal, self._context = box, goal, context
         self._gates = [matrix_on(target, block) for block in blocks.qubits]
-        self._vectors = np.vstack(blocks.term_vectors(box.num_qubits))
         self.fits: list[LayerFit] = []
+
+    @cached_property
+    def _vectors(self) -> np.ndarray:
+        """The (x | z) bits of all terms, which the first round settles."""
+        return np.vstack(self._blocks.term_vectors(self._box.num_qubits))
 
     @property
     def decay(self) -> float:
-        """An upper estimate of the infidelity of the typical block."""
-        latest = self.fits[-1]
-        return float(np.median(np.maximum(latest.infidelities, 0) + 2 * latest.infidelity_errors))
+        """An upper estimate of the share of the signal that the next round loses in each query."""
+        latest, errors = self.fits[-1], self.pooled.standard_errors
+        typical = np.median(np.maximum(latest.infidelities, 0) + 2 * latest.infidelity_errors)
+        if not np.median(errors) < (self._aim.precision or 0) < errors.max():
+            return float(typical)
+        # Only a few terms are left to refine. If they are near a strong link, that sets the depth.
+        links = latest.regions[len(self._blocks.qubits) :]
+        return float(max(typical, 2 * max((np.abs(link.mean).max() for link in links), default=0)))
 
     def measure(self, plan: Round | None) -> Task[Round | None]:
         """Run and fit a round, or as much of it as the budget allows, and return what ran."""
@@ -113,7 +124,13 @@ class _Run:
                 continue
             restored = (outcomes[index] for index in np.argsort(order))
             by_rung = [list(islice(restored, len(rung.gates))) for rung in rungs]
-            self._accept(fit_layer(blocks, self._gates, rungs, by_rung))
+            fit = fit_layer(blocks, self._gates, rungs, by_rung)
+            # A strong term on a pair that was left out disturbs the blocks at both its ends.
+            poor = np.flatnonzero(fit.misfits > _DOUBTFUL_MISFIT).tolist()
+            if self._aim.may_explore and not self.fits and 1 < len(poor) <= _MAX_EXPLORED:
+                self._blocks = blocks.linking(poor)
+                fit = fit_layer(self._blocks, self._gates, rungs, by_rung)
+            self._accept(fit)
             break
         return plan
 
@@ -143,8 +160,6 @@ class _Run:
             self._target, terms, pooled.standard_errors[order], pooled.kept[order]
         )
         structure = f"the target with {pooled.significant.sum()} significant error terms"
-        if pooled.drift:
-            structure += ", which drifted during the run"
         if misfits.max() > _POOR_MISFIT:
             warn(
                 f"The model explains qubits {self._qubits(misfits > _POOR_MISFIT)} poorly (misfit "

@@ -14,16 +14,26 @@ MAX_SHOTS = 2**18
 
 _USUAL_DEPTH, _USUAL_SHOTS, _USUAL_PRECISION = 32, 512, 0.001
 _MAX_DEPTH = 2**26
+_PAIR_TERMS = 36
+"""The two-qubit terms between two gates. A region with more needs more circuits."""
+
 _FEW_SHOTS, _FEWEST_SHOTS = 64, 8
 _ERROR_OF_ONE_SHOT = 0.4
 """The largest standard error of a two-qubit gate's round, times its depth and √shots."""
 
 
 class Aim(NamedTuple):
-    """The standard error wanted of each term, if any, and whether the bound should reach ε."""
+    """What a run is after.
+
+    Attributes:
+        precision: The standard error wanted of each term, if any.
+        heeds_epsilon: Whether the bound should reach ε.
+        may_explore: Whether to look beyond the patches, where the data point there.
+    """
 
     precision: float | None = None
     heeds_epsilon: bool = True
+    may_explore: bool = False
 
 
 class Round(NamedTuple):
@@ -64,11 +74,11 @@ class Schedule:
         self._aim = aim
         self._terms = [4 ** len(block) - 1 for block in blocks.qubits]
         self._terms += [link.paulis.shape[1] for link in blocks.links]
-        scale: float = 2 if max(self._terms) > 36 else 1
+        scale: float = 2 if max(self._terms) > _PAIR_TERMS else 1
         shots = _USUAL_SHOTS / max(1, (aim.precision or 0) / _USUAL_PRECISION) ** 2
         self._max_depth = _power_of_two(max_power, _MAX_DEPTH)
         depth = _USUAL_DEPTH
-        if blocks.links:
+        if len(blocks.qubits) > 1 and (blocks.links or aim.may_explore):
             # Links get no sequences of their own, and strong ones show only at small depths.
             scale, shots, depth = max(scale, 1.5), 1.5 * shots, depth // 2
             self._max_depth = min(self._max_depth, MAX_TRACED_DEPTH)
@@ -96,7 +106,7 @@ class Schedule:
         """Return the cost where noise does not limit the depth."""
         error = _ERROR_OF_ONE_SHOT / (self.first.depth * math.sqrt(self.first.shots))
         bound = error * (4 + 2 * sum(map(math.sqrt, self._terms)))
-        precision, heeds_epsilon = self._aim
+        precision, heeds_epsilon, _ = self._aim
         gain = max(error / (precision or math.inf), heeds_epsilon * bound / epsilon)
         second = self.after(self.first, gain, 0, is_noisy=True)
         if second.shots > MAX_SHOTS:

@@ -19,6 +19,7 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.patches import (
     MAX_PATCH_QUBITS,
     Patch,
+    closed_patches,
     coupled_patches,
     local_patches,
     neighbourhood,
@@ -78,15 +79,16 @@ def learn_coherent_error(
     """
     call = Call("learn_coherent_error", unitary, options)
     n, intended = call.num_qubits, _checked_target(target, call.num_qubits)
+    call.placed_like = intended
     named = set() if patches is None else _checked_patches(patches, n)
     if coupling_map is not None:
         named.update(coupled_patches(intended, checked_couplers(coupling_map, n), range(n)))
     regions = sorted(named, key=lambda patch: (-len(patch), patch)) or local_patches(intended)
     arguments: dict[str, object] = {"patches": regions, "target": encode_circuit(intended)}
-    aim = Aim()
+    aim = Aim(may_explore=not named)
     if precision is not None:
-        aim = Aim(_checked_precision(precision), "epsilon" in options)
-        arguments["precision"] = list(aim)
+        aim = Aim(_checked_precision(precision), "epsilon" in options, aim.may_explore)
+        arguments["precision"] = [aim.precision, aim.heeds_epsilon]
 
     parts = unconnected_parts(intended)
     blocks = split_into_blocks(parts, regions)
@@ -94,17 +96,19 @@ def learn_coherent_error(
     def cost(goal: Goal, max_power: int) -> Cost:
         if blocks and protocol_for(call.options.algorithm).self_calibrates:
             return Schedule(blocks, aim, max_power).cost(goal.epsilon)
-        return ErrorProblem.of(intended, regions, aim).cost(goal, max_power)
+        problem = ErrorProblem(intended, regions, closed_patches(intended, regions), aim)
+        return problem.cost(goal, max_power)
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-        places, split = regions, None
+        device, places, unusable = context.device, regions, set[int]()
         if context.protocol.self_calibrates:
-            if context.device is not None and (named or blocks or n > MAX_PATCH_QUBITS):
-                places = _on_device(intended, regions if named else None, context.device)
-            split = blocks and split_into_blocks(parts, places)
-        if split:
-            return learn_gate_errors(intended, split, aim, box, goal, context)
-        return learn_error(ErrorProblem.of(intended, places, aim), box, goal, context)
+            if device is not None and (named or blocks or n > MAX_PATCH_QUBITS):
+                places = _on_device(intended, regions if named else None, device)
+                unusable = set(device.unusable)
+            if blocks and (split := split_into_blocks(parts, places)):
+                return learn_gate_errors(intended, split, aim, box, goal, context)
+        closed = [patch for patch in closed_patches(intended, places) if unusable.isdisjoint(patch)]
+        return learn_error(ErrorProblem(intended, places, closed, aim), box, goal, context)
 
     plan = Plan(Needs(n), cost, arguments, checks_itself=blocks is not None)
     result = call.learn(plan, algorithm, CoherentErrorResult)
@@ -124,7 +128,11 @@ def _on_device(
     """Return the patches that the user named, or else the device's, where its qubits work."""
     usable = set(range(target.num_qubits)) - set(device.unusable)
     if named is not None:
-        return [kept for patch in named if (kept := tuple(q for q in patch if q in usable))]
+        if working := [kept for patch in named if (kept := tuple(q for q in patch if q in usable))]:
+            return working
+        raise InvalidInputError(
+            f"The patches lie on qubits that cannot be used: {list(device.unusable)}. Name others."
+        )
     couplers = (*device.couplers, *device.dead_couplers)
     near = neighbourhood(target, couplers) & usable
     # A few gates in a circuit as wide as the device are about those gates, not about the chip.

@@ -85,7 +85,9 @@ def crosstalk_allowance(
         turned[pair] += response.angles**2 + (rung.depth * size**2) ** 2
         joint[pair] += response.angles * (angles[pair].sum(axis=0) - 2 * response.angles)
         joint[pair] += rung.depth * size * (strengths[pair].sum() - 2 * size)
-    tapers = 1 + 4 * turned + (turned / _LINEAR_ANGLE**2) ** 4
+    # Those commutators pass a link's uncertainty on to its blocks, however deep the circuit.
+    passed_on = (1.5 * rung.depth * rung.queried * strengths[:, None]) ** 2
+    tapers = 1 + passed_on + 4 * turned + (turned / _LINEAR_ANGLE**2) ** 4
     return tapers[..., None], joint[..., None] ** 2 / 8
 
 
