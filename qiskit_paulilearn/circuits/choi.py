@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -26,9 +26,9 @@ class ChoiSampler:
     names_strays: bool
 
     @cached_property
-    def _paired(self) -> list[int]:
+    def _paired(self) -> tuple[int, ...]:
         """The qubits whose references follow the box's own, in this order."""
-        return list(range(self.frame.num_qubits)) if self.names_strays else sorted(self.frame.core)
+        return tuple(range(self.frame.num_qubits) if self.names_strays else sorted(self.frame.core))
 
     @cached_property
     def span_bits(self) -> list[int]:
@@ -45,22 +45,16 @@ class ChoiSampler:
         self, framed: BlackBox, masks: Sequence[np.ndarray | None]
     ) -> list[QuantumCircuit]:
         """Give each term its phase in a mask, then apply Hadamards. ``None`` samples the terms."""
-        n, circuits = self.frame.num_qubits, []
-        width = n + len(self._paired)
+        circuits = []
         for index, mask in enumerate(masks):
-            opening = QuantumCircuit(width, width)
-            for reference, qubit in enumerate(self._paired, n):
-                opening.h(reference)
-                opening.cx(reference, qubit)
-            if index % 2 and (unpaired := sorted(set(range(n)) - set(self._paired))):
-                opening.h(unpaired)
+            opening, closing, readout = _ends(self.frame.num_qubits, self._paired, index % 2 == 1)
             circuit = opening.copy()
             framed.append_to(circuit)
-            circuit.compose(opening.reverse_ops(), inplace=True)
+            circuit.compose(closing, inplace=True, copy=False)
             if mask is not None and self.span_bits:
                 circuit.append(DiagonalGate(mask), self.span_bits)
                 circuit.h(self.span_bits)
-            circuit.measure(circuit.qubits, circuit.clbits)
+            circuit.compose(readout, inplace=True, copy=False)
             circuits.append(circuit)
         return circuits
 
@@ -71,3 +65,19 @@ class ChoiSampler:
         terms = np.zeros((len(bits), 2 * n), dtype=bool)
         terms[:, [*range(n), *(n + qubit for qubit in self._paired)]] = bits
         return to_vectors(self.frame.leave(to_paulis(terms))) if len(terms) else terms
+
+
+@lru_cache(maxsize=64)
+def _ends(
+    num_qubits: int, paired: tuple[int, ...], in_plus: bool
+) -> tuple[QuantumCircuit, QuantumCircuit, QuantumCircuit]:
+    """Make Bell pairs, with the other qubits in |0> or |+>; undo that; and measure everything."""
+    width = num_qubits + len(paired)
+    opening, readout = QuantumCircuit(width, width), QuantumCircuit(width, width)
+    for reference, qubit in enumerate(paired, num_qubits):
+        opening.h(reference)
+        opening.cx(reference, qubit)
+    if in_plus and (unpaired := sorted(set(range(num_qubits)) - set(paired))):
+        opening.h(unpaired)
+    readout.measure(readout.qubits, readout.clbits)
+    return opening, opening.reverse_ops(), readout
