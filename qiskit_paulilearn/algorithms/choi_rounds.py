@@ -50,6 +50,7 @@ class _Known:
     Attributes:
         information: As in `choi_plan`.
         unchecked: The power of the round that gave V, or 0 once V has been put to the test.
+        is_shaken: Whether the last round brought a new term or a contradiction.
         refuted: The bounds that later data contradicted.
     """
 
@@ -60,6 +61,7 @@ class _Known:
     refuted: tuple[float, ...] = ()
     chi_squared: float = 0.0
     freedom: int = 0
+    is_shaken: bool = False
 
     @property
     def is_hopeless(self) -> bool:
@@ -68,10 +70,11 @@ class _Known:
 
 
 class _Residual(NamedTuple):
-    """Counts of the terms inside the span, for each mask, and whether V passed its check."""
+    """Counts of the terms inside the span, under each mask, and whether V passed its check."""
 
-    masks: np.ndarray
+    masks: Sequence[np.ndarray | None]
     counts: np.ndarray
+    shots: int
     frame: Frame
     passed: bool = True
 
@@ -128,7 +131,7 @@ class ChoiRounds:
             return None
         if not known.information:
             return Step(1, plan.ROUGH_ERROR, False)
-        if known.bound <= self.goal.epsilon:
+        if known.bound <= self.goal.epsilon and not known.is_shaken:
             return _CHECK_ONLY if known.unchecked else None
         max_power = self.context.max_power // self.box.num_queries
         return self._scale.step(known.information, self.goal.epsilon, max_power)
@@ -150,24 +153,24 @@ class ChoiRounds:
         framed = self.box.between(frame.inverse_circuit, frame.circuit)
         masks = choi.random_masks(plan.ROUGH_MASKS, frame.dimension, self.context.rng)
         shots = self._scale.rough_shots * 2 ** len(known.refuted)
-        counts = yield from self._count(framed, frame, [None, *masks], shots)
-        return _Residual(masks, counts, frame)
+        return (yield from self._count(framed, frame, [None, *masks], shots))
 
     def _refine(self, known: _Known, operator: BlockOperator, step: Step) -> Task[_Residual]:
         frame, scale = operator.frame, self._scale
-        masks = choi.refining_masks(len(frame.inner), len(frame.selectors))
         if step is _CHECK_ONLY:
-            return _Residual(masks, np.zeros(masks.shape), frame)
+            return _Residual((), np.zeros(0), 0, frame)
+        masks = list(choi.refining_masks(len(frame.inner), len(frame.selectors)))
         residual = residual_box(self.box, operator, step.power)
-        shots = scale.shots(known.information, step)
-        counts = yield from self._count(residual, frame, list(masks), shots)
+        measured = yield from self._count(
+            residual, frame, masks, scale.shots(known.information, step)
+        )
         if scale.reach and self.span.frame is frame:
-            delta, shots = self.goal.delta, counts.sum() + known.information / step.power**2
+            delta, shots = self.goal.delta, measured.shots + known.information / step.power**2
             mass = math.log(1 / min(delta, 0.1)) / (scale.reach * shots)
             unframed = residual_box(self.box, operator, step.power, framed=False)
             search = search_outside(unframed, frame.span, mass, delta / 8, self.context, True)
             self.span.absorb((yield from search))
-        return _Residual(masks, counts, frame)
+        return measured
 
     def _check(self, known: _Known, operator: BlockOperator, step: Step) -> Task[bool]:
         """Bell-sample the residual: Pauli noise, or a half turn, looks like I under the masks."""
@@ -176,22 +179,23 @@ class ChoiRounds:
         power = plan.check_power(known.unchecked)
         shots = self._scale.check_shots(step is _CHECK_ONLY) * 4 ** len(known.refuted)
         residual = residual_box(self.box, operator, power)
-        (counts,) = yield from self._count(residual, operator.frame, [None], shots)
-        errors = rate_lower_bound(counts[1:].sum(), counts.sum(), _CHECK_SIGNIFICANCE)
+        seen = yield from self._count(residual, operator.frame, [None], shots)
+        errors = rate_lower_bound(seen.counts[0, 1:].sum(), seen.shots, _CHECK_SIGNIFICANCE)
         return errors <= (power * known.bound) ** 2 / 4
 
     def _count(
         self, framed: BlackBox, frame: Frame, masks: Sequence[np.ndarray | None], shots: float
-    ) -> Task[np.ndarray]:
+    ) -> Task[_Residual]:
         """Count the outcomes inside the span under each mask, and show the tracker the others."""
         sampler = ChoiSampler(frame, names_strays=self.span.may_grow or self.span.leaking)
         outcomes = yield from sample_affordable(sampler.circuits(framed, masks), shots / len(masks))
         for samples in outcomes:
             self.span.absorb(sampler.strays(samples.bits))
-        return np.array([o.histogram(sampler.span_bits, sampler.stray_bits) for o in outcomes])
+        counts = np.array([o.histogram(sampler.span_bits, sampler.stray_bits) for o in outcomes])
+        return _Residual(masks, counts, sum(samples.shots for samples in outcomes), frame)
 
     def _take_root(self, known: _Known, residual: _Residual, step: Step) -> _Known:
-        masks, counts, frame, passed = residual
+        masks, counts, shots, frame, passed = residual
         a, b, scale = len(frame.inner), len(frame.selectors), self._scale
         if not passed:
             return self._retreat(known, _RETREAT, refuted=True)
@@ -199,7 +203,7 @@ class ChoiRounds:
             # The bound had room for the new terms, but the data say nothing of them.
             return self._retreat(known, 2, refuted=False)
         if known.operator is None or not known.information:
-            operator = BlockOperator(frame, choi.rough_blocks(masks, counts, a))
+            operator = BlockOperator(frame, choi.rough_blocks(np.array(masks[1:]), counts, a))
             information = scale.information(plan.ROUGH_ERROR)
             return _Known(operator, information, refuted=known.refuted)
         if step is _CHECK_ONLY:
@@ -209,7 +213,8 @@ class ChoiRounds:
         if spectral_width(fit.generator) > _SURPRISE * max(scale.inside, 3) / math.sqrt(prior):
             return self._retreat(known, _RETREAT, refuted=True)
         blocks = evolution(fit.generator / step.power) @ known.operator.in_frame(frame).blocks
-        information = known.information + plan.EFFICIENCY * counts.sum() * step.power**2
+        # Shots are lost only from a span that may leak, whose caller measures the error itself.
+        information = known.information + plan.EFFICIENCY * shots * step.power**2
         self.context.report(bound := scale.bound / math.sqrt(information))
         return _Known(
             BlockOperator(frame, blocks),
@@ -233,5 +238,6 @@ class ChoiRounds:
             information=information,
             bound=min(factor * known.bound, TRIVIAL_BOUND),
             unchecked=0,
+            is_shaken=True,
             refuted=known.refuted + (known.bound,) * refuted,
         )

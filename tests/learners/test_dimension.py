@@ -161,6 +161,16 @@ def test_frobenius_tolerates_a_tail_and_counts_it(learner, k):
     assert pl.frobenius_distance(tight, unitary) <= tight.error_bound
 
 
+@pytest.mark.parametrize("angle", [2.0, np.pi])
+def test_frobenius_spends_no_more_on_qubits_that_hold_little_of_the_unitary(angle):
+    options = {"qubits": [0], "metric": "frobenius", "seed": 1, **SURE}
+    unitary = rotations(("IZ", 0.5), ("XI", angle))
+    with pytest.warns(pl.ConvergenceWarning, match="approximately"):
+        result = pl.learn_junta(unitary, 1, **options)
+    assert pl.frobenius_distance(result, unitary) <= result.error_bound + 1e-9
+    assert result.queries < 2 * pl.learn_junta(rotations(("IZ", 0.5)), 1, **options).queries
+
+
 def test_local_metric_bounds_every_single_qubit_image():
     unitary = random_junta(3, 2, seed=1)
     result = pl.learn_junta(unitary, 2, metric="local", seed=1, **SURE)
