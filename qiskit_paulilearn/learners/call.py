@@ -255,8 +255,8 @@ class Call:
             raise InvalidInputError(
                 f"{self.name} needs {needs.width} qubits for a {self.num_qubits}-qubit unitary, "
                 f"and the backend is too narrow: it has {max_qubits}. Choose a wider backend, or "
-                "a learner without ancillas: learn_junta with qubits=, learn_block_diagonal, "
-                "learn_clifford or learn_coherent_error."
+                "a learner without ancillas: learn_layers, learn_junta with qubits=, "
+                "learn_block_diagonal, learn_clifford or learn_coherent_error."
             )
 
     def report_drift(self, drift: float, consequence: str) -> None:

@@ -81,7 +81,7 @@ def _whole_cost(call: Call, plan: Plan, query: QueryPreview, touched: int) -> tu
     if plan.checks_itself and protocol_for(options.algorithm).self_calibrates:
         return cost, cost.rounds
     if is_noisy:
-        infidelity = query.errors.query or TYPICAL_INFIDELITY
+        infidelity = TYPICAL_INFIDELITY if query.errors.query is None else query.errors.query
         cost = _noisy_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
     is_exact, jobs = query.noise == "none", cost.rounds + 1 + is_noisy
     num_qubits = len(plan.needs.qubits or range(call.num_qubits))
