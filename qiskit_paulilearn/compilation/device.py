@@ -79,7 +79,8 @@ class DeviceCompiler(Compiler):
             return None
         system, _, placed, unusable = self._seating
         index = {qubit: i for i, qubit in enumerate(system)}
-        working, dead = set(), set()
+        working: set[tuple[int, int]] = set()
+        dead: set[tuple[int, int]] = set()
         for pair in self._chip.couplers:
             if index.keys() >= set(pair):
                 low, high = sorted(index[qubit] for qubit in pair)
@@ -188,7 +189,8 @@ class DeviceCompiler(Compiler):
         """Round each delay to a number of samples that the device accepts, and say so."""
         dt = self._target.dt
         step = math.lcm(self._target.pulse_alignment, self._target.acquire_alignment)
-        timed, changes = [], {}
+        timed = []
+        changes: dict[str, None] = {}
         for gate, qubits in gates:
             if gate.name == "delay" and (gate.unit == "dt" or dt is not None):
                 given, unit = gate.params[0], gate.unit

@@ -16,6 +16,9 @@ _ANCILLA_WEIGHT = 2
 # The search tries this many qubits in all, as candidates times their width.
 _SEARCH_BUDGET = 4000
 _EMBEDDING_STEPS = 300_000
+# From this width on, the first embeddings found are all alike and leave ancillas little room.
+_SCATTERED_WIDTH = 12
+_SCATTERED_STARTS = 200
 
 
 def choose_system_qubits(
@@ -55,6 +58,7 @@ def choose_system_qubits(
     candidates = chain(
         (_grow(chip, pool, interactions, weights, start) for start in starts),
         islice(_embeddings(chip, pool, interactions), _SEARCH_BUDGET // num_qubits + 1),
+        _scattered_embeddings(chip, pool, interactions),
     )
     return tuple(int(qubit) for qubit in min(candidates, key=cost))
 
@@ -80,7 +84,20 @@ def _ancilla_costs(chip: Chip, partners: Sequence[int], free: np.ndarray) -> np.
     return _ANCILLA_WEIGHT * chip.gate_cost[list(partners)][:, free] + chip.qubit_cost[free]
 
 
-def _embeddings(chip: Chip, pool: Sequence[int], interactions: np.ndarray) -> Iterator[list[int]]:
+def _scattered_embeddings(
+    chip: Chip, pool: Sequence[int], interactions: np.ndarray
+) -> Iterator[list[int]]:
+    """Yield the first embedding for each of many orders of the pool, if ancillas could fit."""
+    if _SCATTERED_WIDTH <= len(interactions) <= len(pool) // 2:
+        rng = np.random.default_rng(0)
+        for _ in range(_SCATTERED_STARTS):
+            shuffled = rng.permutation(pool).tolist()
+            yield from islice(_embeddings(chip, shuffled, interactions, _EMBEDDING_STEPS // 100), 1)
+
+
+def _embeddings(
+    chip: Chip, pool: Sequence[int], interactions: np.ndarray, steps: int = _EMBEDDING_STEPS
+) -> Iterator[list[int]]:
     """Yield placements on which the unitary needs no routing."""
     wanted = rx.PyGraph.from_adjacency_matrix(interactions)
     for mapping in rx.vf2_mapping(
@@ -89,7 +106,7 @@ def _embeddings(chip: Chip, pool: Sequence[int], interactions: np.ndarray) -> It
         subgraph=True,
         induced=False,
         id_order=False,
-        call_limit=_EMBEDDING_STEPS,
+        call_limit=steps,
     ):
         yield [pool[node] for node in sorted(mapping, key=mapping.__getitem__)]
 

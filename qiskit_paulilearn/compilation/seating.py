@@ -64,8 +64,9 @@ def seat(
     if n > width:
         raise _too_narrow(n, width)
     if chip is None:
-        system = tuple(wanted[:n] or range(n))
-        return Seating(system, wanted[n:] or sorted({*range(width)} - {*system}), bool(wanted))
+        system = wanted[:n] or list(range(n))
+        free = wanted[n:] or sorted({*range(width)} - {*system})
+        return Seating(tuple(system), free, bool(wanted))
 
     gates = [
         gate
@@ -171,9 +172,11 @@ def _choose(
         if index.keys() >= set(qubits)
     ]
     opaque = [gate for gate in gates if gate[0].name in forward.opaque]
-    best = chosen and choose_system_qubits(
-        chip, region, gates, len(chosen), lambda system: is_native(relabel(opaque, system))
-    )
+    best: Sequence[int] = ()
+    if chosen:
+        best = choose_system_qubits(
+            chip, region, gates, len(chosen), lambda system: is_native(relabel(opaque, system))
+        )
     left = (q for q in dict.fromkeys([*region, *range(len(chip.works))]) if q not in best)
     return [best[index[qubit]] if qubit in index else next(left) for qubit in range(n)]
 

@@ -52,7 +52,7 @@ class Oracle:
         if inverse is not None:
             inverse_gate = _query_gate(inverse, taken=forward_gate.instruction.name)
             _check_inverse(forward_gate, inverse_gate)
-        placement = forward_gate.placement or (inverse_gate and inverse_gate.placement)
+        placement = forward_gate.placement or (inverse_gate or forward_gate).placement
         self._gates = QueryGates(forward_gate, inverse_gate, placement)
         self.num_qubits: int = self._gates.num_qubits
         self.has_inverse: bool = inverse_gate is not None
