@@ -59,7 +59,7 @@ class Chip:
                 edges.append((fractional, pair))
         # The better direction comes last, and so sets the cost of the edge.
         for error, pair in sorted(edges, reverse=True):
-            self.graph.add_edge(*pair, error + _HOP_COST)
+            self.graph.add_edge(pair[0], pair[1], error + _HOP_COST)
         self.couplers = {(min(pair), max(pair)) for pair in pairs}
         self.dead_couplers = {pair for pair in self.couplers if not self.graph.has_edge(*pair)}
         components = sorted(map(sorted, rx.connected_components(self.graph)))
@@ -117,7 +117,7 @@ class Chip:
         region, pool = list(qubits), sorted({*qubits, *preferred})
         own, wider = self.subgraph(region), self.subgraph(pool)
         for pair in pairs:
-            self.check_joined(*pair, advice="The learner must entangle them: choose others.")
+            self.check_joined(pair[0], pair[1], "The learner must entangle them: choose others.")
             inside = cheapest_path(own, *map(region.index, pair))
             if inside and not shortcuts:
                 continue

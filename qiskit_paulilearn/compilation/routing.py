@@ -99,7 +99,8 @@ def _flesh_out(
     for gate in plain:
         for qubit in gate[1]:
             waiting[qubit].append(gate)
-    held, gates = list(range(width)), []
+    held = list(range(width))
+    gates: list[PlacedGate] = []
     for gate, wires in skeleton:
         if gate.name == "swap":
             held[wires[0]], held[wires[1]] = held[wires[1]], held[wires[0]]
