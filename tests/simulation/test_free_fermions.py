@@ -103,13 +103,16 @@ def test_images_with_a_clifford_on_either_side(seed, clifford_first):
     check(bell_sampling(image(4, pauli)), chain(4, *factors[:: -1 if clifford_first else 1]))
 
 
-@pytest.mark.parametrize("level", range(2))
+@pytest.mark.parametrize("level", range(4))
 @pytest.mark.parametrize("basis", [["cx", "rz", "sx", "x"], ["cz", "u"]])
 def test_transpiled_matchgates(basis, level):
     unitary = transpile(
         random_matchgate(4, seed=level), basis_gates=basis, optimization_level=level
     )
-    check(bell_sampling(Query(4)), unitary)
+    majorana = QuantumCircuit(4)
+    majorana.pauli("YZ", [0, 1])
+    for gate in (Query(4), image(4, majorana), Composite(chain(4, Query(4)), 3)):
+        check(bell_sampling(gate), unitary)
 
 
 def test_powers_of_anticommuting_sums():

@@ -9,6 +9,7 @@ from qiskit_paulilearn.simulation.methods.fermion_gates import (
     Rotations,
     gate_rotations,
     quarter_turns,
+    regauged,
     run_rotations,
 )
 from qiskit_paulilearn.simulation.methods.fermion_modes import (
@@ -39,7 +40,7 @@ class TurnsThenClifford:
         self.x: list[Word] = [(1 << qubit, 0, 0) for qubit in range(width)]
         self.z: list[Word] = [(0, 1 << qubit, 0) for qubit in range(width)]
         waiting: dict[int, list[Primitive]] = {}
-        for gate, qubits in unpack(steps, keep=lambda block: block.repetitions > 1):
+        for gate, qubits in steps:
             if isinstance(gate, Primitive) and len(qubits) == 1:
                 waiting.setdefault(qubits[0], []).append(gate)
                 continue
@@ -81,8 +82,14 @@ class TurnsThenClifford:
             if letter in "XY":
                 self.z[qubit] = times(factor, self.z[qubit], quarters)
 
-    def reduce_to_pauli(self) -> Word:
-        """Make F a Pauli, and return it. If it permutes the Majoranas, that goes into `turns`.
+    @property
+    def pauli(self) -> Word:
+        """F up to its phase, if it is a Pauli."""
+        x, z = (sum(bool(row[2]) << q for q, row in enumerate(rows)) for rows in (self.z, self.x))
+        return x, z, 0
+
+    def reduce_to_pauli(self) -> None:
+        """Make F a Pauli, by moving its permutation of the Majoranas into `turns`.
 
         Raises:
             NotMatchgateError: F is some other Clifford.
@@ -102,8 +109,33 @@ class TurnsThenClifford:
                 self._absorb(letters, qubits, axis, 1)
                 self.turns.append((axis, -np.pi / 2))
                 sources[mode], sources[other] = mode, sources[mode]
-        x, z = (sum(bool(rows[q][2]) << q for q in qubits) for rows in (self.z, self.x))
-        return x, z, 0
+
+
+def as_matchgate(
+    steps: Sequence[Step], width: int, measured: Sequence[int] | None = None
+) -> tuple[TurnsThenClifford, Modes]:
+    """Return the turns of some steps, and their modes.
+
+    If some qubits are `measured`, their Z is a bilinear in those modes, as is every Z at the
+    start. If not, only a Pauli follows the turns.
+
+    Raises:
+        NotMatchgateError: There are no such modes.
+    """
+
+    def attempt(spelling: Iterable[Step]) -> tuple[TurnsThenClifford, Modes]:
+        circuit, ends = TurnsThenClifford(spelling, width), []
+        if measured is None:
+            circuit.reduce_to_pauli()
+        else:
+            ends = [(0, 1 << qubit, 0) for qubit in range(width)] + [circuit.z[q] for q in measured]
+        return circuit, Modes([*ends, *(axis for axis, _ in circuit.turns)])
+
+    flat = list(unpack(steps, keep=lambda block: block.repetitions > 1))
+    try:
+        return attempt(flat)
+    except NotMatchgateError:
+        return attempt(regauged(flat))
 
 
 @cache
@@ -119,12 +151,11 @@ def _letters(word: Word, width: int) -> str:
 def _power(block: Block) -> Rotations | None:
     """Return rotations for a repeated block, whose number does not grow with the repetitions."""
     try:
-        body = TurnsThenClifford(block.steps, block.width)
-        x, z, _ = pauli = body.reduce_to_pauli()
-        modes = Modes(axis for axis, _ in body.turns)
+        body, modes = as_matchgate(block.steps, block.width)
     except NotMatchgateError:
         return None
     # The Pauli passes through a second copy by reversing some turns, and then cancels.
+    x, z, _ = pauli = body.pauli
     once = modes.rotation(body.turns)
     again = modes.rotation(
         (axis, -angle if (x & axis[1] ^ z & axis[0]).bit_count() & 1 else angle)

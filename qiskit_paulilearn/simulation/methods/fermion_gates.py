@@ -1,9 +1,9 @@
 """Gates as Pauli rotations, chosen so that a matchgate's turn out to be Majorana bilinears."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, reduce
-from itertools import product
+from itertools import groupby, product
 from typing import TypeAlias
 
 import numpy as np
@@ -14,9 +14,11 @@ from scipy.spatial.transform import Rotation as SpaceRotation
 from qiskit_paulilearn.algebra.fermions import givens_angles
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.simulation.dense import matrix_of
+from qiskit_paulilearn.simulation.fusion import fuse
 from qiskit_paulilearn.simulation.methods.clifford_gates import clifford_word
+from qiskit_paulilearn.simulation.methods.fermion_modes import NotMatchgateError
 from qiskit_paulilearn.simulation.methods.pauli_rotations import Rotation, pauli_rotations
-from qiskit_paulilearn.simulation.steps import Primitive, cached_per_gate
+from qiskit_paulilearn.simulation.steps import Primitive, Step, cached_per_gate, unpack
 
 TOLERANCE = 1e-11
 """A transpiler's rounding leaves a Clifford angle, or a matchgate, this far from exact."""
@@ -65,6 +67,45 @@ def run_rotations(gates: Sequence[Primitive]) -> Rotations:
         if _count_generic(fused) <= 2:
             return fused
     return separate
+
+
+def regauged(steps: Iterable[Step]) -> Iterator[Step]:
+    """Rewrite steps with two-qubit gates that keep the parity, moving one-qubit gates later.
+
+    An optimising transpiler wraps each two-qubit matchgate in one-qubit gates that are no
+    matchgates. Where the pair's parity goes shows what they are.
+
+    Raises:
+        NotMatchgateError: The parity of some pair does not stay a product.
+    """
+    carried: dict[int, np.ndarray] = {}
+    for is_plain, run in groupby(steps, lambda step: isinstance(step[0], Primitive)):
+        for gate, qubits in fuse(run, 2) if is_plain else run:
+            if not is_plain or len(qubits) != 2:
+                yield from ((Primitive(carried.pop(q)), (q,)) for q in qubits if q in carried)
+                yield from unpack([(gate, qubits)], keep=lambda block: block.repetitions > 1)
+                continue
+            before = [carried.pop(qubit, np.eye(2)) for qubit in qubits]
+            matrix = matrix_of(gate) @ np.kron(before[1], before[0])
+            parity = matrix * [1, -1, -1, 1] @ matrix.conj().T
+            low, high = (_eigenbasis(factor) for factor in _factors(parity))
+            carried.update(zip(qubits, (low, high), strict=True))
+            yield Primitive(np.kron(high, low).conj().T @ matrix), qubits
+    yield from ((Primitive(matrix), (qubit,)) for qubit, matrix in carried.items())
+
+
+def _factors(observable: np.ndarray) -> np.ndarray:
+    """Return the two factors of a product of traceless one-qubit observables, the lower first."""
+    paulis = _paulis(1)[1][1:]
+    weights = np.einsum("abcd,idb,jca->ij", observable.reshape(2, 2, 2, 2), paulis, paulis).real
+    low, sizes, high = np.linalg.svd(weights)
+    if sizes[1] > TOLERANCE:
+        raise NotMatchgateError
+    return np.tensordot([low[:, 0], high[0]], paulis, 1)
+
+
+def _eigenbasis(observable: np.ndarray) -> np.ndarray:
+    return np.asarray(np.linalg.eigh(-observable)[1])
 
 
 def _count_generic(rotations: Rotations) -> int:

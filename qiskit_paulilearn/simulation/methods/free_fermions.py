@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qiskit_paulilearn.algebra.binary import matmul
-from qiskit_paulilearn.simulation.methods.fermion_frame import TurnsThenClifford
-from qiskit_paulilearn.simulation.methods.fermion_modes import Modes, NotMatchgateError, Word
+from qiskit_paulilearn.simulation.methods.fermion_frame import as_matchgate
+from qiskit_paulilearn.simulation.methods.fermion_modes import NotMatchgateError, Word
 from qiskit_paulilearn.simulation.steps import Block, Part, Primitive, Step, localise
 
 # Any method that is quicker than this keeps its circuits, and with them its shots for a seed.
@@ -108,9 +108,7 @@ def _bell_plan(part: Part, shots: int) -> FreeFermionPlan | None:
         return None
     steps, references = sandwich
     system = sorted(references)
-    circuit = TurnsThenClifford(localise(steps, system), len(system))
-    pauli = circuit.reduce_to_pauli()
-    modes = Modes(axis for axis, _ in circuit.turns)
+    circuit, modes = as_matchgate(localise(steps, system), len(system))
     rotation = modes.rotation(circuit.turns)
 
     def outcome(word: Word) -> np.ndarray:
@@ -121,7 +119,7 @@ def _bell_plan(part: Part, shots: int) -> FreeFermionPlan | None:
 
     kernels = [rotation[np.ix_(group, group)] for group in modes.groups]
     flips = np.reshape([outcome(word) for word in modes.words], (-1, len(part.measured)))
-    return FreeFermionPlan(kernels, _MINOR, flips, outcome(pauli), shots)
+    return FreeFermionPlan(kernels, _MINOR, flips, outcome(circuit.pauli), shots)
 
 
 def _between_bell_pairs(part: Part) -> tuple[list[Step], dict[int, int]] | None:
@@ -149,11 +147,10 @@ def _name(gate: Primitive | Block) -> str | None:
 
 
 def _basis_plan(part: Part, shots: int) -> FreeFermionPlan:
-    """The Z of each qubit, at the start and at the end, must be a bilinear too."""
-    circuit = TurnsThenClifford(part.steps, part.width)
+    """By Wick's theorem, the signs of the Zs that are read have Pfaffian weights."""
+    circuit, modes = as_matchgate(part.steps, part.width, part.measured)
     prepared = [(0, 1 << qubit, 0) for qubit in range(part.width)]
     read = [circuit.z[qubit] for qubit in part.measured]
-    modes = Modes([*prepared, *read, *(axis for axis, _ in circuit.turns)])
     # The expectations of -i·c_u·c_v.
     covariance = np.zeros((len(modes.words),) * 2)
     for first, second, sign in map(modes.edge, prepared):
