@@ -58,6 +58,16 @@ class Blocks(NamedTuple):
                 terms[first, second].update(_terms_between(pair, blocks))
         return self._replace(links=_links(terms))
 
+    def only(self, chosen: Sequence[int]) -> "Blocks":
+        """Keep the blocks at some positions, given in order, and the links among them."""
+        moved = {old: new for new, old in enumerate(chosen)}
+        links = [
+            Link((moved[first], moved[second]), paulis)
+            for (first, second), paulis in self.links
+            if first in moved and second in moved
+        ]
+        return Blocks([self.qubits[position] for position in chosen], links)
+
 
 def split_into_blocks(
     parts: Sequence[tuple[int, ...]], patches: Sequence[tuple[int, ...]]

@@ -31,7 +31,7 @@ from qiskit_paulilearn.circuits.patches import MAX_PATCH_QUBITS, matrix_on
 from qiskit_paulilearn.circuits.sequences import sequence_circuits
 from qiskit_paulilearn.errors import ConvergenceWarning, PromiseViolationError, warn
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.postprocessing.gate_fit import LayerFit, fit_layer
+from qiskit_paulilearn.postprocessing.gate_fit import LayerFit, RoundData, fit_layer
 from qiskit_paulilearn.postprocessing.gate_rounds import Pooled, means_and_errors, pool_rounds
 from qiskit_paulilearn.postprocessing.sequence_design import design_rungs
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
@@ -40,8 +40,12 @@ from qiskit_paulilearn.results.promise import Assumption
 _MAX_ROUNDS = 8
 _DOUBTFUL_MISFIT, _POOR_MISFIT = 2, 3
 _MAX_EXPLORED = 8
-_HOPELESS = 20
-"""A term whose first standard error is this many times the median lies on a broken qubit."""
+_MAX_INFIDELITY, _MIN_CONTRAST, _MAX_MISMATCH = 0.6, 0.3, 0.03
+_HOPELESS = 4
+"""A term that starts this many times less precise than both the median and the aim is given up.
+
+One bad gate would otherwise multiply the shots of a whole chip.
+"""
 
 _PROMISE = (
     Assumption("is exact, and the axis of sx has no Y part: that fixes the gauge", "rz"),
@@ -90,13 +94,19 @@ class _Run:
     ) -> None:
         self._target, self._blocks, self._aim = target, blocks, aim
         self._box, self._goal, self._context = box, goal, context
-        self._gates = [matrix_on(target, block) for block in blocks.qubits]
+        self._gates = {block: matrix_on(target, block) for block in blocks.qubits}
+        self._lost: list[int] = []
         self.fits: list[LayerFit] = []
 
     @cached_property
     def _vectors(self) -> np.ndarray:
         """The (x | z) bits of all terms, which the first round settles."""
         return np.vstack(self._blocks.term_vectors(self._box.num_qubits))
+
+    @property
+    def _bound(self) -> float:
+        bound = min(self.pooled.error + self.pooled.noise, TRIVIAL_BOUND)
+        return TRIVIAL_BOUND if self._lost else bound
 
     @property
     def decay(self) -> float:
@@ -124,13 +134,7 @@ class _Run:
                 continue
             restored = (outcomes[index] for index in np.argsort(order))
             by_rung = [list(islice(restored, len(rung.gates))) for rung in rungs]
-            fit = fit_layer(blocks, self._gates, rungs, by_rung)
-            # A strong term on a pair that was left out disturbs the blocks at both its ends.
-            poor = np.flatnonzero(fit.misfits > _DOUBTFUL_MISFIT).tolist()
-            if self._aim.may_explore and not self.fits and 1 < len(poor) <= _MAX_EXPLORED:
-                self._blocks = blocks.linking(poor)
-                fit = fit_layer(self._blocks, self._gates, rungs, by_rung)
-            self._accept(fit)
+            self._accept(RoundData(rungs, by_rung, blocks.measured))
             break
         return plan
 
@@ -138,11 +142,12 @@ class _Run:
         """Return the factor by which the aim is missed, and the gain it asks of one more round."""
         pooled, epsilon = self.pooled, self._goal.epsilon
         first, latest = (means_and_errors(self.fits[index].regions)[1] for index in (0, -1))
-        sound = first < _HOPELESS * np.median(first)
+        sound = first < _HOPELESS * max(np.median(first), self._aim.precision or 0)
         excess = pooled.standard_errors[sound].max() / (self._aim.precision or math.inf)
-        if self._aim.heeds_epsilon and not pooled.infidelity:
+        heeds_epsilon = self._aim.heeds_epsilon and not self._lost
+        if heeds_epsilon and not pooled.infidelity:
             excess = max(excess, (pooled.error + pooled.noise) / epsilon)
-        elif self._aim.heeds_epsilon and pooled.noise < epsilon:
+        elif heeds_epsilon and pooled.noise < epsilon:
             excess = max(excess, pooled.error / reachable_error(epsilon, pooled.noise))
         # Information adds up over the rounds. The margin saves a further one.
         lacking = math.sqrt(max(0, (1.2 * excess) ** 2 - 1))
@@ -167,42 +172,64 @@ class _Run:
                 "that was not looked at, or drift within a job: try coupling_map= or max_power=.",
                 ConvergenceWarning,
             )
+        if self._lost:
+            shortfall = f"qubits {self._lost} gave next to no signal, and were left out"
+        elif pooled.infidelity:
+            shortfall = ""
         seen = () if model.is_whole else (Assumption("lies within one patch", "Every term of H"),)
         return Estimate(
             model,
-            pooled.error + pooled.noise,
+            self._bound,
             (*seen, *_PROMISE),
             "coherent error",
             structure,
             pooled.infidelity,
             float(misfits.max()),
-            shortfall="" if pooled.infidelity else shortfall,
+            shortfall=shortfall,
             drift=pooled.drift,
             is_audited=True,
         )
 
-    def _accept(self, fit: LayerFit) -> None:
-        is_far = (_sizes(self._hamiltonians(fit)) > 2) | (fit.mismatches > 0.03)
-        is_lost = fit.infidelities > 0.7
-        if not self.fits and ((is_far & ~is_lost).any() or is_lost.all()):
+    def _settle_blocks(self, data: RoundData) -> LayerFit:
+        """Fit the first round, less the blocks that give no signal, with any links it asks for."""
+        fit = self._fit(data)
+        is_lost = (fit.infidelities > _MAX_INFIDELITY) | (fit.contrasts < _MIN_CONTRAST)
+        is_far = (fit.mismatches > _MAX_MISMATCH) | (_sizes(self._hamiltonians(fit)) > 2) & ~is_lost
+        if is_far.any() or is_lost.all():
             raise PromiseViolationError(
                 f"On qubits {self._qubits(is_far | is_lost)}, the unitary is too far from the "
                 "target, or too noisy, to be described by a small error. Check the target and the "
                 "order of its qubits, or use learn()."
             )
-        self.fits.append(fit)
+        if is_lost.any():
+            self._lost = self._qubits(is_lost)
+            self._blocks = self._blocks.only(np.flatnonzero(~is_lost).tolist())
+            fit = self._fit(data)
+        # A strong term on a pair that was left out disturbs the blocks at both its ends.
+        doubtful = np.flatnonzero(fit.misfits > _DOUBTFUL_MISFIT).tolist()
+        if self._aim.may_explore and 1 < len(doubtful) <= _MAX_EXPLORED:
+            self._blocks = self._blocks.linking(doubtful)
+            fit = self._fit(data)
+        return fit
+
+    def _fit(self, data: RoundData) -> LayerFit:
+        return fit_layer(self._blocks, [self._gates[block] for block in self._blocks.qubits], data)
+
+    def _accept(self, data: RoundData) -> None:
+        self.fits.append(self._fit(data) if self.fits else self._settle_blocks(data))
         keep_all = self._box.num_qubits <= MAX_PATCH_QUBITS
         self.pooled = pool_rounds(self.fits, self._vectors, self._goal.delta, keep_all=keep_all)
-        self._context.report(min(self.pooled.error + self.pooled.noise, TRIVIAL_BOUND))
+        self._context.report(self._bound)
 
     def _expected(self, depth: int) -> list[np.ndarray]:
         """The gates to design for. An error that many queries add up changes what they amplify."""
+        gates = [self._gates[block] for block in self._blocks.qubits]
         if not self.fits:
-            return self._gates
+            return gates
         errors = self._hamiltonians(self.fits[-1])
         return [
             gate @ evolution(error) if depth * width > 3 else gate
-            for gate, error, width in zip(self._gates, errors, _sizes(errors), strict=True)
+            for gate, error, width in zip(gates, errors, _sizes(errors), strict=True)
         ]
 
     def _hamiltonians(self, fit: LayerFit) -> list[np.ndarray]:

@@ -26,6 +26,14 @@ _FLOOR = 0.001
 """Added to each chance in the weights, so that no near-impossible outcome rules the fit."""
 
 
+class RoundData(NamedTuple):
+    """A round's rungs, the outcomes of each one's circuits, and the qubit that each bit read."""
+
+    rungs: Sequence[Rung]
+    outcomes: Sequence[Sequence[Outcomes]]
+    qubits: Sequence[int]
+
+
 class Gaussian(NamedTuple):
     """Estimates with their covariance."""
 
@@ -40,6 +48,7 @@ class LayerFit(NamedTuple):
         regions: The coefficients of each region's terms.
         infidelities: The process infidelity of one query from the nearest unitary.
         infidelity_errors: Their standard errors.
+        contrasts: What preparation and readout leave of the signal.
         misfits: χ² over its expected value.
         mismatches: The share of the variance of a single shot by which the circuits with one query
             differ from the model, beyond chance.
@@ -48,6 +57,7 @@ class LayerFit(NamedTuple):
     regions: list[Gaussian]
     infidelities: np.ndarray
     infidelity_errors: np.ndarray
+    contrasts: np.ndarray
     misfits: np.ndarray
     mismatches: np.ndarray
 
@@ -82,15 +92,10 @@ class _Rows(NamedTuple):
         return cls(*place, slopes, gaps.ravel() / deviations, deviations, chi_square, expected)
 
 
-def fit_layer(
-    blocks: Blocks,
-    targets: Sequence[np.ndarray],
-    rungs: Sequence[Rung],
-    outcomes: Sequence[Sequence[Outcomes]],
-) -> LayerFit:
-    """Fit the outcomes of each rung's circuits, given the unitary that each block should be."""
-    fit = _Fit(blocks, targets, rungs, outcomes)
-    depths = sorted({rung.depth for rung in rungs} - {0})
+def fit_layer(blocks: Blocks, targets: Sequence[np.ndarray], data: RoundData) -> LayerFit:
+    """Fit a round, given the unitary that each block should be."""
+    fit = _Fit(blocks, targets, data)
+    depths = sorted({rung.depth for rung in data.rungs} - {0})
     for depth in depths:
         tolerance = 0.5 if depth == depths[-1] else 4
         fit.converge(depth, tolerance)
@@ -102,18 +107,12 @@ def fit_layer(
 class _Fit:
     """The data, and one vector of parameters: each block's, then each link's terms."""
 
-    def __init__(
-        self,
-        blocks: Blocks,
-        targets: Sequence[np.ndarray],
-        rungs: Sequence[Rung],
-        outcomes: Sequence[Sequence[Outcomes]],
-    ) -> None:
-        self._blocks, self._rungs = blocks, rungs
+    def __init__(self, blocks: Blocks, targets: Sequence[np.ndarray], data: RoundData) -> None:
+        self._blocks, self._rungs = blocks, data.rungs
         self._targets = [transfer_matrix(target) for target in targets]
         self._layouts = [parameters_of(len(block)) for block in blocks.qubits]
-        self._shots = [np.array([samples.shots for samples in rung]) for rung in outcomes]
-        self._frequencies = [_frequencies(blocks, rung) for rung in outcomes]
+        self._shots = [np.array([samples.shots for samples in rung]) for rung in data.outcomes]
+        self._frequencies = [_frequencies(blocks, data.qubits, rung) for rung in data.outcomes]
 
         starts = [layout.start for layout in self._layouts]
         starts += [np.zeros(link.paulis.shape[1]) for link in blocks.links]
@@ -164,16 +163,16 @@ class _Fit:
             regions.append(Gaussian(values[layout.terms], covariance[layout.terms, layout.terms]))
             infidelity, slope = layout.infidelity(values)
             variance = slope @ covariance[layout.decays, layout.decays] @ slope
-            figures.append((infidelity, np.sqrt(variance)))
+            figures.append((infidelity, np.sqrt(variance), layout.contrast(values)))
         regions += [
             Gaussian(self._values[own], self._covariance(own)) for own in self._link_columns
         ]
         count = len(self._layouts)
-        infidelities, errors = np.array(figures).T
+        infidelities, errors, contrasts = np.array(figures).T
         # Each parameter takes up about one degree of freedom.
         freedom = np.maximum(expected - [*map(len, self._columns)], expected / 2)
         misfits = chi_squares[:count] / freedom[:count]
-        return LayerFit(regions, infidelities, errors, misfits, mismatches[:count])
+        return LayerFit(regions, infidelities, errors, contrasts, misfits, mismatches[:count])
 
     def _solve(self, depth: int) -> np.ndarray:
         """Factor the normal equations, and return the Gauss-Newton step."""
@@ -261,9 +260,11 @@ def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.asarray(first[:, :, None] * second[:, None, :])
 
 
-def _frequencies(blocks: Blocks, outcomes: Sequence[Outcomes]) -> list[np.ndarray]:
+def _frequencies(
+    blocks: Blocks, qubits: Sequence[int], outcomes: Sequence[Outcomes]
+) -> list[np.ndarray]:
     """By circuit, each block's frequencies, then each link's covariances of the two outcomes."""
-    bit_of = {qubit: bit for bit, qubit in enumerate(blocks.measured)}
+    bit_of = {qubit: bit for bit, qubit in enumerate(qubits)}
     sizes = [2 ** len(block) for block in blocks.qubits]
     regions: list[list[np.ndarray]] = [[] for _ in (*blocks.qubits, *blocks.links)]
     for samples in outcomes:

@@ -54,6 +54,11 @@ class Parameters(NamedTuple):
         spread[self.local] = np.resize(_QUBIT_SPREAD, len(values[self.local]))
         return spread
 
+    def contrast(self, values: np.ndarray) -> float:
+        """Return what preparation and readout leave of the signal, on the worst qubit."""
+        *_, flip, rise, fall = values[self.local].reshape(-1, len(_QUBIT_START)).T
+        return float(np.abs((1 - 2 * flip) * (1 - rise - fall)).min())
+
     def infidelity(self, values: np.ndarray) -> tuple[float, np.ndarray]:
         """Return a query's process infidelity from a unitary, and its slopes by the decays."""
         common, *differences = values[self.decays]

@@ -8,7 +8,7 @@ from qiskit.circuit.library import CCXGate, CXGate, CZGate
 from qiskit.quantum_info import Operator, Pauli, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, coherent_unitary_error
+from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
 from scipy.linalg import expm, logm
 
 import qiskit_paulilearn as pl
@@ -182,6 +182,21 @@ def test_a_pair_that_the_default_leaves_out_is_added_when_the_data_point_to_it()
     assert found.paulis[0] == Pauli("ZZ").apply_layout([3, 20], 26)
     assert found.coeffs[0] == pytest.approx(0.05, abs=4 * result.standard_errors[0])
     assert (3, 10) in result.unexamined_pairs
+
+
+def test_a_dead_gate_is_left_out_and_named_and_the_rest_is_measured():
+    noise = NoiseModel(basis_gates=["cz", "rz", "sx"])
+    noise.add_quantum_error(depolarizing_error(1, 2), "cz", [0, 1])
+    target, error = QuantumCircuit(3), QuantumCircuit(3)
+    target.cz(0, 1)
+    error.rz(0.06, 2)
+    options = {"coupling_map": [(1, 2)], "max_power": 4, "seed": 1}
+    backend = AerSimulator(noise_model=noise, max_parallel_threads=1)
+    with pytest.warns(pl.ConvergenceWarning, match=r"qubits \[0, 1\] gave next to no signal"):
+        result = pl.learn_coherent_error(error.compose(target), target, backend=backend, **options)
+    assert result.unexamined_qubits == (0, 1)
+    assert result.error_bound == 2
+    assert np.abs(scores(result, SparsePauliOp("ZII", 0.03))).max() < 4
 
 
 @pytest.mark.parametrize("splits", [True, False])
