@@ -73,14 +73,14 @@ def with_drift_watch(
     """Add the sentinels: in every round on a device, and else in the first and a closing one."""
     if is_noisy:
         rungs = noisy_rungs(max_power, budget)
-        closing = cost.rounds < MIN_LOOKS
-        looks = math.ceil(cost.rounds) + closing
+        looks = max(math.ceil(cost.rounds), MIN_LOOKS)
+        closing = looks - cost.rounds
     else:
         rung = quiet_rung(max_power, epsilon, min(cost.queries, budget))
-        rungs, closing, looks = [rung] if rung else [], True, 2
+        rungs, closing, looks = [rung] if rung else [], 1, 2
     for rung in rungs:
         count = looks * rung.count
         cost = cost.plus(
             Cost(looks * rung.queries, count * rung.shots, count, rung.power, rounds=0)
         )
-    return cost._replace(rounds=cost.rounds + (closing and bool(rungs)))
+    return cost._replace(rounds=cost.rounds + closing * bool(rungs))

@@ -146,8 +146,9 @@ class DriftWatch:
     def _close(self, estimate: Estimate | None) -> Task[None]:
         if not self._context.noisy:
             yield from self._put_to_the_test(estimate)
-        elif self._num_looks < MIN_LOOKS:
-            yield from self._look_alone(1)
+        else:
+            for _ in range(MIN_LOOKS - self._num_looks):
+                yield from self._look_alone(1)
         while self._close_looks and self._steadiness() > ALARM:
             self._close_looks -= 1
             yield from self._look_alone(1)

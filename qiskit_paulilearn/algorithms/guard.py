@@ -18,6 +18,8 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 T = TypeVar("T")
 
+_MAX_SETTLED_EPSILON = 0.2
+
 
 class RefutationError(PromiseViolationError):
     """Carries a tester's rejection, which is its answer unless noise explains what it saw."""
@@ -165,6 +167,6 @@ class Guard(Generic[T]):
     def _allow_for_drift(self) -> Task[bool]:
         """If the unitary has moved, settle for an accuracy that its movement does not refute."""
         yield from self._check_drift(None)
-        epsilon = max(self._goal.epsilon, min(self.drift.size / 6, 0.5))
+        epsilon = max(self._goal.epsilon, min(self.drift.size / 3, _MAX_SETTLED_EPSILON))
         self._goal = self._goal._replace(epsilon=epsilon)
         return bool(self.drift.size)

@@ -13,6 +13,7 @@ _MAX_JOINT_BITS = 5
 # The parities of a random circuit move by about this share of the angle that the unitary moves,
 # when only a part of that angle adds up. It is on the low side, so that sizes come out high.
 _RESPONSE = 0.25
+_SATURATION = 0.4
 _MIN_VISIBILITY = 0.3
 
 
@@ -78,11 +79,11 @@ def drift_size(
 ) -> float:
     """Return a generous estimate of the diamond distance that the unitary moved in a whole run.
 
-    The highest power that noise leaves measures best. It shows too little once it has gone round,
-    and by then a lower one shows the change clearly. What was seen between the looks is taken to
-    have gone on before and after them.
+    The highest power that noise leaves measures best. Once it may have gone round, the next lower
+    one is believed too, and the rest only for what they prove. What was seen between the looks is
+    taken to have gone on before and after them.
     """
-    size = 0.0
+    size, is_open = 0.0, True
     for power in sorted(by_power, reverse=True):
         visibility = (1 - infidelity) ** power
         if visibility < _MIN_VISIBILITY and power > min(by_power):
@@ -92,10 +93,12 @@ def drift_size(
         pairs = zip(reaches, changes, strict=True)
         excess = sum(np.sum(reach**2 * (change.scores**2 - 1)) for reach, change in pairs)
         doubt = np.sqrt(2 * sum(np.sum(reach**4) for reach in reaches))
-        square = max(0, excess - 2 * doubt) if size else max(excess, 0) + doubt
+        square = max(excess, 0) + doubt if is_open else max(0, excess - 2 * doubt)
         # With no repetition, no part of the change is lost.
         response = _RESPONSE * max(power, 2) * max(visibility, 1e-3)
         size = max(size, np.sqrt(square / len(changes)) / response)
+        between = np.mean([np.sum(c.reach**2 * (c.scores**2 - 1)) for c in changes])
+        is_open &= bool(between > (_SATURATION * visibility) ** 2)
     return float(size)
 
 
