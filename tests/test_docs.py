@@ -29,7 +29,7 @@ def test_the_readme_example_prints_what_the_readme_shows(tmp_path, monkeypatch, 
     assert [line.split()[0] for line in printed.splitlines()] == re.findall(r"(?m)^\S+", shown)
 
 
-@pytest.mark.parametrize(("page", "expected"), [("learners.md", "Queries"), ("noise.md", "ZZ")])
+@pytest.mark.parametrize(("page", "expected"), [("learners.md", "Queries"), ("gate-errors.md", "IZ")])
 def test_examples_in_the_manual_run(page, expected, capsys):
     exec(blocks(f"docs/{page}", "python")[0], {})
     assert expected in capsys.readouterr().out

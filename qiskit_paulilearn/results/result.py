@@ -69,11 +69,11 @@ class DimensionCheck(_Record):
     """The verdict of `check_pauli_dimension`. It also carries a `LearnResult`'s cost attributes.
 
     Attributes:
-        accepted: False proves, on a noiseless backend, that the Pauli dimension exceeds `k`. True
-            says that the unitary is within `epsilon` of that dimension, with probability 1 - δ.
+        accepted: True says that the unitary is within `epsilon` of Pauli dimension `k`, with
+            probability 1 - δ. On a noiseless backend, False proves that its dimension is larger.
         k: The dimension that was tested.
         dimension: The dimension of the span of the Paulis that were seen.
-        converged: False if the budget ran out or noise hid the answer, so that True is unproven.
+        converged: False if the budget ran out or noise hid the answer, so that neither is proven.
     """
 
     _kind = "dimension check"
@@ -87,10 +87,14 @@ class DimensionCheck(_Record):
         return self.accepted
 
     def _findings(self) -> list[tuple[str, str]]:
-        verdict = "accepted" if self.accepted else "rejected"
-        doubt = "" if self.converged else ", but not to the accuracy asked for"
+        if self.converged:
+            verdict = "accepted" if self.accepted else "rejected"
+        elif self.accepted:
+            verdict = "accepted, but not to the accuracy asked for"
+        else:
+            verdict = "not accepted, since the answer could not be made out"
         return [
-            ("Verdict", f"Pauli dimension at most {self.k}: {verdict}{doubt}"),
+            ("Verdict", f"Pauli dimension at most {self.k}: {verdict}"),
             ("Seen", f"a span of dimension {self.dimension}"),
         ]
 
