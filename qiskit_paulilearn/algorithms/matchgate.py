@@ -118,7 +118,7 @@ def _sampling_goal(goal: Goal) -> Goal:
 
 
 def _distance_shots(goal: Goal) -> float:
-    return float(32 * np.log(1 / goal.delta) / goal.epsilon**2)
+    return float(16 * np.log(1 / goal.delta) / goal.epsilon**2)
 
 
 def _by_images(
