@@ -59,11 +59,12 @@ def learn_rotation(
         modes = yield from find_modes(box, goal, context)
     learn = _by_bootstrap if context.protocol.amplifies_sums else _by_images
     estimate = yield from learn(box, modes, order_is_known, goal, context)
-    assert isinstance(estimate.model, MatchgateModel)
     if not _are_majoranas(modes):
         order = "C·M" if inverted else "M·C"
         estimate = replace(estimate, structure=f"{order}, for a matchgate M and a Clifford C")
-    return replace(estimate, model=replace(estimate.model, inverted=inverted))
+    model = estimate.model
+    assert isinstance(model, MatchgateModel)
+    return replace(estimate, model=replace(model, inverted=inverted))
 
 
 def rotation_cost(protocol: Protocol, num_qubits: int, goal: Goal, max_power: int) -> Cost:

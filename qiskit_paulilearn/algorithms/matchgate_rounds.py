@@ -24,31 +24,31 @@ from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper_bound, round_shots
 from qiskit_paulilearn.postprocessing.rotations import Reading, flipped_modes, read_rotation
 
-SAFE_ANGLE = 2.0
+_SAFE_ANGLE = 2.0
 """The most that a residual should turn any mode. Its root is defined up to π."""
-SHOTS_PER_MODE = 8
-
+_SHOTS_PER_MODE = 8
 _ORDER_SHARE = 0.3
+"""The part of the bound for a Clifford that may be on the other side."""
 _CHECKED_MASS = 0.1
 _FALSE_ALARM = 1e-6
 
 
-def matchgate_design(num_qubits: int, goal: Goal) -> Design:
+def _design(num_qubits: int, goal: Goal) -> Design:
     """Size a round by the semicircle law for the angles of a Gaussian error, and its tails."""
     n, tail = num_qubits, math.sqrt(2 * math.log(3 / goal.delta))
-    shots = round_shots(SHOTS_PER_MODE * (2 * n + 4))
+    shots = round_shots(_SHOTS_PER_MODE * (2 * n + 4))
     entry = 1.05 / math.sqrt(2 * shots)
     if goal.metric == "frobenius":
         distance = (math.sqrt(n * (2 * n - 1)) + 0.65 * tail) / 2
     else:
         distance = 1.2 * n**1.5 * (1 - 0.3 / n) + 0.7 * tail * math.sqrt(n)
     largest = 2 * math.sqrt(2 * n) + 1
-    return Design(Schedule(distance * entry, distance * SAFE_ANGLE / largest), 2 * n, shots)
+    return Design(Schedule(distance * entry, distance * _SAFE_ANGLE / largest), 2 * n, shots)
 
 
 def refinement_cost(num_qubits: int, goal: Goal, max_power: int) -> Cost:
     """Return the cost of `learn_modes`, where the order is known."""
-    design = matchgate_design(num_qubits, goal)
+    design = _design(num_qubits, goal)
     first = design.num_circuits * design.shots
     cost = Cost(first, first, design.num_circuits, 1)
     cost = cost.plus(design.cost(design.schedule.base_error, goal.epsilon, max_power))
@@ -90,7 +90,7 @@ class _MatchgateRounds(RotationRounds):
 
     @property
     def design(self) -> Design:
-        return matchgate_design(self.box.num_qubits, self.goal)
+        return _design(self.box.num_qubits, self.goal)
 
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
         # One query needs no V†, which `read` takes off the estimate instead.
@@ -112,8 +112,8 @@ class _MatchgateRounds(RotationRounds):
             # An error may disturb as few as two of the 2n modes.
             visibility = max(1 - lost, 0) ** max(1, len(value) / 4)
         undo = value.T if power == 1 else np.eye(len(value))
-        logarithms = (rotation_generators(r @ undo) for r in (reading.value, reading.draws))
-        return Reading(*logarithms, visibility, spread)
+        turn, draws = (rotation_generators(r @ undo) for r in (reading.value, reading.draws))
+        return Reading(turn, draws, visibility, spread)
 
     def moved(self, value: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         return np.asarray(scipy.linalg.expm(tangent) @ value)

@@ -31,6 +31,8 @@ from qiskit_paulilearn.postprocessing.sparse_state import populations
 from qiskit_paulilearn.results.models import SparseModel
 
 _BASE_ERROR, _SAFE_ARC = 0.4, 1.0
+"""The tilts read a residual truly up to an arc of π/2, which leaves room for a failed bound."""
+
 _MIN_SHOTS = 64
 
 
