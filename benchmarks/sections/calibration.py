@@ -112,8 +112,8 @@ CASES = {
     "2-junta, k = 3": Case(_JUNTAS, partial(pl.learn_junta, k=3), 0.05),
     "dimension 3 to 5, k = 5": Case(_mixed_family, partial(pl.learn_pauli_dimension, k=5), 0.05),
     "dimension 3, k = 5": Case(_SCRAMBLED, partial(pl.learn_pauli_dimension, k=5), 0.05),
-    "1-junta, k = 4, `use_inverse`": Case(
-        partial(random_junta, 4, 1), partial(pl.learn_junta, k=4, use_inverse=True), runs=SLOW_RUNS
+    "1-junta, k = 5, `use_inverse`": Case(
+        partial(random_junta, 5, 1), partial(pl.learn_junta, k=5, use_inverse=True), runs=SLOW_RUNS
     ),
     "`learn`, six families": Case(_any_structure, partial(pl.learn)),
     "12 terms, no rounding": Case(

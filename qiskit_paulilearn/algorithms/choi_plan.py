@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 from qiskit_paulilearn.algorithms.bootstrap import Schedule, Step
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import CHECK_SHOTS, Cost, with_measured_distance
+from qiskit_paulilearn.postprocessing.bounds import joint_upper_bound
 from qiskit_paulilearn.postprocessing.choi import unit_errors
 
 SCHEDULE = Schedule(base_error=0.625, safe_arc=1.25)
@@ -53,9 +54,10 @@ class Scale(NamedTuple):
         arc, reach = max(inside, _MIN_ARC), 0.0
         if amplify and leak > 3 * arc:
             leak, reach = arc / 2, (2 * leak / arc) ** 2
-        # An unlucky fit and a term that goes unseen are independent, so their tails add in squares.
         # Unseen terms need no root, only not to wrap around, so they may span twice the arc.
-        return cls(median + math.hypot(inside - median, leak), inside, max(arc, leak / 2), reach)
+        return cls(
+            joint_upper_bound(median, inside, leak, delta), inside, max(arc, leak / 2), reach
+        )
 
     def information(self, error: float) -> float:
         """Return the information at which the error that limits the power is `error`."""

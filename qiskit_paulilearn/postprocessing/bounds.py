@@ -1,5 +1,7 @@
 """Confidence bounds from counts and from simulated errors."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
@@ -28,6 +30,26 @@ def norm_upper_bound(norms: np.ndarray, delta: float) -> float:
     # The far tail hangs on the variance, so it gets its own standard error on top.
     variance += np.std((norms**2 - mean) ** 2) / np.sqrt(len(norms))
     return float(np.sqrt(variance / mean * special.gammainccinv(mean**2 / variance, delta / 3)))
+
+
+@cache
+def joint_upper_bound(median: float, bound: float, unseen: float, delta: float) -> float:
+    """Bound a fit's error plus that of unseen terms, which need not both be unlucky.
+
+    Args:
+        median: The median of the fit's error.
+        bound: What that error exceeds with chance δ.
+        unseen: The size of a term that goes unseen with chance δ. The exponent goes as its square.
+        delta: The chance allowed for the sum to fail, whatever the term's true size.
+    """
+    if not unseen:
+        return bound
+    last = -special.ndtri(delta)
+    scores = np.linspace(-3, last, 200)
+    # The norm of an error is skewed, so that it falls less far below its median than it rises.
+    errors = median + (bound - median) * np.where(scores < 0, scores / 6, scores) / last
+    exponents = np.maximum(1 - special.log_ndtr(-scores) / np.log(delta), 0)
+    return round(float(np.max(errors + unseen * np.sqrt(exponents))), 2)
 
 
 def frobenius_from_mass(missed: float) -> float:
