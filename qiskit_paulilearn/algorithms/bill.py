@@ -45,8 +45,9 @@ def noisy_blocks_cost(
             cost = cost.plus(Cost(step.power * shots, shots, bases, step.power))
         return cost
     more = fading * product_shots(a, b, target, goal.delta) - pilot
-    if is_audit or goal.epsilon < 1.5 * floor:
-        more = min(more, MAX_CHECKING_SHOTS)
+    is_barred = goal.epsilon < 1.5 * floor
+    if is_audit or is_barred:
+        more = min(more, MAX_CHECKING_SHOTS / (1 + is_barred) - pilot)
     return cost.plus(Cost(more, more, bases, 1)) if more > 0 else cost
 
 

@@ -89,9 +89,9 @@ class _Sentinel:
 class DriftWatch:
     """Runs the same circuits in several rounds, and compares their outcomes.
 
-    On a device it looks in every round. Where no noise shows, queries are the cost: it looks at the
-    start and the end, when the run has grown enough to pay for deeper sentinels, and closely when
-    something casts doubt.
+    On a device it looks in the first three rounds, and in every later one of some size. Where no
+    noise shows, queries are the cost: it looks at the start and the end, when the run has grown
+    enough to pay for deeper sentinels, and closely when something casts doubt.
 
     Args:
         box: The unitary.
@@ -183,8 +183,7 @@ class DriftWatch:
 
     def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
         queries, outcomes = sum(item.queries for item in batch), None
-        is_watched = queries and not self._has_stopped
-        if is_watched and (self._context.noisy or self._grow(queries) or self._close_looks):
+        if queries and not self._has_stopped and self._is_due(batch, queries):
             self._close_looks = max(0, self._close_looks - 1)
             outcomes = yield from self._look(batch, 1)
             self._stop_a_chase()
@@ -192,6 +191,12 @@ class DriftWatch:
             outcomes = yield batch
             self._clock += len({item.shots for item in batch})
         return outcomes
+
+    def _is_due(self, batch: list[Experiment], queries: int) -> bool:
+        if not self._context.noisy:
+            return self._grow(queries) or bool(self._close_looks)
+        shots = sum(sentinel.rung.shots for sentinel in self._sentinels)
+        return self._num_looks < MIN_LOOKS or sum(item.shots for item in batch) > shots
 
     def _stop_a_chase(self) -> None:
         """Noise ends a run within a few rounds. Without it, only this does."""

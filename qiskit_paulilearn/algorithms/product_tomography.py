@@ -35,7 +35,7 @@ from qiskit_paulilearn.postprocessing.retrieval import retrieve_blocks
 SCHEDULE = Schedule(base_error=0.25)
 PULSE_SHOTS = 192
 MAX_CHECKING_SHOTS = 2**20
-"""The most shots, without a budget, for a goal that noise bars or for a mere check."""
+"""The most shots for an audit without a budget. A goal that noise bars gets half as many."""
 
 _LINEAR_LIMIT = 0.8
 _CHANCE_MISFIT = 1.4
@@ -201,7 +201,7 @@ class ProductTomography:
             target, is_barred = reachable_error(epsilon, floor), epsilon < 1.5 * floor
             growth = min(1.25 * (error / target) ** 2, _MAX_GROWTH)
             if (is_barred or distance) and self._context.meter.max_queries is None:
-                growth = min(growth, MAX_CHECKING_SHOTS / self._direct.shots)
+                growth = min(growth, MAX_CHECKING_SHOTS / (1 + is_barred) / self._direct.shots)
             hoped = floor + error / math.sqrt(growth)
             if not max(epsilon, 1.1 * hoped * is_barred, hoped) < sum(parts(best)):
                 break
