@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
-from qiskit_paulilearn.algebra.layers import pauli_basis
+from qiskit_paulilearn.algebra.layers import Gate, pauli_basis
 from qiskit_paulilearn.algebra.matrices import dagger, evolution
 
 _I, _X, _Y, _Z = pauli_basis(1)
@@ -39,6 +39,10 @@ class Weyl(NamedTuple):
         a, b, c = self.coordinates
         nearest = [(0, 0, 0), (np.pi / 4, 0, 0), (a, b, 0), (a, b, c)][num_cz]
         return self._replace(coordinates=np.array(nearest))
+
+    def frame(self) -> np.ndarray:
+        """Return, as columns, the Pauli coefficients that each Pauli of the core has after it."""
+        return Gate((0, 1), np.kron(*self.after)).transfer()
 
     def matrix(self) -> np.ndarray:
         """Multiply the parts."""

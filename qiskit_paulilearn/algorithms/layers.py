@@ -146,7 +146,7 @@ class _Run:
 
     def estimate(self, known: _Known) -> Estimate:
         """Put an answer into words."""
-        model, limits = LayersModel(*known.answer[:3]), self._limits_of(known.answer.fitted)
+        model, limits = LayersModel(*known.answer[:3]), self._limits_of(known.answer.gates)
         structure = (
             f"{_counted(depth_of(model.entangling), 'layer')} with "
             f"{_counted(len(model.entangling), 'two-qubit gate')}, {sum(model.cz_counts)} CZ"
@@ -181,7 +181,7 @@ class _Run:
             known = yield from bootstrap(known, self._schedule, self._echo, self._take_root)
             if not known.strays:
                 return known
-            search.rearrange(known.answer.fitted, known.strays)
+            search.rearrange(known.answer.gates, known.strays)
             known = self._fit(search)
 
     def _schedule(self, known: _Known) -> Step | None:
@@ -194,7 +194,7 @@ class _Run:
         return _SCHEDULE.after(size, target, self._context.max_power // self._box.num_queries)
 
     def _echo(self, known: _Known, step: Step) -> Task[EchoFit]:
-        gates, n, rng = known.answer.fitted, self._box.num_qubits, self._context.rng
+        gates, n, rng = known.answer.gates, self._box.num_qubits, self._context.rng
         inputs, bases = Directions.unbiased(n, _ECHO_SETTINGS + _RETURN_SETTINGS, rng)
         bases[..., _ECHO_SETTINGS:] = inputs[..., _ECHO_SETTINGS:]
         residual = residual_box(self._box, gates, step.power)

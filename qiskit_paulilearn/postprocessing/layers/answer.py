@@ -25,15 +25,13 @@ class Answer(NamedTuple):
     """A fit after shortening.
 
     Attributes:
-        fitted: The gates before shortening, from which to refine.
-        size: Their `Uncertain.local_size`.
+        size: The fit's `Uncertain.local_size`.
     """
 
     gates: tuple[Gate, ...]
     cz_counts: tuple[int, ...]
     gate_errors: tuple[float, ...]
     error: float
-    fitted: tuple[Gate, ...]
     size: float
 
     @classmethod
@@ -44,18 +42,20 @@ class Answer(NamedTuple):
         size = fit.local_size()
         error = error if size < _LINEAR_LIMIT else max(error, 2.0)
         errors = tuple(short.gate_errors())
-        return cls(tuple(short.gates), tuple(counts), errors, error, tuple(fit.gates), size)
+        return cls(tuple(short.gates), tuple(counts), errors, error, size)
 
 
 def _unseen(fit: Uncertain, limits: Limits, metric: str) -> float:
     """Return the error that gates and commutators too faint to stand out may add."""
     strays, faint, commutators = fit.leftovers
-    squares = np.array(list(commutators.values()))
+    squares, errors = np.reshape(list(commutators.values()), (-1, 2)).T
     gates = np.array([faint] * _room(fit, limits) + [stray.size for stray in strays] + [0])
     # Commutators may all be there and each be lost in its noise, so their mean counts.
-    common = np.sqrt(max(squares.sum(), 0) / max(len(squares), 1))
+    common = np.sqrt(max(squares.sum() - np.linalg.norm(errors), 0) / max(len(squares), 1))
     if metric == "local":
-        at_qubit = np.bincount(np.ravel(list(commutators)).astype(int), np.repeat(squares, 3))
+        qubits = np.ravel(list(commutators)).astype(int)
+        at_qubit, variances = (np.bincount(qubits, np.repeat(v, 3)) for v in (squares, errors**2))
+        at_qubit = at_qubit - 2 * np.sqrt(variances)
         return float(np.hypot(_WIDTH * gates.max(), _JOINT_WIDTH * at_qubit.max(initial=0) ** 0.5))
     if metric == "frobenius":
         return float(np.sqrt(gates @ gates + len(squares) * common**2))

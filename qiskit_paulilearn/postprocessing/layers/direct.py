@@ -40,7 +40,8 @@ class DirectFit:
         ideal = {position: NoisyGate(channel.gate) for position, channel in channels.items()}
         gain = chi_squared(sites, ideal) - chi_squared(sites, channels)
         self.is_noisy = samples.readout is not None or gain > 1.5 * len(channels) + 40
-        channels = channels if self.is_noisy else descend(sites, ideal)
+        channels = channels if self.is_noisy else ideal
+        channels = descend(sites, channels, decays=self.is_noisy, leans=True)
         self.channels = dict(sorted(channels.items()))
         self.gates = [channel.gate for channel in self.channels.values()]
         self._information, self._scores = normal_equations(sites, self.channels)
@@ -50,9 +51,14 @@ class DirectFit:
             if not fits(site, self.channels, noisy=samples.readout is not None, lenient=True)
             for qubit in site.qubits
         ]
-        self._left = leftovers(self._wires(), pairs_of(self.gates), eager=bool(self.misfits))
+        self._left = leftovers(self._wires(), pairs_of(self.gates), suspects=set(self.misfits))
         least = _DEVICE_STRAY if self.is_noisy and not self.misfits else 0
         self.strays = [stray for stray in self._left.strays if stray.size > least]
+
+    @property
+    def is_good(self) -> bool:
+        """Whether the gates explain the data."""
+        return not self.misfits and not self.strays
 
     @property
     def misfit(self) -> float:
@@ -80,6 +86,7 @@ class DirectFit:
         # A fit absorbs some of the scatter that it is judged by.
         observations = sum(site.observed.size for site in self.sites)
         scatter = self._scores @ signs / np.sqrt(max(1 - len(self._scores) / observations, 0.1))
+        scatter += self._scores.sum(axis=1, keepdims=True)
         return Uncertain.of(self.gates, self._information, scatter, self._left)
 
     def _infidelity(self, positions: Sequence[int]) -> float:

@@ -14,6 +14,7 @@ from scipy import sparse
 from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators, pairs_of
 from qiskit_paulilearn.postprocessing.layers.fit import solver
 from qiskit_paulilearn.postprocessing.layers.influence import Wire, leftovers
+from qiskit_paulilearn.postprocessing.layers.leaning import Leaning
 from qiskit_paulilearn.postprocessing.layers.samples import Directions, Samples
 from qiskit_paulilearn.postprocessing.layers.uncertainty import NUM_DRAWS, Uncertain
 
@@ -51,7 +52,9 @@ class EchoFit:
         observed = np.ravel([weights * samples.parity(subset) for subset in subsets])
         information, gradient = slopes.T @ slopes, slopes.T @ observed
         # Where gates nearly commute the fit allows large turns, which would not be linear.
-        step = solver(information, 2 * np.sqrt(information.diagonal().mean()))(gradient)
+        scale = information.diagonal().mean()
+        stiffened, pulled = Leaning(gates, scale).added_to(information, gradient)
+        step = solver(stiffened, 2 * np.sqrt(scale))(pulled)
         residuals = observed - slopes @ step
         self.misfit = float(np.mean(residuals**2))
         turns = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from qiskit_paulilearn.postprocessing.layers.leaning import Leaning
 from qiskit_paulilearn.postprocessing.layers.network import Channels, NoisyGate, Site
 
 _MAX_DENSE_PARAMETERS = 400
@@ -57,6 +58,7 @@ def descend(
     *,
     free: Collection[int] | None = None,
     decays: bool = False,
+    leans: bool = False,
     patience: float = 1e-4,
     max_steps: int = 40,
     damping: float = 1e-3,
@@ -68,6 +70,7 @@ def descend(
         channels: Where to start.
         free: The gates that may move, if not all.
         decays: Whether their decays may move too.
+        leans: Whether to lean toward fewer CZs where the data do not decide.
         patience: Stop when a step gains less than this share of χ².
         max_steps: Stop after so many steps in any case.
         damping: The first step's ridge, as a share of the mean information.
@@ -79,15 +82,26 @@ def descend(
     columns = columns_of(current)
     moving = {p: own for p, own in columns.items() if free is None or p in free}
     active = np.concatenate([own[0 if decays else 1 :] for own in moving.values()])
-    value = chi_squared(sites, current)
+    shots = float(np.sum(sites[0].weights[0] ** 2))
+
+    def leaning(gates: Channels) -> Leaning:
+        return Leaning([channel.gate for channel in gates.values()], shots)
+
+    def cost(gates: Channels) -> float:
+        return chi_squared(sites, gates) + (leaning(gates).cost() if leans else 0)
+
+    value = cost(current)
     for _ in range(max_steps):
         information, scores = normal_equations(sites, current)
-        information, gradient = information[active][:, active], scores[active].sum(axis=1)
+        gradient = scores.sum(axis=1)
+        if leans:
+            information, gradient = leaning(current).added_to(information, gradient)
+        information, gradient = information[active][:, active], gradient[active]
         step, scale = np.zeros(len(scores)), information.diagonal().mean()
         for _ in range(_MAX_REJECTIONS):
             step[active] = solver(information, damping * scale)(gradient)
             trial = current | {p: current[p].moved(step[own]) for p, own in moving.items()}
-            if (gain := value - chi_squared(sites, trial)) > 0:
+            if (gain := value - cost(trial)) > 0:
                 break
             damping *= 6
         else:

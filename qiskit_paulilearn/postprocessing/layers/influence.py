@@ -1,7 +1,7 @@
 """Which inputs reach which outputs: from a walk through settings, and from a fit's residuals."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -103,15 +103,17 @@ class Leftovers(NamedTuple):
     Attributes:
         strays: Those that no far stronger one could account for.
         faint_gate: The size up to which one gate may go unseen.
-        commutators: The estimated squared size of the term on each three qubits in a row.
+        commutators: For each three qubits in a row, the squared size of their term, and its error.
     """
 
     strays: list[Stray]
     faint_gate: float
-    commutators: dict[tuple[int, int, int], float]
+    commutators: dict[tuple[int, int, int], tuple[float, float]]
 
 
-def leftovers(wires: Sequence[Wire], pairs: Sequence[Pair], *, eager: bool = False) -> Leftovers:
+def leftovers(
+    wires: Sequence[Wire], pairs: Sequence[Pair], *, suspects: Collection[int] = ()
+) -> Leftovers:
     """Test the residuals for faint gates on any two wires, and for gates in the wrong order.
 
     A faint gate turns each of its qubits in proportion to the other's Bloch vector. So the pull on
@@ -120,9 +122,9 @@ def leftovers(wires: Sequence[Wire], pairs: Sequence[Pair], *, eager: bool = Fal
     Args:
         wires: Sorted by qubit, and in time order on each.
         pairs: The qubits that the circuit couples.
-        eager: Something is known to be missing, so name the likely places too.
+        suspects: Qubits at which something is known to be missing. The likely places are named.
     """
-    chance = 1.0 if eager else _FALSE_ALARM
+    chance = 1.0 if suspects else _FALSE_ALARM
     threshold = -special.ndtri(chance / (9 * len(wires) ** 2))
     states = np.array([wire.state for wire in wires])
     pulls = np.array([wire.pull for wire in wires])
@@ -152,10 +154,13 @@ def leftovers(wires: Sequence[Wire], pairs: Sequence[Pair], *, eager: bool = Fal
                 "as,bs,cs", *(w.scatter if w is turned else w.state**2 for w in trio)
             )
         excess, slope = np.sum(sums**2 / variances) - 27, sum(w.stiffness for w in trio) / 9 + 1e-9
-        commutators[row] = float(excess * variances.mean() / slope**2)
+        unit = variances.mean() / slope**2
+        commutators[row] = excess * unit, np.sqrt(2 * 27) * unit
         if excess > _OVERLAP * special.chdtri(27, chance / 30 / len(rows)) - 27:
-            found.append((excess, Stray(trio[0], trio[2], False, np.sqrt(commutators[row]))))
+            found.append((excess, Stray(trio[0], trio[2], False, float(np.sqrt(excess * unit)))))
     faint_gate = float(threshold * np.median(errors)) if errors else 0.0
+    if suspects:
+        found = [entry for entry in found if all(wire.qubit in suspects for wire in entry[1][:2])]
     return Leftovers(_strongest(found), faint_gate, commutators)
 
 

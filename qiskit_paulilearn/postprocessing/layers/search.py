@@ -54,7 +54,7 @@ class Search:
         self._limits, self._rng, self._spread = limits, rng, spread
         self._seen = walk_influences(walk)
         self._hints: dict[Pair, float] = {}
-        self._guessed: set[Pair] = set()
+        self._guesses: dict[Pair, float] = {}
         self._least_depth, self._detours = 0, 0
         self._penalties: Counter[Slot] = Counter()
         self._crowded: set[int] = set()
@@ -75,28 +75,40 @@ class Search:
         Raises:
             PromiseViolationError: None were found.
         """
-        while True:
-            fit = self._settle()
-            if not fit.misfits and not fit.strays:
-                return fit
+        while not (fit := self._settle()).is_good:
             self.rearrange(fit.gates, fit.strays, fit.misfits)
+        if not self._guesses and not self._crowded:
+            return fit
+        # Guesses leave idle gates behind, and with them often a layer too many.
+        idle = {self._slots[p] for p, gate in enumerate(fit.gates) if _is_idle(gate)}
+        tidier = [[slot for slot in self._slots if slot not in idle]]
+        if not self._crowded:
+            busy = {pair for _, pair in tidier[0]}
+            self._hints |= {p: w for p, w in self._guesses.items() if (min(p), max(p)) in busy}
+            self._guesses.clear()
+            tidier.insert(0, self._arrange()[0])
+        self._guesses, self._crowded, untidy = {}, set(), (self._slots, self._known)
+        for slots in tidier:
+            if self._wiring(slots) != self._wiring(self._slots):
+                self._slots = slots
+                if (tidy := self._settle()).is_good:
+                    return tidy
+                self._slots, self._known = untidy
+        return fit
 
     def rearrange(
         self, gates: Sequence[Gate], strays: Sequence[Stray], misfits: Collection[int] = ()
     ) -> None:
         """Move on from gates that leave some strays, or some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
-        # A poor fit shows false strays as well as true ones. The gates tried there stay idle.
-        busy = {g.qubits for g in gates if len(g.qubits) == 2 and _strength(g) > _IDLE_STRENGTH}
-        idle = self._guessed.intersection(pairs_of(gates)) - busy
-        self._hints = {p: w for p, w in self._hints.items() if (min(p), max(p)) not in idle}
+        idle = set(pairs_of(gates)) - set(pairs_of(gate for gate in gates if not _is_idle(gate)))
+        self._guesses = {p: w for p, w in self._guesses.items() if (min(p), max(p)) not in idle}
+        # A poor fit shows false strays as well as true ones.
+        notes = self._guesses if misfits else self._hints
         carried = arrangement.carried(self._slots, self.samples.num_qubits)
         for stray in strays:
             for pair, weight in _implied(stray, gates, carried).items():
-                self._hints[pair] = max(weight, self._hints.get(pair, 0))
-            if stray.direct:
-                update = self._guessed.add if misfits else self._guessed.discard
-                update((stray.first.qubit, stray.second.qubit))
+                notes[pair] = max(weight, notes.get(pair, 0))
         troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
         while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
@@ -117,7 +129,7 @@ class Search:
 
     def _arrange(self) -> tuple[list[Slot], int]:
         """Return the first layers that carry what was seen, and if possible what is likely."""
-        influences = self._hints | dict.fromkeys(self._seen, CERTAIN)
+        influences = self._guesses | self._hints | dict.fromkeys(self._seen, CERTAIN)
         likely = {pair for pair, weight in influences.items() if weight >= LIKELY}
         widest = max(Counter(output for _, output in self._seen).values(), default=1)
         least = max(self._least_depth, (widest - 1).bit_length())
@@ -206,8 +218,8 @@ def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pa
     return implied
 
 
-def _strength(gate: Gate) -> float:
-    return float(Weyl.of(gate.matrix).coordinates[0])
+def _is_idle(gate: Gate) -> bool:
+    return len(gate.qubits) == 2 and Weyl.of(gate.matrix).coordinates[0] < _IDLE_STRENGTH
 
 
 def _listed(qubits: Collection[int]) -> str:

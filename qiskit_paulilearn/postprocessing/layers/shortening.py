@@ -31,7 +31,7 @@ def shortened(uncertain: Uncertain) -> tuple[Uncertain, list[int]]:
 
 def _round(gate: Gate, draws: np.ndarray, stiffness: np.ndarray) -> tuple[Gate, int]:
     weyl = Weyl.of(gate.matrix)
-    frame = Gate(gate.qubits, np.kron(*weyl.after)).transfer()
+    frame = weyl.frame()
     for count, (normals, threshold) in enumerate(zip(_NORMALS, _THRESHOLDS, strict=True)):
         rounded = Gate(gate.qubits, weyl.rounded(count).matrix())
         change = gate.angles_to(rounded)

@@ -23,7 +23,7 @@ from qiskit_paulilearn.postprocessing.layers.settling import Spread
 NUM_DRAWS = 192
 
 _LOCAL_DRAWS, _EXACT_DRAWS = 64, 4
-_MAX_CLUSTER, _MAX_DENSE_CONE = 5, 7
+_MAX_CLUSTER, _MAX_DENSE_CONE = 5, 8
 # Single-qubit gates pass freely from one gate to the next, so the information is singular.
 _GAUGE_RIDGE = 1e-8
 
@@ -131,23 +131,25 @@ def _cluster_widths(cluster: PauliTensor) -> np.ndarray:
 def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:
     """Return, for each draw, the larger error of the images of a qubit's X and Z."""
     qubit, cone = job
-    if len({q for gate, _ in cone for q in gate.qubits}) > _MAX_DENSE_CONE:
+    width = len({q for gate, _ in cone for q in gate.qubits})
+    if width > _MAX_DENSE_CONE:
         return np.asarray(np.sum([_widths(angles) for _, angles in cone], axis=0))
-    errors = []
+    # The widest cones average over so many terms that fewer draws do.
+    errors, count = [], _LOCAL_DRAWS // (4 if width == _MAX_DENSE_CONE else 1)
     for pauli in (1, 3):
         image = PauliTensor((qubit,), np.eye(4)[[pauli]])
-        error = PauliTensor((qubit,), np.zeros((_LOCAL_DRAWS, 4)))
+        error = PauliTensor((qubit,), np.zeros((count, 4)))
         for gate, angles in reversed(cone):
             turned = image.mapped(
-                gate.qubits, np.tensordot(angles, commutators(len(gate.qubits)), 1)
+                gate.qubits, np.tensordot(angles[:count], commutators(len(gate.qubits)), 1)
             )
             error = PauliTensor(
                 turned.qubits, turned.coefficients + error.on(turned.qubits).coefficients
             )
             image, error = (part.mapped(gate.qubits, gate.transfer().T) for part in (image, error))
         # The ratio of the operator norm to this cheap one hardly varies, so a few draws give it.
-        sizes = np.linalg.norm(error.coefficients.reshape(_LOCAL_DRAWS, -1), axis=1)
+        sizes = np.linalg.norm(error.coefficients.reshape(count, -1), axis=1)
         few = PauliTensor(error.qubits, error.coefficients[:_EXACT_DRAWS]).matrices()
         norms = np.abs(np.linalg.eigvalsh(few)).max(axis=1)
         errors.append(sizes * np.max(norms / (sizes[:_EXACT_DRAWS] + 1e-300)))
-    return np.asarray(np.max(errors, axis=0))
+    return np.resize(np.max(errors, axis=0), _LOCAL_DRAWS)
