@@ -65,6 +65,13 @@ STRUCTURES = (
         "has Clifford nullity at most T, as a Clifford with T Pauli rotations inside it has",
     ),
     Structure(
+        "--layers",
+        pl.learn_layers,
+        {"depth": "D"},
+        "is at most D layers of two-qubit gates: learn it as such, with no inverse or ancilla",
+        takes=("coupling_map",),
+    ),
+    Structure(
         "--depth",
         pl.learn_shallow,
         {"depth": "D"},

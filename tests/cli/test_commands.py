@@ -44,6 +44,7 @@ def test_the_hidden_junta_is_found(run):
         ("turn.qasm", "--sparse 4", "sparse"),
         ("clifford.qasm", "--clifford", "clifford"),
         ("t.qasm", "--nullity 1", "near-clifford"),
+        ("turn.qasm", "--layers 1 --coupling-map 0-2", "layers"),
         ("matchgate.qasm", "--depth 1", "shallow"),
         ("t.qasm", "--nullity 1 --depth 1", "shallow"),
         ("matchgate.qasm", "--matchgate", "matchgate"),
