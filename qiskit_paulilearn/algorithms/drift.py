@@ -45,13 +45,13 @@ class Rung(NamedTuple):
     """Some sentinels of one power, and the shots of each in one look."""
 
     power: int
-    count: int
+    num_circuits: int
     shots: int
 
     @property
     def queries(self) -> int:
         """What one look at them costs."""
-        return self.power * self.count * self.shots
+        return self.power * self.num_circuits * self.shots
 
 
 def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
@@ -173,9 +173,10 @@ class DriftWatch:
             power = int(min(self._max_power, 0.6 / self._epsilon, affordable))
         if power < 2 or estimate is None:
             return (yield from self._look_alone(1))
-        states = ProductStates.random(_ECHO_STATES, self._box.num_qubits, rng)
+        states = ProductStates.random(_ECHO_STATES, len(self._context.qubits), rng)
         residual = self._box.between(estimate.model.to_circuit().inverse(), None, power)
-        echoes = [Experiment(circuit, _ECHO_SHOTS) for circuit in echo_circuits(residual, states)]
+        circuits = echo_circuits(residual, states, qubits=self._context.qubits)
+        echoes = [Experiment(circuit, _ECHO_SHOTS) for circuit in circuits]
         outcomes = yield from self._look(echoes, 1)
         pairs = zip(outcomes or (), states.flips, strict=False)
         if sum(o.counts @ (o.bits != flips).any(axis=1) for o, flips in pairs) >= _ECHO_FAILURES:
@@ -224,12 +225,12 @@ class DriftWatch:
 
     def _add(self, rung: Rung) -> None:
         box, qubits, rng = self._box, self._context.qubits, self._context.rng
-        for index in range(rung.count):
+        for index in range(rung.num_circuits):
             # Stirring would spread a wide unitary until no few bits showed anything of it.
             if len(qubits) > MAX_STIRRED_QUBITS:
                 circuit = clifford_sentinel_circuit(box, qubits, rung.power, rng)
             else:
-                stirs = rung.power > 1 and index >= 0.35 * rung.count
+                stirs = rung.power > 1 and index >= 0.35 * rung.num_circuits
                 circuit = sentinel_circuit(box, qubits, rung.power, stirs, rng)
             self._sentinels.append(_Sentinel(circuit, rung))
 

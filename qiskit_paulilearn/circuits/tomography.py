@@ -30,17 +30,23 @@ def tomography_circuits(
 
 
 def echo_circuits(
-    box: BlackBox, states: ProductStates, undo: QuantumCircuit | None = None
+    box: BlackBox,
+    states: ProductStates,
+    undo: QuantumCircuit | None = None,
+    qubits: Sequence[int] | None = None,
 ) -> list[QuantumCircuit]:
     """Apply the box and `undo` to product states, and measure each in its own basis.
 
-    If `undo` cancels the box, the outcome is the state's flips.
+    If `undo` cancels the box, the outcome is the state's flips. The states are of all the box's
+    qubits, unless some are named.
     """
     middle = QuantumCircuit(box.num_qubits if undo is None else undo.num_qubits)
     box.append_to(middle)
     if undo is not None:
         middle.compose(undo, inplace=True)
-    return _around(middle, range(box.num_qubits), Settings.along_axes(states, states.axes), [])
+    return _around(
+        middle, qubits or range(box.num_qubits), Settings.along_axes(states, states.axes), []
+    )
 
 
 def expectation_circuit(box: BlackBox, state: ProductStates, pauli: Pauli) -> QuantumCircuit:

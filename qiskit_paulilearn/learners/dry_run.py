@@ -5,22 +5,12 @@ import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from qiskit_paulilearn.algorithms.audit import MAX_AUDITED_QUBITS
-from qiskit_paulilearn.algorithms.bill import (
-    NOISY_BELL_SAMPLING,
-    TYPICAL_INFIDELITY,
-    noisy_blocks_cost,
-    noisy_cost,
-    with_drift_watch,
-    with_probe,
-)
-from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.adapter import QueryPreview, preview_query
+from qiskit_paulilearn.execution.adapter import preview_query
 from qiskit_paulilearn.execution.jobs import qpu_seconds
 from qiskit_paulilearn.inputs.oracle import resolve_queries
+from qiskit_paulilearn.learners.bill import whole_cost
 from qiskit_paulilearn.learners.call import Call, Plan, StandIn
 from qiskit_paulilearn.results.cost import CostEstimate
 
@@ -56,7 +46,7 @@ def estimate_cost(
     query = preview_query(call.options.backend, gates.placed_like(call.placed_like))
     call.check_width(plan.needs, query.max_qubits or sys.maxsize)
     touched = {qubit for item in gates.forward.circuit.data for qubit in item.qubits}
-    cost, num_jobs = _whole_cost(call, plan, query, len(touched))
+    cost, num_jobs = whole_cost(call, plan, query, len(touched))
     return CostEstimate(
         learner=call.name,
         queries=math.ceil(cost.queries),
@@ -71,42 +61,6 @@ def estimate_cost(
         rounds=math.ceil(cost.rounds),
         qpu_seconds=qpu_seconds(num_jobs, cost.shots),
     )
-
-
-def _whole_cost(call: Call, plan: Plan, query: QueryPreview, touched: int) -> tuple[Cost, float]:
-    """Return the cost with all checks, and its jobs, for a unitary with gates on some qubits."""
-    options, is_noisy = call.options, query.noise == "expected"
-    goal, max_power = options.goal, options.max_power or sys.maxsize
-    cost = plan.cost(goal, max_power)
-    if plan.checks_itself and protocol_for(options.algorithm).self_calibrates:
-        return cost, cost.rounds
-    if is_noisy:
-        infidelity = TYPICAL_INFIDELITY if query.errors.query is None else query.errors.query
-        cost = _noisy_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
-    is_exact, jobs = query.noise == "none", cost.rounds + 1 + is_noisy
-    num_qubits = len(plan.needs.qubits or range(call.num_qubits))
-    cost = with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)
-    if is_exact:
-        return cost, jobs
-    power, budget = call.outlook(plan, is_noisy).sentinel_power, options.max_queries or math.inf
-    cost = with_drift_watch(cost, power, goal.epsilon, budget, is_noisy=is_noisy)
-    return cost, jobs + (cost.rounds if is_noisy else 2)
-
-
-def _noisy_cost(call: Call, plan: Plan, infidelity: float, touched: int) -> Cost:
-    goal, max_power = call.options.goal, call.options.max_power or sys.maxsize
-    if plan.core:
-        touched = len(plan.needs.qubits or range(min(touched, plan.max_touched or touched)))
-        core = plan.core if touched >= sum(plan.core) else (touched, 0)
-        cost = noisy_blocks_cost(core, touched, infidelity, goal, max_power)
-        return cost if plan.needs.qubits else cost.plus(NOISY_BELL_SAMPLING)
-    cost = noisy_cost(plan.cost, plan.needs.power, infidelity, goal)
-    if plan.needs.width > call.num_qubits:
-        images = 2 * call.num_qubits if plan.needs.inverse else 1
-        cost = cost.plus(Cost(*(images * total for total in NOISY_BELL_SAMPLING[:3]), 1, rounds=0))
-    if 0 < touched <= MAX_AUDITED_QUBITS and goal.metric != "frobenius":
-        cost = cost.plus(noisy_blocks_cost((0, 0), touched, infidelity, goal, max_power))
-    return cost
 
 
 def plan_of(call_learner: Callable[[StandIn], Any], box: BlackBox) -> tuple[Call, Plan]:

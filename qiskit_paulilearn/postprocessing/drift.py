@@ -104,11 +104,10 @@ def drift_size(
 
 def _chance_of_squares(changes: Sequence[Changes]) -> float:
     """The tail of a sum of squares of correlated scores, by the χ² with the same three moments."""
-    first, second, third = sum(
-        len(change.scores)
-        * np.sum(np.linalg.eigvalsh(change.correlations)[:, None] ** [1, 2, 3], 0)
-        for change in changes
+    weights = np.concatenate(
+        [np.tile(np.linalg.eigvalsh(c.correlations), len(c.scores)) for c in changes]
     )
+    first, second, third = (np.sum(weights**order) for order in (1, 2, 3))
     total = sum(np.sum(change.scores**2) for change in changes)
     freedom = second**3 / third**2
     return float(special.chdtrc(freedom, max(0, freedom + (total - first) * second / third)))

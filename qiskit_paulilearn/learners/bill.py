@@ -1,6 +1,7 @@
 """What a run costs on a backend that may be noisy: the algorithm's part, and that of the checks."""
 
 import math
+import sys
 from collections.abc import Callable
 
 from qiskit_paulilearn.algebra.product_bases import num_product_bases
@@ -17,15 +18,58 @@ from qiskit_paulilearn.algorithms.product_tomography import (
     product_shots,
     pulse_lengths,
 )
+from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.algorithms.relay import MAX_TWIRLS_PER_CIRCUIT
+from qiskit_paulilearn.execution.adapter import QueryPreview
+from qiskit_paulilearn.learners.call import Call, Plan
 
-TYPICAL_INFIDELITY = 0.01
+_TYPICAL_INFIDELITY = 0.01
 """Of a query on a noisy backend that reports no error rates."""
 
-NOISY_BELL_SAMPLING = Cost(NOISY_SHOTS, 2 * NOISY_SHOTS, 2 * MAX_TWIRLS_PER_CIRCUIT, 1)
+
+def whole_cost(call: Call, plan: Plan, query: QueryPreview, touched: int) -> tuple[Cost, float]:
+    """Return the cost with all checks, and its jobs, for a unitary with gates on some qubits."""
+    options, is_noisy = call.options, query.noise == "expected"
+    goal, max_power = options.goal, options.max_power or sys.maxsize
+    cost = plan.cost(goal, max_power)
+    if plan.checks_itself and protocol_for(options.algorithm).self_calibrates:
+        return cost, cost.rounds
+    if is_noisy:
+        infidelity = _TYPICAL_INFIDELITY if query.errors.query is None else query.errors.query
+        cost = _algorithm_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
+    is_exact, jobs = query.noise == "none", cost.rounds + 1 + is_noisy
+    num_qubits = len(plan.needs.qubits or range(call.num_qubits))
+    cost = _with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)
+    if is_exact:
+        return cost, jobs
+    power, budget = call.outlook(plan, is_noisy).sentinel_power, options.max_queries or math.inf
+    cost = _with_drift_watch(cost, power, goal.epsilon, budget, is_noisy=is_noisy)
+    return cost, jobs + (cost.rounds if is_noisy else 2)
 
 
-def noisy_blocks_cost(
+def _algorithm_cost(call: Call, plan: Plan, infidelity: float, touched: int) -> Cost:
+    goal, max_power = call.options.goal, call.options.max_power or sys.maxsize
+    if plan.core:
+        touched = len(plan.needs.qubits or range(min(touched, plan.max_touched or touched)))
+        core = plan.core if touched >= sum(plan.core) else (touched, 0)
+        cost = _blocks_cost(core, touched, infidelity, goal, max_power)
+        return cost if plan.needs.qubits else cost.plus(_bell_sampling_cost(1))
+    cost = _unamplified_cost(plan.cost, plan.needs.power, infidelity, goal)
+    if plan.needs.width > call.num_qubits:
+        images = 2 * call.num_qubits if plan.needs.inverse else 1
+        cost = cost.plus(_bell_sampling_cost(images)._replace(rounds=0))
+    if 0 < touched <= MAX_AUDITED_QUBITS and goal.metric != "frobenius":
+        cost = cost.plus(_blocks_cost((0, 0), touched, infidelity, goal, max_power))
+    return cost
+
+
+def _bell_sampling_cost(boxes: int) -> Cost:
+    """Of so many boxes under noise, and of their reference."""
+    circuits = boxes + 1
+    return Cost(boxes * NOISY_SHOTS, circuits * NOISY_SHOTS, circuits * MAX_TWIRLS_PER_CIRCUIT, 1)
+
+
+def _blocks_cost(
     core: tuple[int, int], touched: int, infidelity: float, goal: Goal, max_power: int
 ) -> Cost:
     """Return the cost of fitting a unitary on `touched` qubits that is block-diagonal on a core."""
@@ -51,7 +95,7 @@ def noisy_blocks_cost(
     return cost.plus(Cost(more, more, bases, 1)) if more > 0 else cost
 
 
-def noisy_cost(
+def _unamplified_cost(
     ideal: Callable[[Goal, int], Cost], power: int, infidelity: float, goal: Goal
 ) -> Cost:
     """Return the cost of any other algorithm, which stops where noise does and takes no powers."""
@@ -61,14 +105,14 @@ def noisy_cost(
     return cost._replace(queries=fading * cost.queries, shots=fading * cost.shots)
 
 
-def with_probe(cost: Cost, num_qubits: int, *, is_noisy: bool, is_shared: bool) -> Cost:
+def _with_probe(cost: Cost, num_qubits: int, *, is_noisy: bool, is_shared: bool) -> Cost:
     """Add the noise probe, which takes a round of its own unless it shares the first."""
     mirror = probe_shots(num_qubits)
     shots = mirror + 2 * (READOUT_SHOTS if is_noisy else mirror)
     return cost.plus(Cost(0, shots, 3, 0, rounds=0 if is_shared else 1))
 
 
-def with_drift_watch(
+def _with_drift_watch(
     cost: Cost, max_power: int, epsilon: float, budget: float, *, is_noisy: bool
 ) -> Cost:
     """Add the sentinels: in every round on a device, and else in the first and a closing one."""
@@ -80,7 +124,7 @@ def with_drift_watch(
         rung = quiet_rung(max_power, epsilon, min(cost.queries, budget))
         rungs, closing, looks = [rung] if rung else [], 1, 2
     for rung in rungs:
-        count = looks * rung.count
+        count = looks * rung.num_circuits
         cost = cost.plus(
             Cost(looks * rung.queries, count * rung.shots, count, rung.power, rounds=0)
         )
