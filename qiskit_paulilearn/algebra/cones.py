@@ -31,10 +31,15 @@ class Cones(NamedTuple):
         return self.widest <= _WIDEST
 
     @property
+    def joined(self) -> set[int]:
+        """The qubits that interact with another."""
+        return set().union(*(past for past in self.pasts.values() if len(past) > 1))
+
+    @property
     def show_layers(self) -> bool:
         """Whether they are narrow, and not just because few qubits take part."""
-        joined = [past for past in self.pasts.values() if len(past) > 1]
-        return self.are_narrow and any(past != set().union(*joined) for past in joined)
+        joined = self.joined
+        return self.are_narrow and any(1 < len(past) < len(joined) for past in self.pasts.values())
 
     @property
     def likely_depth(self) -> int:

@@ -44,6 +44,7 @@ from qiskit_paulilearn.results.promise import Assumption
 PROBE_SHOTS = 128
 MAX_DIMENSION = 12
 MAX_LAYERS = 4
+_FEW_CZS = 100
 
 _WHOLE = SpanPromise(MAX_DIMENSION, headroom=3, first_mass=5e-4)
 _IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
@@ -148,6 +149,9 @@ class Survey:
             rival_czs = rival.num_czs if rival else math.inf
         is_cheaper = rival is None or cost.queries < rival.cost.queries
         is_shorter = cones is not None and cones.likely_czs < rival_czs
+        # Of a few qubits among many, a short answer that names them says more than a shorter one.
+        if cones and rival_czs < _FEW_CZS and 2 * len(cones.joined) <= self._box.num_qubits:
+            is_shorter = False
         # With a small budget, the longer answer is better than none.
         is_affordable = cost.queries < (self._context.meter.max_queries or math.inf) / 2
         if not (is_cheaper or (is_shorter and is_affordable)):

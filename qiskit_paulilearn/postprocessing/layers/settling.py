@@ -2,11 +2,13 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from qiskit_paulilearn.algebra.layers import Gate
+from qiskit_paulilearn.algebra.matrices import polar_factor
 from qiskit_paulilearn.postprocessing.layers.fit import chi_squared, descend
 from qiskit_paulilearn.postprocessing.layers.network import Channels, NoisyGate, Site
 
@@ -16,6 +18,7 @@ Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 _MISFIT_SIGMAS = 5.0
 # Wrong gates do best by predicting nothing, and get stuck there. A damped start does not ask that.
 _WARM_UP_DECAY = 0.3
+_JOLT = 0.2
 _MAX_ATTEMPTS = 12
 """Restarts around one site, and restarts anywhere in a row that gain nothing."""
 
@@ -112,15 +115,19 @@ def _window(
 
 
 def _shaken(window: _Window, site: Site, rng: np.random.Generator) -> _Window:
-    """Forget all or a random part of a site's cone."""
-    share, size = rng.choice([0.6, 1.0]), rng.choice([0.1, 0.6])
-    forgotten = {}
-    for position in site.cone:
-        qubits = window.channels[position].gate.qubits
-        angles = size * rng.normal(size=4 ** len(qubits))
-        if rng.random() < share:
-            forgotten[position] = NoisyGate(Gate(qubits, np.eye(2 ** len(qubits))).turned(angles))
-    return window._replace(channels=window.channels | forgotten, fresh=set(forgotten))
+    """Forget a site's cone or the whole window, or jolt it. Each frees some minima and not others."""
+    move = rng.choice(["cone", "window", "jolt"])
+    shaken = {}
+    for position in site.cone if move == "cone" else sorted(window.free):
+        gate = window.channels[position].gate
+        if move == "jolt":
+            gate = gate.turned(_JOLT * rng.normal(size=gate.matrix.size))
+        else:
+            singles = polar_factor(rng.normal(size=(len(gate.qubits), 2, 2, 2)) @ [1, 1j])
+            gate = Gate(gate.qubits, reduce(np.kron, singles))
+        shaken[position] = NoisyGate(gate)
+    fresh = set() if move == "jolt" else set(shaken)
+    return window._replace(channels=window.channels | shaken, fresh=fresh)
 
 
 def _refit(window: _Window) -> dict[int, NoisyGate]:
