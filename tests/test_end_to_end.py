@@ -177,8 +177,15 @@ def test_a_run_killed_at_random_points_resumes_and_repeats_no_job(tmp_path):
             path.write_bytes(stored[: -rng.integers(1, len(stored.splitlines()[-1]))])
             calls.pop()
 
+    # Circuits that hold a DiagonalGate may compare unequal even to their own copies.
+    def gates(circuit):
+        return [
+            (item.name, item.qubits, np.array(item.operation.params).tolist())
+            for item in circuit.data
+        ]
+
     def contents(jobs):
-        return [[(pub.circuit, pub.shots) for pub in job] for job in jobs]
+        return [[(gates(pub.circuit), pub.shots) for pub in job] for job in jobs]
 
     assert kills >= 3
     assert contents(calls) == contents(unbroken.calls)

@@ -27,7 +27,7 @@ _REWORDINGS = {
     "this oracle has none": "an opaque gate has none",
     "Pass Oracle(forward, inverse)": "Define every gate",
     "first, as with assign_parameters": "in the file",
-    "it; to prepare a state with gates alone, use prepare_state": "it",
+    "aside. To prepare a state with gates alone, use prepare_state": "aside",
     "raise that limit in the SamplerAdapter": "learn a shallower circuit",
 }
 # The lookarounds leave paths and longer names alone.

@@ -186,7 +186,7 @@ class Checkpoint:
         match record["record"]:
             case "pending":
                 job = {name: record[name] for name in PendingJob._fields if name in record}
-                batch.pending[record["tag"]] = PendingJob(**job | {"pubs": pubs})
+                batch.pending[record["tag"]] = PendingJob(**job)._replace(pubs=pubs)
             case "lost":
                 del batch.pending[record["tag"]]
             case "finished":

@@ -202,7 +202,7 @@ def test_a_broken_promise_is_explained_with_flags(run):
     [
         ("opaque g a; qreg q[1]; g q;", "", "Define it, or choose a --backend that has it."),
         ("opaque g a; qreg q[1]; g q;", "--clifford", "opaque gate has none. Define every gate,"),
-        ("qreg q[1]; U(1, 0, 0) q; reset q;", "", "Remove it.\n"),
+        ("qreg q[1]; U(1, 0, 0) q; reset q;", "", "is set aside.\n"),
         ("input float a; qubit q; U(a, 0, 0) q;", "", "Give each a value in the file."),
         ("qreg q[1]; U(1, 0, 0) q;", "--sparse 1 --seed 1", "more than --sparse = 1."),
     ],
