@@ -24,7 +24,6 @@ _RANDOMIZATIONS = 32
 # Sampler options under which a shot is not what the learner asked for, and the values that do it.
 _REFUSED_OPTIONS = (
     ("twirling", "enable_gates", [True], "changes the gates of a query"),
-    ("dynamical_decoupling", "enable", [True], "adds pulses to the idle time inside a query"),
     ("execution", "init_qubits", [False], "starts a shot from what the last one left"),
     ("execution", "meas_type", ["kerneled", "avg_kerneled"], "returns no bits"),
 )
@@ -133,7 +132,7 @@ def make_sampler(mode: Any) -> BaseSamplerV2:
 
 
 def check_options(samplers: Iterable[BaseSamplerV2]) -> None:
-    """Refuse runtime samplers whose options would change what is learned."""
+    """Refuse, or warn of, options of runtime samplers that change what is learned."""
     for sampler in filter(is_sampler, samplers):
         for group, name, refused, effect in _REFUSED_OPTIONS:
             if (value := getattr(getattr(sampler.options, group), name)) in refused:
@@ -141,6 +140,14 @@ def check_options(samplers: Iterable[BaseSamplerV2]) -> None:
                     f"The sampler has options.{group}.{name}={value!r}, which {effect}. Leave "
                     "that option at its default."
                 )
+        # Not refused: the unitary with its decoupling pulses is one that a user may want to learn.
+        if sampler.options.dynamical_decoupling.enable:
+            warn(
+                "Dynamical decoupling adds pulses to the idle time inside each query, so the "
+                "result and its bound are about the unitary with those pulses. To learn it as "
+                "written, set options.dynamical_decoupling.enable to False.",
+                InputWarning,
+            )
         if sampler.options.twirling.enable_measure:
             warn(
                 "To twirl measurements the runtime drops barriers, so gates on different qubits "

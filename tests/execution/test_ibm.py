@@ -56,7 +56,6 @@ def test_a_delay_lets_the_qubit_decay():
     ("group", "name", "value"),
     [
         ("twirling", "enable_gates", True),
-        ("dynamical_decoupling", "enable", True),
         ("execution", "init_qubits", False),
         ("execution", "meas_type", "kerneled"),
         ("execution", "meas_type", "avg_kerneled"),
@@ -66,6 +65,13 @@ def test_options_that_change_a_shot_are_refused(kind, group, name, value):
     opened(kind(fake("fake_manila"), options={"execution": {"init_qubits": True}})).__enter__()
     sampler = RecordingSampler(kind(fake("fake_manila"), options={group: {name: value}}))
     with pytest.raises(InvalidInputError, match=f"{group}.{name}={value!r}"):
+        opened(sampler).__enter__()
+
+
+@pytest.mark.parametrize("kind", [runtime.Sampler, ServerSideSampler])
+def test_dynamical_decoupling_is_said_to_change_the_query(kind):
+    sampler = kind(fake("fake_manila"), options={"dynamical_decoupling": {"enable": True}})
+    with pytest.warns(InputWarning, match="inside each query"):
         opened(sampler).__enter__()
 
 
