@@ -113,7 +113,7 @@ class _Run:
         """An upper estimate of the share of the signal that the next round loses in each query."""
         latest, errors = self.fits[-1], self.pooled.standard_errors
         typical = np.median(np.maximum(latest.infidelities, 0) + 2 * latest.infidelity_errors)
-        if not np.median(errors) < (self._aim.precision or 0) < errors.max():
+        if len(self.fits) == 1 or not np.median(errors) < (self._aim.precision or 0) < errors.max():
             return float(typical)
         # Only a few terms are left to refine. If they are near a strong link, that sets the depth.
         links = latest.regions[len(self._blocks.qubits) :]
@@ -176,6 +176,8 @@ class _Run:
             shortfall = f"qubits {self._lost} gave next to no signal, and were left out"
         elif pooled.infidelity:
             shortfall = ""
+        elif not (shortfall or self._aim.heeds_epsilon):
+            shortfall = "precision= stopped it first; pass epsilon= too, to go on"
         seen = () if model.is_whole else (Assumption("lies within one patch", "Every term of H"),)
         return Estimate(
             model,

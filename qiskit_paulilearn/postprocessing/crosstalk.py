@@ -4,6 +4,8 @@ Without such terms the blocks stay in a product state, so the first-order respon
 product of what each block gives alone. It shifts each block's outcomes, and correlates the two.
 """
 
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -45,12 +47,37 @@ class Response(NamedTuple):
     angles: np.ndarray
 
 
-def link_response(
-    link: Link, ends: list[Prediction], coefficients: np.ndarray, *, is_strong: bool
+def link_responses(
+    links: Sequence[Link],
+    blocks: Sequence[Prediction],
+    coefficients: Sequence[np.ndarray],
+    strong: Iterable[bool],
+) -> Iterator[Response]:
+    """Yield each link's response, with a change that is exact if it is strong, and else linear."""
+
+    @lru_cache(maxsize=32)
+    def insertions(block: int, paulis: tuple[int, ...]) -> np.ndarray:
+        return _insertions(blocks[block], list(paulis))
+
+    for link, values, is_strong in zip(links, coefficients, strong, strict=False):
+        (left, rows), (right, columns) = (np.unique(p, return_inverse=True) for p in link.paulis)
+        first, second = map(insertions, link.ends, (tuple(left), tuple(right)))
+        products = 2 * (first @ second.swapaxes(1, 2)).imag
+        table = products.reshape(
+            len(first), len(left), -1, len(right), second.shape[1] // len(right)
+        )
+        ends = [blocks[end] for end in link.ends]
+        yield _response(link, ends, values, table[:, rows, :, columns], is_strong=is_strong)
+
+
+def _response(
+    link: Link,
+    ends: list[Prediction],
+    coefficients: np.ndarray,
+    slopes: np.ndarray,
+    *,
+    is_strong: bool,
 ) -> Response:
-    """Return a link's response, with a change that is exact if it is strong, and else linear."""
-    first, second = map(_insertions, ends, link.paulis)
-    slopes = 2 * (first @ second.swapaxes(2, 3)).imag
     if not is_strong:
         change = _split(np.tensordot(coefficients, slopes, 1), ends)
         return Response(change, _split(slopes, ends), np.zeros(slopes.shape[1]))
@@ -98,13 +125,12 @@ def _split(joint: np.ndarray, ends: list[Prediction]) -> Change:
     return Change((first, second), joint - apart)
 
 
-def _insertions(block: Prediction, paulis: np.ndarray) -> np.ndarray:
-    """tr(E·P·ρ) by Pauli, circuit, outcome and query."""
+def _insertions(block: Prediction, paulis: list[int]) -> np.ndarray:
+    """tr(E·P·ρ) by circuit, by Pauli and outcome together, and by query."""
     indices, phases = pauli_products(block.states.shape[-1].bit_length() // 2)
-    distinct, places = np.unique(paulis, return_inverse=True)
-    moved = block.states[:, :, indices[distinct]] * phases[distinct]
+    moved = block.states[:, :, indices[paulis]] * phases[paulis]
     traces = moved @ block.effects.transpose(0, 2, 3, 1)
-    return np.ascontiguousarray(traces.transpose(2, 0, 3, 1))[places]
+    return np.ascontiguousarray(traces.reshape(*traces.shape[:2], -1).swapaxes(1, 2))
 
 
 def _angles(terms: np.ndarray, ends: list[Prediction]) -> np.ndarray:

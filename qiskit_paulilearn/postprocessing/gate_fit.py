@@ -4,17 +4,18 @@ Gauss-Newton steps solve the likelihood equations. The rungs join from the shall
 starts where its phases are already known.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import linalg, sparse, special
 from scipy.sparse.linalg import splu
 
 from qiskit_paulilearn.algebra.blocks import Blocks
 from qiskit_paulilearn.algebra.sequences import Rung
 from qiskit_paulilearn.algebra.transfer import transfer_matrix
-from qiskit_paulilearn.postprocessing.crosstalk import crosstalk_allowance, link_response
+from qiskit_paulilearn.postprocessing.crosstalk import crosstalk_allowance, link_responses
 from qiskit_paulilearn.postprocessing.gate_model import GateModel, parameters_of
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
@@ -145,7 +146,8 @@ class _Fit:
         for place, own in enumerate(self._link_columns):
             squares = self._values[own] ** 2 / np.diag(self._covariance(own))
             self._strong[place] |= (
-                squares.max() > 4**2 or special.chdtrc(len(own), squares.sum()) < 1e-3
+                special.chdtrc(1, squares.max()) < 1e-3 / len(own)
+                or special.chdtrc(len(own), squares.sum()) < 1e-3
             )
         return bool(self._strong.sum() > known)
 
@@ -190,17 +192,13 @@ class _Fit:
         first = np.concatenate([np.repeat(columns, len(columns)) for columns in places])
         second = np.concatenate([np.tile(columns, len(columns)) for columns in places])
         normal = sparse.csc_array((entries, (first, second)), shape=2 * gradient.shape)
-        self._factors = splu(
-            sparse.csc_array(normal + sparse.diags_array(prior)),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-        )
-        return np.asarray(self._factors.solve(gradient))
+        self._solver = _solver(sparse.csc_array(normal + sparse.diags_array(prior)))
+        return self._solver(gradient)
 
     def _covariance(self, columns: np.ndarray) -> np.ndarray:
         units = np.zeros((len(self._values), len(columns)))
         units[columns, np.arange(len(columns))] = 1
-        block = self._factors.solve(units)[columns]
+        block = self._solver(units)[columns]
         return np.asarray((block + block.T) / 2)
 
     def _linearise(self, depth: int) -> Iterator[_Rows]:
@@ -219,16 +217,14 @@ class _Fit:
         chances = [prediction.chances for prediction in alone]
         slopes = [[prediction.slopes] for prediction in alone]
         columns = [[own] for own in self._columns]
-        responses = []
-        for place, link in enumerate(links if rung.queried else []):
-            ends, own = [alone[end] for end in link.ends], self._link_columns[place]
-            response = link_response(link, ends, self._values[own], is_strong=self._strong[place])
-            responses.append(response)
+        values = [self._values[own] for own in self._link_columns]
+        responses = list(link_responses(links if rung.queried else [], alone, values, self._strong))
+        for link, response, own in zip(links, responses, self._link_columns, strict=False):
             for side, end in enumerate(link.ends):
                 chances[end] = chances[end] + response.change.marginals[side]
                 slopes[end].append(np.moveaxis(response.slopes.marginals[side], 0, -1))
                 columns[end].append(own)
-        sizes = [np.linalg.norm(self._values[own]) for own in self._link_columns] * self._strong
+        sizes = self._strong * [*map(np.linalg.norm, values)]
         tapers, neglected = crosstalk_allowance(self._blocks, rung, responses, sizes)
 
         weights, variances = [], []
@@ -254,6 +250,13 @@ class _Fit:
                 np.maximum(tapers[first], tapers[second])[..., None] * allowed,
                 _outer(variances[first], variances[second] / shots),
             )
+
+
+def _solver(matrix: sparse.csc_array) -> Callable[[np.ndarray], np.ndarray]:
+    """Factor a positive matrix. It is sparse for a chip's couplers, but not for all pairs."""
+    if matrix.nnz > 0.1 * matrix.shape[0] ** 2:
+        return partial(linalg.lu_solve, linalg.lu_factor(matrix.toarray()), check_finite=False)
+    return partial(splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0).solve)
 
 
 def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:

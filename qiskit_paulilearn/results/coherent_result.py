@@ -1,5 +1,6 @@
 """What `learn_coherent_error` returns."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -92,7 +93,7 @@ class CoherentErrorResult(LearnResult):
 
     def _term_rows(self) -> list[tuple[str, str]]:
         rows = [
-            (f"H: {pauli_name(pauli)}", f"{coefficient:+.4f} ± {error:.4f}")
+            (f"H: {pauli_name(pauli)}", _with_error(coefficient, error))
             for pauli, coefficient, error in self.terms[:SHOWN_TERMS]
         ]
         whole, left = (np.linalg.norm(h.coeffs) for h in (self.generator, self.residual(1)))
@@ -115,6 +116,11 @@ class CoherentErrorResult(LearnResult):
         if weight < self.num_qubits - len(qubits):
             named.append(f"terms on {weight + 1} or more qubits")
         return named
+
+
+def _with_error(value: float, error: float) -> str:
+    digits = max(4, math.ceil(-math.log10(error or 1)))
+    return f"{value:+.{digits}f} ± {error:.{digits}f}"
 
 
 def _shortened(items: Sequence[object]) -> str:

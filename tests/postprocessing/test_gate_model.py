@@ -11,7 +11,7 @@ from qiskit_paulilearn.algebra.sequences import CLIFFORDS, Rung
 from qiskit_paulilearn.algebra.transfer import transfer_matrix
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.sequences import sequence_circuits
-from qiskit_paulilearn.postprocessing.crosstalk import link_response
+from qiskit_paulilearn.postprocessing.crosstalk import link_responses
 from qiskit_paulilearn.postprocessing.gate_model import GateModel, parameters_of
 
 seeds = st.integers(0, 2**32)
@@ -88,7 +88,7 @@ def test_a_link_moves_the_outcomes_as_its_terms_do(seed, is_strong):
     ends = [
         ideal_model(g, []).predict(rung.on(b)) for g, b in zip(gates, blocks.qubits, strict=True)
     ]
-    change = link_response(blocks.links[0], ends, coefficients, is_strong=is_strong).change
+    change = next(link_responses(blocks.links, ends, [coefficients], [is_strong])).change
     first, second = joint.sum(axis=2), joint.sum(axis=1)
     assert ends[0].chances + change.marginals[0] == pytest.approx(first, abs=3e-8)
     assert ends[1].chances + change.marginals[1] == pytest.approx(second, abs=3e-8)
