@@ -11,8 +11,8 @@ from benchmarks.isolation import Measured, measure_alone
 from benchmarks.plots import mark_values, panels
 from benchmarks.report import Report, Settings, announce
 from benchmarks.timed import timed_row
-from benchmarks.truth import clifford_error, light_cone_error
-from benchmarks.unitaries import Framed, haar, rotation_brickwork
+from benchmarks.truth import clifford_error
+from benchmarks.unitaries import Framed, haar
 
 JUNTA = "Haar 3-junta"
 MAX_JUNTA_SECONDS = {100: 60}
@@ -34,12 +34,7 @@ def _ghz(n: int, rng: np.random.Generator) -> Problem:
     return partial(pl.learn_clifford, circuit), partial(clifford_error, circuit)
 
 
-def _brickwork(n: int, rng: np.random.Generator) -> Problem:
-    circuit = rotation_brickwork(n, 2, seed=rng)
-    return partial(pl.learn_shallow, circuit, 2, metric="local"), partial(light_cone_error, circuit)
-
-
-PROBLEMS = {JUNTA: _junta, "GHZ ladder": _ghz, "depth-2 rotations, local metric": _brickwork}
+PROBLEMS = {JUNTA: _junta, "GHZ ladder": _ghz}
 
 
 def run(settings: Settings, report: Report) -> None:

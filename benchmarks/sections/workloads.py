@@ -15,7 +15,7 @@ import qiskit_paulilearn as pl
 from benchmarks.isolation import measure_alone, measure_command
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.timed import timed_row
-from benchmarks.truth import clifford_error, dense_error, light_cone_error, sewn_error
+from benchmarks.truth import clifford_error, dense_error, sewn_error
 from benchmarks.unitaries import Family, clifford, fixed, pauli, product, rotation_brickwork
 from qiskit_paulilearn.random import (
     random_matchgate,
@@ -46,7 +46,6 @@ class PublicCircuit(NamedTuple):
     epsilon: float
     max_seconds: float | None
     truth: Truth = dense_error
-    metric: str = "diamond"
 
 
 PUBLIC_CIRCUITS = [
@@ -59,9 +58,6 @@ PUBLIC_CIRCUITS = [
     PublicCircuit("adder_n10", 0.1, None),
     PublicCircuit("bv_n30", 0.1, None, clifford_error),
     PublicCircuit("ghz_n127", 0.1, 60, clifford_error),
-    PublicCircuit("ising_n26", 0.1, 60, light_cone_error, "local"),
-    PublicCircuit("ising_n98", 0.1, 300, light_cone_error, "local"),
-    PublicCircuit("ising_n26", 0.2, 600, light_cone_error),
 ]
 
 
@@ -176,12 +172,12 @@ def _learn(report: Report, workload: Workload) -> dict[str, object]:
 
 
 def _learn_file(report: Report, folder: Path, circuit: PublicCircuit) -> dict[str, object] | None:
-    announce(case := f"`{circuit.name}`, {circuit.metric}")
+    announce(case := f"`{circuit.name}`")
     if (path := _find(report, folder, circuit.name)) is None:
         return None
     with TemporaryDirectory() as scratch:
         output = Path(scratch, "result.json")
-        flags = ["--epsilon", str(circuit.epsilon), "--metric", circuit.metric, "--seed", "0"]
+        flags = ["--epsilon", str(circuit.epsilon), "--seed", "0"]
         command = measure_command("learn", str(path), *flags, "--output", str(output))
         if not output.exists():
             report.require(False, f"{case}: {command.value.stderr}")

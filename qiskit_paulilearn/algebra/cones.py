@@ -39,7 +39,8 @@ class Cones(NamedTuple):
     def show_layers(self) -> bool:
         """Whether they are narrow, and not just because few qubits take part."""
         joined = self.joined
-        return self.are_narrow and any(1 < len(past) < len(joined) for past in self.pasts.values())
+        is_partial = any(1 < len(past) < len(joined) for past in self.pasts.values())
+        return self.are_narrow and (is_partial or not joined)
 
     @property
     def likely_depth(self) -> int:

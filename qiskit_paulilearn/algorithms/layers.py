@@ -129,7 +129,7 @@ class _Run:
                 self._shortfall = "the simulator cannot run powers of U·V†"
         most = _MAX_DIRECT_SHOTS
         if 2 * known.felt_infidelity > self._goal.epsilon / 2:
-            most = 3 * first_shots
+            most = 2.5 * first_shots
         # A device has a queue, so under noise one batch aims a little further and is the last.
         for _ in range(3 if is_exact else 1):
             shots = min(self._shots_needed(known, search), most - search.samples.shots.sum())

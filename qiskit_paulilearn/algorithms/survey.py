@@ -119,7 +119,9 @@ class Survey:
             if self._cones and self._cones.show_layers and (layers := self._layers(self._cones)):
                 return layers
         self._candidates.sort(key=Candidate.rank)
-        if (self._cones is None or self._cones.are_narrow) and (layers := self._layers(None)):
+        cones = self._cones
+        is_open = cones is None or (cones.are_narrow and cones.widest < self._box.num_qubits)
+        if is_open and (layers := self._layers(None)):
             return layers
         return self._candidates.pop(0) if self._candidates else None
 

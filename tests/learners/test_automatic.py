@@ -7,6 +7,8 @@ from qiskit.circuit.library import DiagonalGate, quantum_volume
 from qiskit.quantum_info import Clifford
 
 import qiskit_paulilearn as pl
+from benchmarks.layered import brickwork, haar_layers, pairwise_ansatz
+from benchmarks.truth import light_cone_error
 from qiskit_paulilearn import random
 from qiskit_paulilearn.algorithms import survey
 from qiskit_paulilearn.results.models import BlockModel
@@ -33,18 +35,39 @@ def test_the_structure_is_found(unitary, method):
     assert result.method == method
 
 
-def test_many_small_gates_are_sewn():
+@pytest.mark.parametrize(("algorithm", "is_sewn"), [("best", False), ("paper", True)])
+def test_many_small_gates_are_layers_or_sewn(algorithm, is_sewn):
     unitary = QuantumCircuit(20)
     for qubit in range(20):
         unitary.ry(0.3 + 0.1 * qubit, qubit)
-    result = pl.learn(unitary, metric="local", seed=1, **SURE)
-    assert result.is_sewn
+    result = pl.learn(unitary, metric="local", seed=1, algorithm=algorithm, **SURE)
+    assert result.is_sewn == is_sewn
     assert result.converged
     assert "assumed" in result.promise
     image = dict(result.heisenberg("I" * 19 + "Z").to_list())
     assert [image["I" * 19 + p] for p in "XZ"] == pytest.approx(
         [-np.sin(0.3), np.cos(0.3)], abs=0.1
     )
+
+
+@pytest.mark.parametrize("has_inverse", [True, False])
+def test_a_small_shallow_circuit_comes_back_short(has_inverse):
+    unitary = haar_layers(brickwork(4, 2), 1)
+    result = pl.learn(unitary if has_inverse else pl.Oracle(unitary), seed=1, **SURE)
+    assert_learned(result, unitary)
+    assert result.to_circuit().count_ops()["cz"] == 9
+
+
+def test_a_wide_shallow_circuit_needs_no_inverse():
+    unitary = pairwise_ansatz(9, 1)
+    result = pl.learn(pl.Oracle(unitary), metric="local", seed=1, **SURE)
+    assert light_cone_error(unitary, result) <= result.error_bound <= 0.1
+    assert result.structure == "2 layers with 8 two-qubit gates, 8 CZ"
+
+
+def test_a_few_shallow_qubits_among_many_stay_a_junta():
+    unitary = QuantumCircuit(8).compose(haar_layers(brickwork(3, 2), 1), [6, 1, 4])
+    assert pl.learn(unitary, seed=1).qubits == (1, 4, 6)
 
 
 def test_a_wide_clifford_is_exact():

@@ -160,15 +160,21 @@ def leftovers(
             found.append((excess, Stray(trio[0], trio[2], False, float(np.sqrt(excess * unit)))))
     faint_gate = float(threshold * np.median(errors)) if errors else 0.0
     if suspects:
-        found = [entry for entry in found if all(wire.qubit in suspects for wire in entry[1][:2])]
-    return Leftovers(_strongest(found), faint_gate, commutators)
+        found = [entry for entry in found if any(wire.qubit in suspects for wire in entry[1][:2])]
+    return Leftovers(_strongest(found, set(pairs)), faint_gate, commutators)
 
 
-def _strongest(found: list[tuple[float, Stray]]) -> list[Stray]:
+def _strongest(found: list[tuple[float, Stray]], pairs: set[Pair]) -> list[Stray]:
     """Keep one stray for each pair, unless a far stronger one shares a qubit with it."""
     strays: dict[tuple[int, int], Stray] = {}
     best: dict[int, float] = {}
-    for score, stray in sorted(found, key=lambda entry: -entry[0]):
+
+    def rank(entry: tuple[float, Stray]) -> tuple[bool, float]:
+        # A missing gate also disturbs the gates beside it, so new pairs come first.
+        first, second, direct, _ = entry[1]
+        return not direct or (first.qubit, second.qubit) in pairs, -entry[0]
+
+    for score, stray in sorted(found, key=rank):
         ends = stray.first.qubit, stray.second.qubit
         if ends not in strays and all(2 * score > best.get(qubit, 0) for qubit in ends):
             strays[ends] = stray

@@ -21,6 +21,7 @@ from qiskit_paulilearn.postprocessing.layers.settling import Spread, settle
 _MAX_ARRANGEMENTS = 12
 # The mean square of a qubit's expectation is 1/3 with no gate, and about 0.005 at depth 4.
 _MIN_SIGNAL = 5e-4
+_GROSS_MISFIT, _MAX_HOPELESS = 20, 3
 _IDLE_STRENGTH = 0.015
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
@@ -75,25 +76,32 @@ class Search:
         Raises:
             PromiseViolationError: None were found.
         """
+        hopeless = 0
         while not (fit := self._settle()).is_good:
+            hopeless += len(fit.misfits) == self.samples.num_qubits and fit.misfit > _GROSS_MISFIT
+            if hopeless == _MAX_HOPELESS:
+                raise self._violation("no such circuit gives the data of any qubit")
             self.rearrange(fit.gates, fit.strays, fit.misfits)
+        busy = pairs_of(gate for gate in fit.gates if not _is_idle(gate))
+        self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
         if not self._guesses and not self._crowded:
             return fit
         # Guesses leave idle gates behind, and with them often a layer too many.
         idle = {self._slots[p] for p, gate in enumerate(fit.gates) if _is_idle(gate)}
         tidier = [[slot for slot in self._slots if slot not in idle]]
-        if not self._crowded:
-            busy = {pair for _, pair in tidier[0]}
-            self._hints |= {p: w for p, w in self._guesses.items() if (min(p), max(p)) in busy}
-            self._guesses.clear()
-            tidier.insert(0, self._arrange()[0])
-        self._guesses, self._crowded, untidy = {}, set(), (self._slots, self._known)
+        self._guesses, self._crowded, self._least_depth = {}, set(), 0
+        self._penalties.clear()
+        if self._wiring(plain := self._arrange()[0]) not in self._tried:
+            tidier.insert(0, plain)
+        untidy = self._slots, self._known
         for slots in tidier:
-            if self._wiring(slots) != self._wiring(self._slots):
-                self._slots = slots
-                if (tidy := self._settle()).is_good:
-                    return tidy
-                self._slots, self._known = untidy
+            if self._wiring(slots) == self._wiring(self._slots):
+                break
+            self._slots = slots
+            if (tidy := self._settle()).is_good:
+                return tidy
+            self._tried.append(self._wiring(slots))
+            self._slots, self._known = untidy
         return fit
 
     def rearrange(

@@ -76,11 +76,11 @@ def settle(
     attempts: Counter[Site] = Counter()
     fruitless = 0
     while fruitless < _MAX_ATTEMPTS:
-        stuck = [
-            s for s in sites if attempts[s] < _MAX_ATTEMPTS and not fits(s, current, noisy=noisy)
-        ]
+        misfits = {s: misfit(s, current) for s in sites if not fits(s, current, noisy=noisy)}
+        # A slight misfit is more often a missing gate than a local minimum.
+        stuck = [s for s in misfits if attempts[s] < min(misfits[s] ** 1.5, _MAX_ATTEMPTS)]
         windows: list[_Window] = []
-        for site in sorted(stuck, key=lambda site: (attempts[site], -misfit(site, current))):
+        for site in sorted(stuck, key=lambda site: (attempts[site], -misfits[site])):
             window = _shaken(_window(sites, current, site.cone, ()), site, rng)
             is_apart = all(set(window.sites).isdisjoint(other.sites) for other in windows)
             if is_apart and len(windows) < _WINDOWS_AT_ONCE:
