@@ -4,7 +4,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
 from benchmarks.layered import brickwork, haar_layers, heavy_hex, ising_step
-from qiskit_paulilearn.circuits.experiment import Composite, Query
+from qiskit_paulilearn.circuits.experiment import Query
 from qiskit_paulilearn.simulation import IdealSampler
 from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.operator_chain import CUTOFF, operator_chain
@@ -46,7 +46,4 @@ def test_a_heavy_hex_graph_has_small_bonds():
 
 
 def test_a_deep_circuit_has_no_chain():
-    circuit = chain(16, Composite(haar_layers(brickwork(16, 2), 0), 100))
-    circuit.measure_all(add_bits=True)
-    circuit.data = [item for item in circuit.data if item.name != "barrier"]
-    assert Expander(None).plan_product_inputs(circuit, 1) is None
+    assert operator_chain(list(read(haar_layers(brickwork(9, 2), 0))), 9, 100) is None

@@ -114,7 +114,10 @@ class Search:
         # A poor fit shows false strays as well as true ones.
         notes = self._guesses if misfits else self._hints
         carried = arrangement.carried(self._slots, self.samples.num_qubits)
-        for stray in strays:
+        # A missing gate also looks like faults in those beside it, so new pairs go first.
+        pairs = set(pairs_of(gates))
+        new = [s for s in strays if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
+        for stray in new or strays:
             for pair, weight in _implied(stray, gates, carried).items():
                 notes[pair] = max(weight, notes.get(pair, 0))
         troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
