@@ -141,7 +141,7 @@ def _on_device(
 
 
 def _checked_precision(precision: Any) -> float:
-    if isinstance(precision, Real) and not isinstance(precision, bool) and 0 < precision < 1:
+    if isinstance(precision, Real) and not isinstance(precision, bool) and 0 < float(precision) < 1:
         return float(precision)
     raise InvalidInputError(
         f"precision is {precision!r}. Pass a standard error between 0 and 1, such as 0.001."

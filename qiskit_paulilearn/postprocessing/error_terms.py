@@ -132,7 +132,7 @@ def distance_bound(vectors: np.ndarray, differences: np.ndarray, delta: float) -
         delta: The chance allowed for the bound to fail.
     """
     bits = vectors.reshape(len(vectors), 2, -1)
-    support = bits.any(axis=1)
+    support = bits[:, 0] | bits[:, 1]
     weights, is_left = support.sum(axis=1), np.ones(len(vectors), dtype=bool)
     widths = np.zeros(len(differences))
     for qubits in _gathered(support):
@@ -149,7 +149,7 @@ def _gathered(support: np.ndarray) -> list[list[int]]:
     """Join the terms' supports into sets as large as can be diagonalised in good time."""
     limit = 6 if support.any(axis=0).sum() <= 10 else 4
     sets: list[set[int]] = []
-    for qubits in map(set, dict.fromkeys(tuple(np.flatnonzero(row)) for row in support)):
+    for qubits in map(set, dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in support)):
         fits = [known for known in sets if len(known | qubits) <= limit]
         if fits:
             min(fits, key=lambda known: len(qubits - known)).update(qubits)

@@ -6,6 +6,7 @@ starts where its phases are already known.
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import repeat
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -274,7 +275,7 @@ def _frequencies(
         bits, shots = np.ascontiguousarray(samples.bits.T).view(np.uint8), samples.shots
         shares = samples.counts / shots
         values = [sum(bits[bit_of[q]] << i for i, q in enumerate(b)) for b in blocks.qubits]
-        found = [np.bincount(v, shares, size) for v, size in zip(values, sizes, strict=True)]
+        found: list[np.ndarray] = [*map(np.bincount, values, repeat(shares), sizes)]
         for (first, second), _ in blocks.links:
             both = values[first] * sizes[second] + values[second]
             joint = np.bincount(both, shares, sizes[first] * sizes[second])

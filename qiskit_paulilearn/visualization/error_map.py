@@ -62,7 +62,7 @@ def plot_error_map(
     for pauli, size in found:
         for place in places(pauli):
             squares[place] += size**2
-    graph = {place for place in squares if len(place) == 2}
+    graph: set[_Place] = {place for place in squares if len(place) == 2}
     if coupling_map is not None:
         graph = _couplers(coupling_map)
     qubits = sorted({qubit for place in (*squares, *graph) for qubit in place})
@@ -74,15 +74,16 @@ def plot_error_map(
     for pair in sorted(graph | {p for p, square in squares.items() if square and len(p) == 2}):
         square = squares.get(pair)
         colour = scale.to_rgba(np.sqrt(square)) if square else _EDGE
-        line = {"lw": 5, "zorder": 2} if square else {"ls": ":" if square is None else "-"}
-        ax.plot(*np.transpose([points[q] for q in pair]), **{"color": colour, "zorder": 1, **line})
-    for qubit, point in points.items():
+        x, y = np.transpose([points[qubit] for qubit in pair])
+        style = ":" if square is None else "-"
+        ax.plot(x, y, style, color=colour, lw=5 if square else 1.5, zorder=2 if square else 1)
+    for qubit, (x, y) in points.items():
         square = squares.get((qubit,))
         fill = scale.to_rgba(np.sqrt(square)) if square else "white" if square is None else _CLEAN
         ink = "white" if square and scale.norm(np.sqrt(square)) > 0.5 else "black"
-        ax.plot(*point, "o", ms=13 if len(qubits) > 30 else 18, mfc=fill, mec=_EDGE, zorder=3)
+        ax.plot(x, y, "o", ms=13 if len(qubits) > 30 else 18, mfc=fill, mec=_EDGE, zorder=3)
         size = 6 if len(qubits) > 30 else 8
-        ax.text(*point, str(qubit), ha="center", va="center_baseline", fontsize=size, color=ink)
+        ax.text(x, y, str(qubit), ha="center", va="center_baseline", fontsize=size, color=ink)
     _name_terms(ax, found, numbers, points)
     ax.figure.colorbar(scale, ax=ax, shrink=0.7, label="Root of the summed squares (rad)")
     ax.set_aspect("equal", adjustable="datalim")
