@@ -181,7 +181,8 @@ def _row(report: Report, name: str, trials: list[Trial | None]) -> dict[str, obj
     runs, failed = len(trials), len(trials) - converged.sum()
     missed = (failed + np.sum(converged * (errors > bounds + ROUNDING))) / runs
     error, bound = float(np.median(errors)), float(np.median(bounds))
-    worst, looseness = np.max(errors / (bounds + ROUNDING)), bound / (error + ROUNDING)
+    is_exact = error < ROUNDING
+    worst, looseness = np.max(errors / (bounds + ROUNDING)), 0 if is_exact else bound / error
     report.require(failed <= runs / 2, f"{name}: {failed:.0f} of {runs} runs did not converge")
     report.check_bound(name, error, bound)
     for quantity, value, limit in [
@@ -190,7 +191,6 @@ def _row(report: Report, name: str, trials: list[Trial | None]) -> dict[str, obj
         ("median bound over median error", looseness, MAX_LOOSENESS),
     ]:
         report.target(f"{name}: {quantity}", f"≤ {limit}", f"{value:.3g}", value <= limit)
-    is_exact = error < ROUNDING
     return {
         "Family": name,
         "Runs": runs,

@@ -45,7 +45,7 @@ class Score(NamedTuple):
 
 def run(settings: Settings, report: Report) -> None:
     """Hold each contest, and then give both methods a noisy channel."""
-    full = [Contest(3, 11_000, 1, 200, 20), Contest(4, 100, 1, min_time_saving=30)]
+    full = [Contest(3, 11_000, 3, 200, 20), Contest(4, 100, 1, min_time_saving=30)]
     contests = [Contest(1, 1000, 1)] if settings.quick else full
     report.table([row for contest in contests for row in _hold(report, contest)])
     _noisy_channel(report, shots=200 if settings.quick else 4000)

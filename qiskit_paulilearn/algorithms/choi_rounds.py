@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -140,9 +140,9 @@ class ChoiRounds:
         if known.operator is None or not known.information:
             return (yield from self._survey(known))
         operator = known.operator.in_frame(self.span.frame)
-        residual, passed = yield from gather(
-            [self._refine(known, operator, step), self._check(known, operator, step)]
-        )
+        refining: Task[Any] = self._refine(known, operator, step)
+        residual: _Residual
+        residual, passed = yield from gather([refining, self._check(known, operator, step)])
         return residual._replace(passed=passed)
 
     def _survey(self, known: _Known) -> Task[_Residual]:
