@@ -159,8 +159,8 @@ class Survey:
         if not (is_cheaper or (is_shorter and is_affordable)):
             return None
         self._may_try_layers = False
-        is_patient = rival_czs == math.inf and (cones is not None or rival is None)
-        limits = Limits(MAX_LAYERS if is_patient else MAX_LAYERS - 1, None, is_patient)
+        is_patient = rival is None and rival_czs == math.inf
+        limits = Limits(MAX_LAYERS, None, is_patient)
         return Candidate("layers", partial(learn_layered, limits, likely_depth=depth), cost)
 
     def _probe_unitary(self) -> Task[None]:

@@ -33,7 +33,7 @@ class Limits(NamedTuple):
     Attributes:
         depth: The most layers.
         graph: The pairs that may hold a gate, if they are known.
-        is_patient: Whether to try arrangements that nothing in the data points to.
+        is_patient: Whether to go on after a gross misfit, or when nothing points the way.
     """
 
     depth: int
@@ -78,9 +78,11 @@ class Search:
         """
         hopeless = 0
         while not (fit := self._settle()).is_good:
-            hopeless += len(fit.misfits) == self.samples.num_qubits and fit.misfit > _GROSS_MISFIT
-            if hopeless == _MAX_HOPELESS:
-                raise self._violation("no such circuit gives the data of any qubit")
+            hopeless += (
+                2 * len(fit.misfits) > self.samples.num_qubits and fit.misfit > _GROSS_MISFIT
+            )
+            if hopeless == (_MAX_HOPELESS if self._limits.is_patient else 1):
+                raise self._violation("no such circuit gives the data of most qubits")
             self.rearrange(fit.gates, fit.strays, fit.misfits)
         busy = pairs_of(gate for gate in fit.gates if not _is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
