@@ -61,16 +61,19 @@ class _Known(NamedTuple):
 def learn_layered(
     limits: Limits, box: BlackBox, goal: Goal, context: Context, *, likely_depth: int | None = None
 ) -> Task[Estimate]:
-    """Learn layers within `limits`. With a `likely_depth`, those are not a promise but a ceiling."""
-    run = _Run(limits, box, goal, context, is_promised=likely_depth is None)
+    """Learn layers within `limits`, from a first batch that suits them or a `likely_depth`."""
+    run = _Run(limits, box, goal, context)
     count, shots = _walk(likely_depth or limits.depth)
     walk = yield from run.measure(box, Directions.walk(box.num_qubits, count, context.rng), shots)
     try:
         known = yield from run.refine(Search(walk, limits, context.rng.spawn(1)[0], run.spread))
-    except PromiseViolationError:
+    except PromiseViolationError as violation:
         if walk.shots.min() < shots:
             return Estimate.nothing(box.num_qubits)
-        raise
+        if not limits.is_promised:
+            raise
+        widen = "" if limits.graph is None else ", add the missing pairs to coupling_map"
+        raise PromiseViolationError(f"{violation} Raise depth{widen}, or use learn.") from None
     return run.estimate(known)
 
 
@@ -100,11 +103,9 @@ def _echo_shots(step: Step) -> float:
 class _Run:
     """The rounds after the first."""
 
-    def __init__(
-        self, limits: Limits, box: BlackBox, goal: Goal, context: Context, *, is_promised: bool
-    ) -> None:
+    def __init__(self, limits: Limits, box: BlackBox, goal: Goal, context: Context) -> None:
         self.spread = partial(spread, executor=context.executor)
-        self._limits, self._is_promised = limits, is_promised
+        self._limits = limits
         self._box, self._goal, self._context = box, goal, context
         self._unusable = context.device.unusable if context.device else ()
         self._shortfall = ""
@@ -154,7 +155,9 @@ class _Run:
         claim = f"is at most {_counted(limits.depth, 'layer')} of two-qubit gates"
         claim += "" if limits.graph is None else " on the coupling map"
         promise = [
-            Assumption(claim, remark="" if self._is_promised else "That is assumed, not given.")
+            Assumption(
+                claim, remark="" if self._limits.is_promised else "That is assumed, not given."
+            )
         ]
         if self._unusable:
             promise.append(Assumption(f"leaves the unusable qubits {list(self._unusable)} alone"))
@@ -214,7 +217,11 @@ class _Run:
         return Answer.of(fit, self._limits_of(fit.gates), goal.metric, goal.delta, self.spread)
 
     def _limits_of(self, gates: Sequence[Gate]) -> Limits:
-        return self._limits if self._is_promised else self._limits._replace(depth=depth_of(gates))
+        return (
+            self._limits
+            if self._limits.is_promised
+            else self._limits._replace(depth=depth_of(gates))
+        )
 
     def _reported(self, known: _Known) -> _Known:
         self._context.report(min(known.bound, TRIVIAL_BOUND))

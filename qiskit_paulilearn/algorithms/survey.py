@@ -160,7 +160,7 @@ class Survey:
             return None
         self._may_try_layers = False
         is_patient = rival is None and rival_czs == math.inf
-        limits = Limits(MAX_LAYERS, None, is_patient)
+        limits = Limits(MAX_LAYERS, None, is_promised=False, is_patient=is_patient)
         return Candidate("layers", partial(learn_layered, limits, likely_depth=depth), cost)
 
     def _probe_unitary(self) -> Task[None]:

@@ -22,6 +22,7 @@ _MAX_ARRANGEMENTS = 12
 # The mean square of a qubit's expectation is 1/3 with no gate, and about 0.005 at depth 4.
 _MIN_SIGNAL = 5e-4
 _GROSS_MISFIT, _MAX_HOPELESS = 20, 3
+_MAX_MIXED_QUBITS = 6
 _IDLE_STRENGTH = 0.015
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
@@ -33,11 +34,13 @@ class Limits(NamedTuple):
     Attributes:
         depth: The most layers.
         graph: The pairs that may hold a gate, if they are known.
+        is_promised: Whether the user stated the depth. If not, it is only where to give up.
         is_patient: Whether to go on after a gross misfit, or when nothing points the way.
     """
 
     depth: int
     graph: Collection[Pair] | None
+    is_promised: bool = True
     is_patient: bool = True
 
 
@@ -53,9 +56,11 @@ class Search:
     ) -> None:
         self.samples = walk
         self._limits, self._rng, self._spread = limits, rng, spread
+        # Influences: from the walk, from the strays of good fits, and from those of poor ones.
         self._seen = walk_influences(walk)
         self._hints: dict[Pair, float] = {}
         self._guesses: dict[Pair, float] = {}
+        # When they lead nowhere new: fill the free slots near the trouble, deepen, then swerve.
         self._least_depth, self._detours = 0, 0
         self._penalties: Counter[Slot] = Counter()
         self._crowded: set[int] = set()
@@ -64,6 +69,9 @@ class Search:
         signals = [np.mean(walk.parity([q]) ** 2 - 1 / walk.shots) for q in range(walk.num_qubits)]
         if np.median(signals) < _MIN_SIGNAL:
             raise self._violation("it scrambles every product state, or noise does")
+        n = walk.num_qubits
+        if not limits.is_promised and n > _MAX_MIXED_QUBITS and len(self._seen) > 0.85 * n**2:
+            raise self._violation("nearly every qubit affects every other")
         self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:
@@ -78,17 +86,17 @@ class Search:
         """
         hopeless = 0
         while not (fit := self._settle()).is_good:
-            hopeless += (
-                2 * len(fit.misfits) > self.samples.num_qubits and fit.misfit > _GROSS_MISFIT
-            )
+            if 2 * len(fit.misfits) > self.samples.num_qubits and fit.misfit > _GROSS_MISFIT:
+                hopeless += 1
             if hopeless == (_MAX_HOPELESS if self._limits.is_patient else 1):
                 raise self._violation("no such circuit gives the data of most qubits")
             self.rearrange(fit.gates, fit.strays, fit.misfits)
         busy = pairs_of(gate for gate in fit.gates if not _is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
-        if not self._guesses and not self._crowded:
-            return fit
-        # Guesses leave idle gates behind, and with them often a layer too many.
+        return self._tidied(fit) if self._guesses or self._crowded else fit
+
+    def _tidied(self, fit: DirectFit) -> DirectFit:
+        """Try without the guesses, which leave idle gates behind and often a layer too many."""
         idle = {self._slots[p] for p, gate in enumerate(fit.gates) if _is_idle(gate)}
         tidier = [[slot for slot in self._slots if slot not in idle]]
         self._guesses, self._crowded, self._least_depth = {}, set(), 0
@@ -199,36 +207,34 @@ class Search:
         return wiring
 
     def _violation(self, finding: str) -> PromiseViolationError:
-        depth, graph, _ = self._limits
+        depth, graph = self._limits[:2]
         return PromiseViolationError(
             f"The unitary is not {depth} layer{'s' * (depth != 1)} of two-qubit gates"
-            f"{'' if graph is None else ' on the coupling map'}: {finding}. Raise depth"
-            f"{'' if graph is None else ', add the missing pairs to coupling_map'}, or use learn."
+            f"{'' if graph is None else ' on the coupling map'}: {finding}."
         )
 
 
 def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pair, float]:
     """Return the influences that a stray points to."""
     ends = stray.first.qubit, stray.second.qubit
+    missing = [pair for pair in (ends, ends[::-1]) if pair not in carried]
     if not stray.direct:
-        return {pair: LIKELY for pair in (ends, ends[::-1]) if pair not in carried}
-    implied = {}
-    for source, target in (stray[:2], stray[1::-1]):
-        earlier, later = (
-            gates[: source.after + 1],
-            gates[: target.after : -1] if target.after >= 0 else gates[::-1],
+        return dict.fromkeys(missing, LIKELY)
+    # Where gates commute, the moment at which the stray shows says little about its layer.
+    implied = {
+        pair: POSSIBLE
+        for source, target in (stray[:2], stray[1::-1])
+        for pair in product(
+            _reached(gates[: source.after + 1], source.qubit),
+            _reached(gates[target.after + 1 :][::-1], target.qubit),
         )
-        inputs = {source.qubit}.union(
-            *(earlier[p].qubits for p in light_cone(earlier, [source.qubit]))
-        )
-        outputs = {target.qubit}.union(
-            *(later[p].qubits for p in light_cone(later, [target.qubit]))
-        )
-        # Where gates commute, the moment at which the stray shows says little about its layer.
-        implied |= {(i, o): POSSIBLE for i in inputs for o in outputs if (i, o) not in carried}
-    if carried.isdisjoint([ends, ends[::-1]]):
-        implied |= dict.fromkeys([ends, ends[::-1]], LIKELY)
-    return implied
+        if pair not in carried
+    }
+    return implied | dict.fromkeys(missing if len(missing) == 2 else (), LIKELY)
+
+
+def _reached(gates: Sequence[Gate], qubit: int) -> set[int]:
+    return {qubit}.union(*(gates[position].qubits for position in light_cone(gates, [qubit])))
 
 
 def _is_idle(gate: Gate) -> bool:
