@@ -137,7 +137,7 @@ def _on_model_device(report: Report, num_qubits: int) -> None:
     report.target("the model device", "0.25 in 3 rounds and 300 QPU seconds", bill, is_met)
     report.text(
         f"On the model device, a {num_qubits}-qubit Trotter step got a local bound of "
-        f"{format_distance(result.error_bound)} for an error of {format_distance(error)}, in {bill}."
+        f"{result.error_bound:.2f} for an error of {format_distance(error)}, in {bill}."
     )
 
 

@@ -32,11 +32,11 @@ def likely_graphs(influences: Collection[Pair], num_qubits: int) -> list[set[Pai
     The qubits of a gate influence each other, and are often neighbours in the user's numbering.
     Gates that swap their qubits only leave them in one light cone.
     """
-    either = {(min(pair), max(pair)) for pair in influences if pair[0] != pair[1]}
-    mutual = {pair for pair in either if pair in influences and pair[::-1] in influences}
-    in_a_row = {(a, b) for a, b in either if b - a in (1, num_qubits - 1)}
-    cones = (combinations(sorted(cone), 2) for cone in _grouped(influences).values())
-    return [in_a_row, mutual | in_a_row, either.union(*cones)]
+    cones = _grouped(influences).values()
+    together = {pair for cone in cones for pair in combinations(sorted(cone), 2)}
+    mutual = {pair for pair in together if pair in influences and pair[::-1] in influences}
+    in_a_row = {(a, b) for a, b in together if b - a in (1, num_qubits - 1)}
+    return [in_a_row, mutual | in_a_row, together]
 
 
 def pair_costs(graph: Collection[Pair], influences: Collection[Pair]) -> dict[Pair, float]:

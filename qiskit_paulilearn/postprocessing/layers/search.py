@@ -21,7 +21,7 @@ from qiskit_paulilearn.postprocessing.layers.settling import Spread, settle
 _MAX_ARRANGEMENTS = 12
 # The mean square of a qubit's expectation is 1/3 with no gate, and about 0.005 at depth 4.
 _MIN_SIGNAL = 5e-4
-_GROSS_MISFIT, _MAX_HOPELESS = 20, 3
+_GROSS_MISFIT, _MAX_HOPELESS = 20, 4
 _MAX_MIXED_QUBITS = 6
 _IDLE_STRENGTH = 0.015
 _MAX_DETOURS = 3
@@ -121,21 +121,25 @@ class Search:
         self._tried.append(self._wiring(self._slots))
         idle = set(pairs_of(gates)) - set(pairs_of(gate for gate in gates if not _is_idle(gate)))
         self._guesses = {p: w for p, w in self._guesses.items() if (min(p), max(p)) not in idle}
-        # A poor fit shows false strays as well as true ones.
-        notes = self._guesses if misfits else self._hints
-        carried = arrangement.carried(self._slots, self.samples.num_qubits)
-        # A missing gate also looks like faults in those beside it, so new pairs go first.
-        pairs = set(pairs_of(gates))
-        new = [s for s in strays if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
-        for stray in new or strays:
-            for pair, weight in _implied(stray, gates, carried).items():
-                notes[pair] = max(weight, notes.get(pair, 0))
         troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
+        # A missing gate also looks like faults in those beside it, so new pairs go first.
+        pairs, least = set(pairs_of(gates)), max((stray.size for stray in strays), default=0) / 3
+        strong = [stray for stray in strays if stray.size >= least]
+        new = [s for s in strong if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
+        # A second gate on a pair adds few influences, so it is the likeliest to have been left out.
+        if misfits or not new:
+            self._crowded |= nearby
+        if misfits and self._move_to(self._arrange()[0]):
+            return
+        notes = self._guesses if misfits else self._hints
+        carried = arrangement.carried(self._slots, self.samples.num_qubits)
+        for stray in new or strong:
+            for pair, weight in _implied(stray, gates, carried).items():
+                notes[pair] = max(weight, notes.get(pair, 0))
         while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
             slots, depth = self._arrange()
-            if self._wiring(slots) not in self._tried:
-                self._slots = slots
+            if self._move_to(slots):
                 return
             if not self._limits.is_patient:
                 break
@@ -147,6 +151,13 @@ class Search:
                 self._detours += 1
                 self._penalties.update(slot for slot in slots if nearby.issuperset(slot[1]))
         raise self._violation(f"no such circuit gives the data of {_listed(troubled)}")
+
+    def _move_to(self, slots: list[Slot]) -> bool:
+        """Take up an arrangement, unless it has been tried or too many have."""
+        if self._wiring(slots) in self._tried or len(self._tried) > _MAX_ARRANGEMENTS:
+            return False
+        self._slots = slots
+        return True
 
     def _arrange(self) -> tuple[list[Slot], int]:
         """Return the first layers that carry what was seen, and if possible what is likely."""
