@@ -20,24 +20,33 @@ from qiskit_paulilearn.algorithms.product_tomography import (
 )
 from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.algorithms.relay import MAX_TWIRLS_PER_CIRCUIT
-from qiskit_paulilearn.execution.adapter import QueryPreview
 from qiskit_paulilearn.learners.call import Call, Plan
 
 _TYPICAL_INFIDELITY = 0.01
 """Of a query on a noisy backend that reports no error rates."""
 
 
-def whole_cost(call: Call, plan: Plan, query: QueryPreview, touched: int) -> tuple[Cost, float]:
-    """Return the cost with all checks, and its jobs, for a unitary with gates on some qubits."""
-    options, is_noisy = call.options, query.noise == "expected"
+def whole_cost(
+    call: Call, plan: Plan, noise: str, infidelity: float | None, touched: int
+) -> tuple[Cost, float]:
+    """Return the cost with all checks, and its jobs.
+
+    Args:
+        call: The call.
+        plan: Its plan.
+        noise: What the backend declares: "none", "unknown" or "expected".
+        infidelity: Of one query, if the backend reports error rates.
+        touched: How many qubits the unitary has gates on.
+    """
+    options, is_noisy = call.options, noise == "expected"
     goal, max_power = options.goal, options.max_power or sys.maxsize
     cost = plan.cost(goal, max_power)
     if plan.checks_itself and protocol_for(options.algorithm).self_calibrates:
         return cost, cost.rounds
     if is_noisy:
-        infidelity = _TYPICAL_INFIDELITY if query.errors.query is None else query.errors.query
+        infidelity = _TYPICAL_INFIDELITY if infidelity is None else infidelity
         cost = _algorithm_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
-    is_exact, jobs = query.noise == "none", cost.rounds + 1 + is_noisy
+    is_exact, jobs = noise == "none", cost.rounds + 1 + is_noisy
     num_qubits = len(plan.needs.qubits or range(call.num_qubits))
     cost = _with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)
     if is_exact:

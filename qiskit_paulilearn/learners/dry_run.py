@@ -46,7 +46,7 @@ def estimate_cost(
     query = preview_query(call.options.backend, gates.placed_like(call.placed_like))
     call.check_width(plan.needs, query.max_qubits or sys.maxsize)
     touched = {qubit for item in gates.forward.circuit.data for qubit in item.qubits}
-    cost, num_jobs = whole_cost(call, plan, query, len(touched))
+    cost, num_jobs = whole_cost(call, plan, query.noise, query.errors.query, len(touched))
     return CostEstimate(
         learner=call.name,
         queries=math.ceil(cost.queries),
