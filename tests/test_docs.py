@@ -20,10 +20,10 @@ def blocks(path, language):
     return re.findall(rf"```{language}\n(.*?)```", read(path), flags=re.S)
 
 
-def test_the_readme_example_prints_what_the_readme_shows(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    exec(blocks("README.md", "python")[0], {})
-    printed, shown = capsys.readouterr().out, blocks("README.md", "text")[0]
+@pytest.mark.parametrize("index", [0, 1])
+def test_a_readme_example_prints_what_the_readme_shows(index, capsys):
+    exec(blocks("README.md", "python")[index], {})
+    printed, shown = capsys.readouterr().out, blocks("README.md", "text")[index]
     # Sampled figures move with the versions of the dependencies. The words and qubits do not.
     assert printed.splitlines()[0] == shown.splitlines()[0]
     assert [line.split()[0] for line in printed.splitlines()] == re.findall(r"(?m)^\S+", shown)
