@@ -24,7 +24,7 @@ MAX_ROUNDS, MAX_QPU_SECONDS = 3, 200
 def run(settings: Settings, report: Report) -> None:
     """Map layers of growing width, with the default call."""
     rows = [_map_layer(report, width) for width in ((6,) if settings.quick else (20, 100))]
-    report.table(rows)
+    report.table([row | {"Shots": f"{row['Shots']:,}"} for row in rows])
     growth = rows[-1]["Shots"] / rows[0]["Shots"]
     report.target("Growth of the shots", "at most 2", f"{growth:.2g}", growth <= 2)
 
