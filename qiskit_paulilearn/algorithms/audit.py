@@ -15,8 +15,10 @@ from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import dagger, polar_factor, shortest_arc
 from qiskit_paulilearn.algebra.pauli_sums import multiply
-from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.costs import ECHO_SHOTS
 from qiskit_paulilearn.algorithms.product_tomography import ProductTomography
+from qiskit_paulilearn.algorithms.verification import echo_errors, echo_infidelity
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
@@ -47,12 +49,26 @@ def audited(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> 
             if is_fitted or measured.error > estimate.error:
                 return measured
             return replace(estimate, nonunitarity=measured.nonunitarity, misfit=measured.misfit)
+    if is_fitted and not estimate.nonunitarity:
+        estimate = yield from _with_measured_noise(box, estimate, context)
     allowance = 2 * float(np.sqrt(estimate.nonunitarity))
     if not allowance:
         return estimate
     return replace(
         estimate, error=estimate.error + allowance, promise=(*estimate.promise, _UNAUDITED)
     )
+
+
+def _with_measured_noise(box: BlackBox, estimate: Estimate, context: Context) -> Task[Estimate]:
+    """The identity and a Clifford leave nothing to fit, so no fit has seen their noise."""
+    assert context.readout is not None
+    undo = estimate.model.to_circuit().inverse()
+    try:
+        failures, shots, _ = yield from echo_errors(box, undo, ECHO_SHOTS, context)
+    except (OverBudgetError, SimulationLimitError):
+        return replace(estimate, error=TRIVIAL_BOUND, shortfall="its noise could not be measured")
+    infidelity = echo_infidelity(failures, shots, context.readout)
+    return replace(estimate, error=estimate.error + 2 * infidelity, nonunitarity=infidelity)
 
 
 def can_audit(model: Model, context: Context) -> bool:

@@ -22,13 +22,12 @@ from qiskit_paulilearn.algorithms.costs import (
 )
 from qiskit_paulilearn.algorithms.dimension import learn_in_span
 from qiskit_paulilearn.algorithms.span import SpanPromise, describe_qubits
-from qiskit_paulilearn.algorithms.verification import echo_errors
+from qiskit_paulilearn.algorithms.verification import echo_errors, echo_infidelity
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import append_pauli
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task, gather
-from qiskit_paulilearn.postprocessing.bounds import rate_upper_bound
 from qiskit_paulilearn.results.models import BlockModel, NearCliffordModel
 from qiskit_paulilearn.results.promise import Assumption
 
@@ -59,10 +58,7 @@ def finish_clifford(skeleton: Clifford, box: BlackBox, context: Context) -> Task
     model = NearCliffordModel(clifford, BlockOperator.identity(Frame.of(Subspace.on_qubits(n))))
     infidelity = failures / shots
     if context.readout and context.protocol.twirls:
-        # Misread bits would otherwise make up most of a wide Clifford's infidelity.
-        readable = np.prod(1 - (context.readout.rises + context.readout.falls) / 2)
-        returned = 1 - rate_upper_bound(failures, shots, 0.02)
-        infidelity = float(max(1 - returned / readable, 1 / shots))
+        infidelity = echo_infidelity(failures, shots, context.readout)
     promise = (Assumption("is a Clifford"),)
     return Estimate(model, 2 * infidelity, promise, "clifford", "a Clifford", infidelity)
 

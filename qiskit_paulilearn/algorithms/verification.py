@@ -10,7 +10,8 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task, gather
-from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
+from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper_bound
+from qiskit_paulilearn.postprocessing.noise import Readout
 
 _MAX_CLAIMS = 6
 
@@ -29,6 +30,13 @@ def echo_errors(
     failures = sum(int(o.counts @ (o.bits != flips).any(axis=1)) for o, flips in pairs)
     worst_bit = max(float(np.abs(o.rates() - flips).max()) for o, flips in pairs)
     return failures, sum(o.shots for o in outcomes), worst_bit
+
+
+def echo_infidelity(failures: int, shots: int, readout: Readout) -> float:
+    """Estimate the infidelity from above. Misread bits would make up most of it on many qubits."""
+    readable = np.prod(1 - (readout.rises + readout.falls) / 2)
+    returned = 1 - rate_upper_bound(failures, shots, 0.02)
+    return float(max(1 - returned / readable, 1 / shots))
 
 
 def verify(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> Task[None]:

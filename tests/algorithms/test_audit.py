@@ -32,6 +32,14 @@ def test_the_gate_under_test_is_not_trusted_to_measure_itself(algorithm):
     assert error <= result.error_bound < 0.15
 
 
+def test_a_wide_unitary_that_looks_like_the_identity_has_a_bound_that_holds():
+    circuit = cz(6).compose(cz(6))
+    device = model_device(error={"ZZ": 0.01})
+    result = pl.learn_junta(circuit, 0, backend=device.backend, seed=1)
+    assert result.qubits == ()
+    assert diamond(what_runs(circuit, device.unitary), result.to_operator()) <= result.error_bound
+
+
 @pytest.mark.parametrize(
     ("learner", "arguments"),
     [(pl.learn_pauli_dimension, (2,)), (pl.learn_clifford, ())],
