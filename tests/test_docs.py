@@ -29,7 +29,9 @@ def test_a_readme_example_prints_what_the_readme_shows(index, capsys):
     assert [line.split()[0] for line in printed.splitlines()] == re.findall(r"(?m)^\S+", shown)
 
 
-@pytest.mark.parametrize(("page", "expected"), [("learners.md", "Queries"), ("gate-errors.md", "IZ")])
+@pytest.mark.parametrize(
+    ("page", "expected"), [("learners.md", "Queries"), ("gate-errors.md", "IZ")]
+)
 def test_examples_in_the_manual_run(page, expected, capsys):
     exec(blocks(f"docs/{page}", "python")[0], {})
     assert expected in capsys.readouterr().out
