@@ -3,18 +3,24 @@
 import inspect
 import re
 from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import qiskit_paulilearn as pl
+from qiskit_paulilearn.learners.options import Options
 
 PAGE = Path(__file__).with_name("api.md")
 _SHARED = "\n\nKeyword Args:\n"
+_LEFT_TO_HELP = ("Example", "Raises", "Warns")
+_COMMON_ARGUMENT = re.compile(
+    r"^(ax: Where to draw\.|unitary: A circuit, gate, .*Oracle`\.)\n?", re.M
+)
 _HEADER = """# API reference
 
-Built from the docstrings by `python docs/build_api.py`. Their examples run as tests. All names are
-under `qiskit_paulilearn`, or under the module of their section.
-`pauli_projection_circuit` is under both.
+Built from the docstrings by `python docs/build_api.py`. `help` adds examples and the errors raised.
+Names are under `qiskit_paulilearn`, or under their section's module; `pauli_projection_circuit` is
+under both. A `unitary` is a circuit, gate, `Operator`, `Clifford`, matrix or `Oracle`.
 """
 
 
@@ -35,7 +41,8 @@ def render() -> str:
         "Errors and warnings": errors,
     }
     keywords = _markdown(_SHARED + pl.learn.__doc__.partition(_SHARED)[2])
-    parts = [_HEADER, "## Keywords of every learner\n", keywords]
+    defaults = ", ".join(f"{field.name}={field.default!r}" for field in fields(Options))
+    parts = [_HEADER, "## Keywords of every learner\n", f"`{defaults}`\n", keywords]
     for title, group in groups.items():
         parts.append(f"## {title}\n")
         for name, member in sorted(group.items()):
@@ -46,9 +53,9 @@ def render() -> str:
 def _entry(name: str, member: Any) -> Iterator[str]:
     yield f"### {name}\n"
     if inspect.isfunction(member) or "Args:" in member.__doc__:
-        yield f"```text\n{name}{_signature(member)}\n```\n"
+        yield f"`{name}{_signature(member)}`\n"
     elif issubclass(member, Exception):
-        yield f"A `{'` and a `'.join(base.__name__ for base in member.__bases__)}`.\n"
+        yield f"Extends `{'` and `'.join(base.__name__ for base in member.__bases__)}`.\n"
     yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0])
     if inspect.isclass(member):
         for label, attribute in _own_attributes(member):
@@ -75,18 +82,20 @@ def _own_attributes(cls: type) -> Iterator[tuple[str, Any]]:
 def _signature(function: Any) -> str:
     parameters = inspect.signature(function).parameters.values()
     bare = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
+    if _SHARED in (function.__doc__ or ""):
+        shared = {field.name: field.default for field in fields(Options)}
+        bare = [p for p in bare if p.name not in shared or p.default != shared[p.name]]
+        bare.append(inspect.Parameter("keywords", inspect.Parameter.VAR_KEYWORD))
     return str(inspect.Signature(bare))
 
 
 def _markdown(docstring: str) -> str:
-    """Turn the sections of a Google-style docstring into lists and code blocks."""
+    """Turn the sections of a Google-style docstring into lists."""
     text, *sections = re.split(r"^([A-Z][\w ]+):\n", docstring.replace("``", "`"), flags=re.M)
     parts = [text.strip()]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
-        body = inspect.cleandoc("\n" + body)
-        if title.startswith("Example"):
-            parts.append(f"```pycon\n{body}\n```")
-        else:
+        body = _COMMON_ARGUMENT.sub("", inspect.cleandoc("\n" + body)).strip()
+        if body and not title.startswith(_LEFT_TO_HELP):
             parts.append(f"**{title}**\n\n" + re.sub(r"^([\w*]+): ", r"- `\1`: ", body, flags=re.M))
     return "\n\n".join(filter(None, parts)) + "\n"
 
