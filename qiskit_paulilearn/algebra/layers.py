@@ -115,7 +115,7 @@ class PauliTensor(NamedTuple):
         padded = self.coefficients
         if added:
             padded = np.zeros(padded.shape + (4,) * len(added))
-            padded[(..., *(0,) * len(added))] = self.coefficients
+            padded.reshape(*self.coefficients.shape, -1)[..., 0] = self.coefficients
         order = [*self.qubits, *added]
         return PauliTensor(
             tuple(qubits), padded.transpose(0, *(1 + order.index(q) for q in qubits))

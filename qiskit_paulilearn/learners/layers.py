@@ -59,5 +59,6 @@ def learn_layers(
         scaling = "O(√(log n)/ε)" if goal.metric == "local" else "O(n/ε)"
         return layers_cost(n, depth, goal, max_power).scaling(f"{scaling} at a fixed depth")
 
-    arguments = {"depth": depth, "coupling_map": pairs and [list(pair) for pair in pairs]}
+    listed = None if pairs is None else [list(pair) for pair in pairs]
+    arguments = {"depth": depth, "coupling_map": listed}
     return call.learn(Plan(Needs(n), cost, arguments), algorithm)

@@ -124,8 +124,9 @@ class Expander:
                 return None
         if not isinstance(box, Query | Composite) or len(readout) < circuit.num_qubits:
             return None
-        chain = self._simplified(box).chain
-        return chain and (ProductInputsPlan(chain, before[..., 0], after, shots), readout)
+        if (chain := self._simplified(box).chain) is None:
+            return None
+        return ProductInputsPlan(chain, before[..., 0], after, shots), readout
 
     def _simplified(self, item: object) -> _Simplified:
         if isinstance(item, Composite):

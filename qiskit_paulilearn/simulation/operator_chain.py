@@ -134,7 +134,9 @@ def _split(matrix: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
         squares, vectors = np.linalg.eigh(matrix @ matrix.conj().T)
         isometry = vectors[:, squares > cutoff**2 * squares[-1]]
     else:
-        square = np.linalg.qr(matrix.T, "r").T if len(matrix) < matrix.shape[1] else matrix
+        square = (
+            np.transpose(np.linalg.qr(matrix.T, "r")) if len(matrix) < matrix.shape[1] else matrix
+        )
         try:
             vectors, values, _ = np.linalg.svd(square, full_matrices=False)
         except np.linalg.LinAlgError:  # The fast driver can fail on degenerate values.

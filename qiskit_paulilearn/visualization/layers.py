@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from qiskit_paulilearn.algebra.layers import levels, pairs_of
 from qiskit_paulilearn.errors import InvalidInputError
@@ -38,7 +40,8 @@ def plot_layers(result: LearnResult, *, ax: Axes | None = None) -> Figure:
         )
     n, pairs = model.num_qubits, pairs_of(model.entangling)
     gates = list(zip(model.gates, model.cz_counts, model.gate_errors, strict=True))
-    counts, errors = ([gate[field] for gate in gates if gate[1]] for field in (1, 2))
+    counts = [count for _, count, _ in gates if count]
+    errors = [error for _, count, error in gates if count]
     alone = {q: error for gate, _, error in gates for q in gate.qubits}
     alone = {q: error for q, error in alone.items() if not any(q in pair for pair in pairs)}
     rows, centres = _rows(pairs)
@@ -47,13 +50,18 @@ def plot_layers(result: LearnResult, *, ax: Axes | None = None) -> Figure:
     ax = axes_for(ax, (min(3.5 + 0.25 * n, 12), 2.2 + 0.35 * bottom))
     ax.vlines(range(n), -0.7, bottom, color="0.85", linewidth=0.7, zorder=0)
     size = min(40, 1200 / n)
-    style = {"cmap": "plasma_r", "vmin": 0, "vmax": max([*errors, *alone.values()]) or 1}
+    style: dict[str, Any] = {
+        "cmap": "plasma_r",
+        "vmin": 0,
+        "vmax": max([*errors, *alone.values()]) or 1,
+    }
     ax.scatter(list(alone), [0] * len(alone), size, list(alone.values()), marker="s", **style)
     ends = [qubit for pair in pairs for qubit in pair]
     heights, shades = ([value for value in values for _ in range(2)] for values in (rows, errors))
     dots = ax.scatter(ends, heights, size, shades, zorder=3, **style)
-    for pair, row, count, error in zip(pairs, rows, counts, errors, strict=True):
-        ax.plot(pair, [row, row], color=dots.to_rgba(error), linewidth=2.5)
+    colours = dots.to_rgba(np.array(errors))
+    for pair, row, count, colour in zip(pairs, rows, counts, colours, strict=True):
+        ax.plot(pair, [row, row], color=colour, linewidth=2.5)
         if n <= _MAX_LABELLED_QUBITS:
             ax.text(sum(pair) / 2, row - 0.1, str(count), ha="center", va="bottom", size="small")
     ax.figure.colorbar(dots, ax=ax, label="Gate uncertainty (diamond)")

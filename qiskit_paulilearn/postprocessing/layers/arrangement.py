@@ -192,7 +192,7 @@ def _sweep(pasts: Mapping[int, set[int]]) -> list[int]:
 
 
 def _grouped(influences: Collection[Pair]) -> defaultdict[int, set[int]]:
-    grouped = defaultdict(set)
+    grouped: defaultdict[int, set[int]] = defaultdict(set)
     for source, output in influences:
         grouped[output] |= {source, output}
     return grouped

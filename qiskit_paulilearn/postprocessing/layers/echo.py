@@ -6,7 +6,7 @@ identity gives uniform bits, and every parity is linear in H with an error of it
 """
 
 from collections.abc import Sequence
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 from scipy import sparse
@@ -100,15 +100,15 @@ def _slopes(
 ) -> tuple[sparse.csr_array, list[tuple[int, ...]]]:
     """Return the weighted slope of each parity in each setting, and the qubits of the parities."""
     ratios, count = _ratios(samples.directions), len(samples.shots)
-    subsets = {(qubit,): qubit for qubit in range(samples.num_qubits)}
+    subsets: dict[tuple[int, ...], int] = {(qubit,): qubit for qubit in range(samples.num_qubits)}
     entries, rows, columns, start = [], [], [], 0
     for qubits, coefficients in generators:
-        tensor = coefficients.reshape(1, len(coefficients), -1)
+        tensor: np.ndarray = coefficients.reshape(1, len(coefficients), -1)
         for qubit in qubits:
             tensor = tensor.reshape(len(tensor), len(coefficients), 4, -1).swapaxes(2, 3)
             tensor = (tensor @ ratios[qubit][:, None]).reshape(count, len(coefficients), -1)
         own = [
-            subsets.setdefault(tuple(sorted(np.compress(chosen, qubits).tolist())), len(subsets))
+            subsets.setdefault(tuple(sorted(compress(qubits, chosen))), len(subsets))
             for chosen in list(product([0, 1], repeat=len(qubits)))[1:]
         ]
         block = 2 * tensor[..., 1:].imag * np.sqrt(samples.shots)[:, None, None]

@@ -18,7 +18,7 @@ def solver(information: Any, ridge: float | np.ndarray) -> Callable[[np.ndarray]
     """Return the function that solves (information + ridge)·x = y, for a dense or sparse matrix."""
     diagonal = ridge * np.ones(information.shape[0])
     if sparse.issparse(information):
-        return splu((information + sparse.diags_array(diagonal)).tocsc()).solve  # type: ignore[no-any-return]
+        return splu((information + sparse.diags_array(diagonal)).tocsc()).solve
     return lambda values: np.linalg.solve(information + np.diag(diagonal), values)
 
 

@@ -25,7 +25,7 @@ def walk_influences(walk: Samples) -> set[Pair]:
 
     This needs no model, so it works alike for weak, Clifford and random gates.
     """
-    new_inputs, new_bases = (np.diff(vectors).any(axis=1) for vectors in walk.directions)
+    new_inputs, new_bases = np.count_nonzero(np.diff(walk.directions), axis=2) > 0
     variances = 1 / walk.shots[1:] + 1 / walk.shots[:-1]
     found = set()
     for output in range(walk.num_qubits):
@@ -131,7 +131,8 @@ def leftovers(
     scatters = np.array([wire.scatter for wire in wires])
     spreads = np.mean(states**2, axis=(1, 2)) + 1e-9
     stiffness = np.array([wire.stiffness for wire in wires]) + 1e-9
-    found, errors, first_wires = [], [], {}
+    first_wires: dict[int, int] = {}
+    found, errors = [], []
     for index, wire in enumerate(wires):
         if not (count := first_wires.setdefault(wire.qubit, index)):
             continue
@@ -139,7 +140,7 @@ def leftovers(
         variances = states[:count] ** 2 @ wire.scatter.T + scatters[:count] @ wire.state.T**2
         squares = sums**2 / (variances + 1e-30)
         slopes = spreads[:count] * stiffness[index] + stiffness[:count] * spreads[index]
-        for other in np.flatnonzero(squares.max(axis=(1, 2)) > threshold**2):
+        for other in np.flatnonzero(squares.max(axis=(1, 2)) > threshold**2).tolist():
             size = float(np.linalg.norm(sums[other]) / slopes[other])
             found.append((squares[other].sum() - 9, Stray(wires[other], wire, True, size)))
         errors.append(np.median(np.sqrt(variances.mean(axis=(1, 2))) / slopes))

@@ -165,9 +165,9 @@ class Search:
         likely = {pair for pair, weight in influences.items() if weight >= LIKELY}
         widest = max(Counter(output for _, output in self._seen).values(), default=1)
         least = max(self._least_depth, (widest - 1).bit_length())
-        graphs = [self._limits.graph]
-        if self._limits.graph is None:
-            graphs = arrangement.likely_graphs(likely, self.samples.num_qubits)[self._detours > 0 :]
+        graphs = arrangement.likely_graphs(likely, self.samples.num_qubits)[self._detours > 0 :]
+        if self._limits.graph is not None:
+            graphs = [set(self._limits.graph)]
         fallback, missed = None, self._seen
         for graph, depth in product(graphs, range(least, self._limits.depth + 1)):
             if fallback and graph is graphs[-1] and len(graphs) > 1:
