@@ -164,7 +164,8 @@ class _Run:
         model = CoherentErrorModel(
             self._target, terms, pooled.standard_errors[order], pooled.kept[order]
         )
-        structure = f"the target with {pooled.significant.sum()} significant error terms"
+        count = int(pooled.significant.sum())
+        structure = f"the target with {count} significant error term{'s' * (count != 1)}"
         if misfits.max() > _POOR_MISFIT:
             warn(
                 f"The model explains qubits {self._qubits(misfits > _POOR_MISFIT)} poorly (misfit "
