@@ -140,9 +140,12 @@ class ChoiRounds:
         if known.operator is None or not known.information:
             return (yield from self._survey(known))
         operator = known.operator.in_frame(self.span.frame)
-        refining: Task[Any] = self._refine(known, operator, step)
+        tasks: list[Task[Any]] = [
+            self._refine(known, operator, step),
+            self._check(known, operator, step),
+        ]
         residual: _Residual
-        residual, passed = yield from gather([refining, self._check(known, operator, step)])
+        residual, passed = yield from gather(tasks)
         return residual._replace(passed=passed)
 
     def _survey(self, known: _Known) -> Task[_Residual]:
