@@ -8,6 +8,7 @@ from qiskit_aer.noise import depolarizing_error
 import qiskit_paulilearn as pl
 from benchmarks.layered import brickwork, haar_layers, ising_step, pairwise_ansatz
 from benchmarks.truth import dense_error
+from qiskit_paulilearn.postprocessing.layers import search
 from tests.support import Vault, assert_learned, image_of, noisy_simulator
 
 SURE = {"seed": 1, "delta": 1e-3}
@@ -125,6 +126,15 @@ def test_gates_too_faint_for_the_first_look_are_found(angle, epsilon):
 def test_a_further_layer_or_another_pair_is_refused(unitary, depth, options):
     with pytest.raises(pl.PromiseViolationError, match=rf"not {depth} layer.*Raise depth"):
         pl.learn_layers(unitary, depth, seed=1, **options)
+
+
+def test_a_false_influence_adds_no_gate(monkeypatch):
+    seen = search.walk_influences
+    monkeypatch.setattr(search, "walk_influences", lambda walk: (seen(walk)[0], {(0, 3), (3, 0)}))
+    unitary = ising_step(brickwork(5, 2), 0.8, 0.6)
+    result = pl.learn_layers(unitary, 2, **SURE)
+    assert_learned(result, unitary)
+    assert czs(result) == 8
 
 
 def test_noise_widens_the_bound():

@@ -16,27 +16,32 @@ _FALSE_ALARM = 1e-4
 
 # Over few settings the 27 terms on three qubits are not quite independent.
 _OVERLAP = 1.2
+_CERTAINTY = 1e-6
 _MAX_INPUTS = 24
 _MIN_GAIN = 6.0
 
 
-def walk_influences(walk: Samples) -> set[Pair]:
+def walk_influences(walk: Samples) -> tuple[set[Pair], set[Pair]]:
     """Return the pairs (input, output) for which changing the input alone moved the output.
 
-    This needs no model, so it works alike for weak, Clifford and random gates.
+    This needs no model, so it works alike for weak, Clifford and random gates. The second set
+    holds the doubtful ones: an influence that goes unnamed can throw suspicion on another.
     """
     new_inputs, new_bases = np.count_nonzero(np.diff(walk.directions), axis=2) > 0
     variances = 1 / walk.shots[1:] + 1 / walk.shots[:-1]
-    found = set()
+    found: dict[Pair, float] = {}
+    threshold = 10 * _FALSE_ALARM / walk.num_qubits**2
     for output in range(walk.num_qubits):
         jumps = np.diff(walk.parity([output])) ** 2 / variances
         steps = ~new_bases[output]
-        found |= {(source, output) for source in _causes(jumps[steps], new_inputs[:, steps])}
-    return found
+        causes = _causes(jumps[steps], new_inputs[:, steps], threshold)
+        found |= {(source, output): chance for source, chance in causes.items()}
+    certain = {pair for pair, chance in found.items() if chance < _CERTAINTY * threshold}
+    return certain, found.keys() - certain
 
 
-def _causes(jumps: np.ndarray, changed: np.ndarray) -> list[int]:
-    """Explain squared jumps, of mean at most 1 where nothing changed, by a few inputs."""
+def _causes(jumps: np.ndarray, changed: np.ndarray, threshold: float) -> dict[int, float]:
+    """Explain squared jumps, of mean 1 or less if nothing changed, by inputs and their p-values."""
 
     def deviance(total: np.ndarray, count: np.ndarray) -> np.ndarray:
         variance = np.maximum(total / np.maximum(count, 1), 0.8)
@@ -58,10 +63,10 @@ def _causes(jumps: np.ndarray, changed: np.ndarray) -> list[int]:
         alone = changed[suspects] & (moves == 1)
         level = max(1.0, jumps[moves == 0].mean()) if (moves == 0).any() else np.inf
         chances = special.chdtrc(np.maximum(alone.sum(axis=1), 1), alone @ jumps / level)
-        if chances.max() < 10 * _FALSE_ALARM / len(changed) ** 2:
-            break
+        if chances.max() < threshold:
+            return dict(zip(suspects, chances.tolist(), strict=True))
         del suspects[int(chances.argmax())]
-    return suspects
+    return {}
 
 
 class Wire(NamedTuple):

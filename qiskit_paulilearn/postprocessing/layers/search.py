@@ -57,7 +57,7 @@ class Search:
         self.samples = walk
         self._limits, self._rng, self._spread = limits, rng, spread
         # Influences: from the walk, from the strays of good fits, and from those of poor ones.
-        self._seen = walk_influences(walk)
+        self._seen, self._doubtful = walk_influences(walk)
         self._hints: dict[Pair, float] = {}
         self._guesses: dict[Pair, float] = {}
         # When they lead nowhere new: fill the free slots near the trouble, deepen, then swerve.
@@ -70,7 +70,11 @@ class Search:
         if np.median(signals) < _MIN_SIGNAL:
             raise self._violation("it scrambles every product state, or noise does")
         n = walk.num_qubits
-        if not limits.is_promised and n > _MAX_MIXED_QUBITS and len(self._seen) > 0.85 * n**2:
+        if (
+            not limits.is_promised
+            and n > _MAX_MIXED_QUBITS
+            and len(self._seen | self._doubtful) > 0.85 * n**2
+        ):
             raise self._violation("nearly every qubit affects every other")
         self._slots, _ = self._arrange()
 
@@ -161,14 +165,15 @@ class Search:
 
     def _arrange(self) -> tuple[list[Slot], int]:
         """Return the first layers that carry what was seen, and if possible what is likely."""
-        influences = self._guesses | self._hints | dict.fromkeys(self._seen, CERTAIN)
+        influences = self._guesses | self._hints | dict.fromkeys(self._doubtful, LIKELY)
+        influences |= dict.fromkeys(self._seen, CERTAIN)
         likely = {pair for pair, weight in influences.items() if weight >= LIKELY}
         widest = max(Counter(output for _, output in self._seen).values(), default=1)
         least = max(self._least_depth, (widest - 1).bit_length())
         graphs = arrangement.likely_graphs(likely, self.samples.num_qubits)[self._detours > 0 :]
         if self._limits.graph is not None:
             graphs = [set(self._limits.graph)]
-        fallback, missed = None, self._seen
+        fallback, missed, fewest = None, self._seen, len(likely) + 1
         for graph, depth in product(graphs, range(least, self._limits.depth + 1)):
             if fallback and graph is graphs[-1] and len(graphs) > 1:
                 break
@@ -180,8 +185,8 @@ class Search:
             found = arrangement.saturated(slots, crowded, depth), depth
             if likely <= carried:
                 return found
-            if not (missed := self._seen - carried):
-                fallback = found
+            if not (missed := self._seen - carried) and len(likely - carried) < fewest:
+                fallback, fewest = found, len(likely - carried)
         if fallback:
             return fallback
         source, output = max(sorted(missed), key=lambda pair: abs(pair[0] - pair[1]))
@@ -207,7 +212,14 @@ class Search:
         sites, is_noisy = sites_of(places, self.samples), self.samples.readout is not None
         channels = settle(sites, channels, fresh, self._rng, self._spread, noisy=is_noisy)
         self._known = {key: channels[position] for position, key in enumerate(keys)}
-        return DirectFit(sites, channels, self.samples, self._rng)
+        fit = DirectFit(sites, channels, self.samples, self._rng)
+        busy = [
+            slot for slot, gate in zip(self._slots, fit.gates, strict=False) if not _is_idle(gate)
+        ]
+        if unfounded := self._doubtful - arrangement.carried(busy, self.samples.num_qubits):
+            self._doubtful -= unfounded
+            self._guesses |= dict.fromkeys(unfounded, POSSIBLE)
+        return fit
 
     def _wiring(self, slots: Sequence[Slot]) -> list[tuple[Pair, ...]]:
         """Return each qubit's gates in order, which is all that tells arrangements apart."""

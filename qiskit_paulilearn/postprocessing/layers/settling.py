@@ -115,7 +115,7 @@ def _window(
 
 
 def _shaken(window: _Window, site: Site, rng: np.random.Generator) -> _Window:
-    """Forget a site's cone or the whole window, or jolt it. Each frees some minima and not others."""
+    """Forget a site's cone or the whole window, or jolt it. Each frees different minima."""
     move = rng.choice(["cone", "window", "jolt"])
     shaken = {}
     for position in site.cone if move == "cone" else sorted(window.free):
