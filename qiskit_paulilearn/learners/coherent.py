@@ -58,7 +58,7 @@ def learn_coherent_error(
 
     Args:
         unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.
-        target: What it should be, in any of those forms but an `Oracle`.
+        target: What it should be, in any form of a unitary but an `Oracle`.
         precision: The standard error wanted of each term. It takes the place of ``epsilon`` as the
             point at which to stop, unless both are given.
         coupling_map: The pairs of U's qubits between which to look for terms, besides the target's
