@@ -3,8 +3,8 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from qiskit_paulilearn.algorithms.blocks.dimension import blocks_cost
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, is_final
-from qiskit_paulilearn.algorithms.dimension import blocks_cost
 from qiskit_paulilearn.algorithms.survey import Candidate, Survey
 from qiskit_paulilearn.algorithms.verification import verify
 from qiskit_paulilearn.circuits.black_box import BlackBox

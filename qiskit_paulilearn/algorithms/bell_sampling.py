@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_paulilearn.algorithms.context import Context, sample
-from qiskit_paulilearn.algorithms.noise_probe import NOISY_SHOTS
+from qiskit_paulilearn.algorithms.safeguards.noise_probe import NOISY_SHOTS
 from qiskit_paulilearn.circuits.bell import bell_circuit, bell_reference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.execution.driver import Task

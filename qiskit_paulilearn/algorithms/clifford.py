@@ -12,16 +12,16 @@ from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.settings import X_AXIS, Z_AXIS, ProductStates
 from qiskit_paulilearn.algebra.symplectic import clifford_skeleton
-from qiskit_paulilearn.algorithms.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.algorithms.bell_sampling import Spectrum, sample_spectra, sample_spectrum
+from qiskit_paulilearn.algorithms.blocks.dimension import learn_in_span
+from qiskit_paulilearn.algorithms.blocks.span import SpanPromise, describe_qubits
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, sample
 from qiskit_paulilearn.algorithms.costs import (
     CHECK_SHOTS,
     ECHO_SHOTS,
     READING_SHOTS,
 )
-from qiskit_paulilearn.algorithms.dimension import learn_in_span
-from qiskit_paulilearn.algorithms.span import SpanPromise, describe_qubits
+from qiskit_paulilearn.algorithms.safeguards.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.algorithms.verification import echo_errors, echo_infidelity
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import append_pauli

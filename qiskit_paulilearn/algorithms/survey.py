@@ -20,20 +20,20 @@ from qiskit_paulilearn.algorithms.bell_sampling import (
     sample_spectra,
     sample_spectrum,
 )
+from qiskit_paulilearn.algorithms.blocks.dimension import blocks_cost, learn_in_span
+from qiskit_paulilearn.algorithms.blocks.span import SpanPromise
 from qiskit_paulilearn.algorithms.clifford import learn_around_skeleton, nullity_span
 from qiskit_paulilearn.algorithms.context import Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost, sparse_cost
-from qiskit_paulilearn.algorithms.dimension import blocks_cost, learn_in_span
+from qiskit_paulilearn.algorithms.images.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.algorithms.layers import layers_cost, learn_layered
-from qiskit_paulilearn.algorithms.matchgate import (
+from qiskit_paulilearn.algorithms.sums.matchgate import (
     find_modes,
     has_one_parity,
     learn_rotation,
     rotation_cost,
 )
-from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
-from qiskit_paulilearn.algorithms.span import SpanPromise
-from qiskit_paulilearn.algorithms.sparse import learn_terms, terms_cost
+from qiskit_paulilearn.algorithms.sums.sparse import learn_terms, terms_cost
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task

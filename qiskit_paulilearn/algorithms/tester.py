@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algorithms.bell_sampling import sample_spectrum
+from qiskit_paulilearn.algorithms.blocks.span import search_outside
 from qiskit_paulilearn.algorithms.context import Context, Goal, sample
-from qiskit_paulilearn.algorithms.guard import RefutationError
-from qiskit_paulilearn.algorithms.noise_probe import NOISY_SHOTS
-from qiskit_paulilearn.algorithms.span import search_outside
+from qiskit_paulilearn.algorithms.safeguards.guard import RefutationError
+from qiskit_paulilearn.algorithms.safeguards.noise_probe import NOISY_SHOTS
 from qiskit_paulilearn.circuits.bell import bell_circuit, bell_reference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task

@@ -5,12 +5,7 @@ import sys
 from collections.abc import Callable
 
 from qiskit_paulilearn.algebra.product_bases import num_product_bases
-from qiskit_paulilearn.algorithms.audit import MAX_AUDITED_QUBITS
-from qiskit_paulilearn.algorithms.context import Goal, reachable_error
-from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.drift import MIN_LOOKS, noisy_rungs, quiet_rung
-from qiskit_paulilearn.algorithms.noise_probe import NOISY_SHOTS, READOUT_SHOTS, probe_shots
-from qiskit_paulilearn.algorithms.product_tomography import (
+from qiskit_paulilearn.algorithms.blocks.product_tomography import (
     MAX_CHECKING_SHOTS,
     PULSE_SHOTS,
     SCHEDULE,
@@ -18,8 +13,17 @@ from qiskit_paulilearn.algorithms.product_tomography import (
     product_shots,
     pulse_lengths,
 )
+from qiskit_paulilearn.algorithms.context import Goal, reachable_error
+from qiskit_paulilearn.algorithms.costs import Cost
 from qiskit_paulilearn.algorithms.protocols import protocol_for
-from qiskit_paulilearn.algorithms.relay import MAX_TWIRLS_PER_CIRCUIT
+from qiskit_paulilearn.algorithms.safeguards.audit import MAX_AUDITED_QUBITS
+from qiskit_paulilearn.algorithms.safeguards.drift import MIN_LOOKS, noisy_rungs, quiet_rung
+from qiskit_paulilearn.algorithms.safeguards.noise_probe import (
+    NOISY_SHOTS,
+    READOUT_SHOTS,
+    probe_shots,
+)
+from qiskit_paulilearn.algorithms.safeguards.relay import MAX_TWIRLS_PER_CIRCUIT
 from qiskit_paulilearn.learners.call import Call, Plan
 
 _TYPICAL_INFIDELITY = 0.01

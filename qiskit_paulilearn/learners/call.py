@@ -11,12 +11,12 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
-from qiskit_paulilearn.algorithms.audit import audited
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.drift import MAX_STIRRED_QUBITS, Drift
-from qiskit_paulilearn.algorithms.guard import Guard, Outlook
 from qiskit_paulilearn.algorithms.protocols import CURRENT, protocol_for
+from qiskit_paulilearn.algorithms.safeguards.audit import audited
+from qiskit_paulilearn.algorithms.safeguards.drift import MAX_STIRRED_QUBITS, Drift
+from qiskit_paulilearn.algorithms.safeguards.guard import Guard, Outlook
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,

@@ -3,6 +3,8 @@
 from functools import partial
 from typing import Any, Unpack
 
+from qiskit_paulilearn.algorithms.blocks.dimension import span_cost
+from qiskit_paulilearn.algorithms.blocks.span import SpanPromise
 from qiskit_paulilearn.algorithms.clifford import learn_around_skeleton, learn_tableau
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import (
@@ -11,8 +13,6 @@ from qiskit_paulilearn.algorithms.costs import (
     clifford_cost,
     plain_cost,
 )
-from qiskit_paulilearn.algorithms.dimension import span_cost
-from qiskit_paulilearn.algorithms.span import SpanPromise
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.dimension import check_promise_size
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options

@@ -9,11 +9,11 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.transpiler import CouplingMap
 
 from qiskit_paulilearn.algebra.blocks import split_into_blocks
+from qiskit_paulilearn.algorithms.coherent.error_rounds import ErrorProblem, learn_error
+from qiskit_paulilearn.algorithms.coherent.gate_errors import learn_gate_errors
+from qiskit_paulilearn.algorithms.coherent.gate_schedule import Aim, Schedule
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.error_rounds import ErrorProblem, learn_error
-from qiskit_paulilearn.algorithms.gate_errors import learn_gate_errors
-from qiskit_paulilearn.algorithms.gate_schedule import Aim, Schedule
 from qiskit_paulilearn.algorithms.protocols import protocol_for
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.patches import (

@@ -6,15 +6,15 @@ from typing import Any, Unpack
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION
-from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.costs import Cost, block_cost
-from qiskit_paulilearn.algorithms.dimension import (
+from qiskit_paulilearn.algorithms.blocks.dimension import (
     learn_and_measure,
     learn_blocks_in,
     learn_in_span,
     span_cost,
 )
-from qiskit_paulilearn.algorithms.span import KnownSpan, SpanPromise
+from qiskit_paulilearn.algorithms.blocks.span import KnownSpan, SpanPromise
+from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
+from qiskit_paulilearn.algorithms.costs import Cost, block_cost
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.driver import Task

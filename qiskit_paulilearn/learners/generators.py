@@ -10,7 +10,7 @@ from typing import Any, TypeVar, Unpack
 from qiskit_paulilearn.algebra.generators import GeneratingSet, single_qubit_words
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
-from qiskit_paulilearn.algorithms.sewing import ErrorBudget, learn_from_images
+from qiskit_paulilearn.algorithms.images.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.batches import Usage

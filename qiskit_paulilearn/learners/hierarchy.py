@@ -13,11 +13,15 @@ from qiskit_paulilearn.algorithms.costs import (
     clifford_cost,
     plain_cost,
 )
-from qiskit_paulilearn.algorithms.hierarchy import clifford_level, learn_level, matchgate_level
-from qiskit_paulilearn.algorithms.matchgate import rotation_cost
+from qiskit_paulilearn.algorithms.images.hierarchy import (
+    clifford_level,
+    learn_level,
+    matchgate_level,
+)
+from qiskit_paulilearn.algorithms.images.sewing import ErrorBudget
 from qiskit_paulilearn.algorithms.protocols import protocol_for
-from qiskit_paulilearn.algorithms.sewing import ErrorBudget
-from qiskit_paulilearn.algorithms.sparse import terms_cost
+from qiskit_paulilearn.algorithms.sums.matchgate import rotation_cost
+from qiskit_paulilearn.algorithms.sums.sparse import terms_cost
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options

@@ -5,9 +5,9 @@ from typing import Any, Unpack
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.matchgate import learn_rotation, modes_cost, rotation_cost
+from qiskit_paulilearn.algorithms.images.sewing import in_either_order
 from qiskit_paulilearn.algorithms.protocols import protocol_for
-from qiskit_paulilearn.algorithms.sewing import in_either_order
+from qiskit_paulilearn.algorithms.sums.matchgate import learn_rotation, modes_cost, rotation_cost
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.call import Call, Needs, Plan

@@ -4,12 +4,12 @@ from functools import partial
 from typing import Any, Unpack
 
 from qiskit_paulilearn.algebra.generators import GeneratingSet
+from qiskit_paulilearn.algorithms.blocks.dimension import span_cost
+from qiskit_paulilearn.algorithms.blocks.span import SpanPromise
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import CHECK_SHOTS, Cost, plain_cost
-from qiskit_paulilearn.algorithms.dimension import span_cost
-from qiskit_paulilearn.algorithms.sewing import ErrorBudget
-from qiskit_paulilearn.algorithms.shallow import learn_small_images
-from qiskit_paulilearn.algorithms.span import SpanPromise
+from qiskit_paulilearn.algorithms.images.sewing import ErrorBudget
+from qiskit_paulilearn.algorithms.images.shallow import learn_small_images
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.dimension import check_promise_size
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from qiskit_paulilearn.algorithms.context import Goal
 from qiskit_paulilearn.algorithms.costs import Cost
 from qiskit_paulilearn.algorithms.protocols import protocol_for
-from qiskit_paulilearn.algorithms.sparse import learn_terms, promised_cost
+from qiskit_paulilearn.algorithms.sums.sparse import learn_terms, promised_cost
 from qiskit_paulilearn.learners.call import Call, Needs, Plan
 from qiskit_paulilearn.learners.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.results.result import LearnResult

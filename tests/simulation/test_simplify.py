@@ -79,6 +79,7 @@ def test_a_composite_is_simplified_once_and_forgotten_with_its_circuits():
     block = weakref.ref(expander.expand(circuit)[0][0][0])
     assert expander.expand(circuit.copy())[0][0][0] is block()
     del circuit
-    while gc.collect():  # Each level of nested circuits takes the collector a pass.
-        pass
+    for _ in range(10):  # Each level of nested circuits takes the collector a pass.
+        if block() is not None:
+            gc.collect()
     assert block() is None

@@ -11,9 +11,9 @@ from qiskit_paulilearn.algebra.binary import to_vectors
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algorithms.clifford import finish_clifford, learn_tableau
 from qiskit_paulilearn.algorithms.context import Algorithm, Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.matchgate import learn_rotation
-from qiskit_paulilearn.algorithms.sewing import in_either_order, learn_from_images
-from qiskit_paulilearn.algorithms.sparse import learn_terms
+from qiskit_paulilearn.algorithms.images.sewing import in_either_order, learn_from_images
+from qiskit_paulilearn.algorithms.sums.matchgate import learn_rotation
+from qiskit_paulilearn.algorithms.sums.sparse import learn_terms
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task

@@ -11,6 +11,7 @@ from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.pauli_sums import multiply
 from qiskit_paulilearn.algorithms.bell_sampling import noise_caveat, sample_spectrum
+from qiskit_paulilearn.algorithms.blocks.span import outside, search_outside
 from qiskit_paulilearn.algorithms.context import (
     Context,
     Estimate,
@@ -20,9 +21,8 @@ from qiskit_paulilearn.algorithms.context import (
 )
 from qiskit_paulilearn.algorithms.costs import LEAK_SHARE, Cost, sparse_cost
 from qiskit_paulilearn.algorithms.protocols import Protocol
-from qiskit_paulilearn.algorithms.span import outside, search_outside
-from qiskit_paulilearn.algorithms.sparse_promise import MAX_TERMS, check_size, promised_terms
-from qiskit_paulilearn.algorithms.sparse_rounds import refine_terms, refinement_cost
+from qiskit_paulilearn.algorithms.sums.sparse_promise import MAX_TERMS, check_size, promised_terms
+from qiskit_paulilearn.algorithms.sums.sparse_rounds import refine_terms, refinement_cost
 from qiskit_paulilearn.circuits.bell import bell_circuit, interference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import SimulationLimitError

@@ -17,6 +17,7 @@ from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolut
 from qiskit_paulilearn.algebra.pauli_sums import restrict
 from qiskit_paulilearn.algebra.settings import product_settings
 from qiskit_paulilearn.algorithms.bootstrap import SAFE_ARC, visible_power
+from qiskit_paulilearn.algorithms.coherent.gate_schedule import Aim
 from qiskit_paulilearn.algorithms.context import (
     TRIVIAL_BOUND,
     Context,
@@ -26,7 +27,6 @@ from qiskit_paulilearn.algorithms.context import (
     sample_affordable,
 )
 from qiskit_paulilearn.algorithms.costs import Cost, plain_cost
-from qiskit_paulilearn.algorithms.gate_schedule import Aim
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.patches import Patch, matrix_on
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit

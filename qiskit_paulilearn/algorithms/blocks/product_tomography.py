@@ -10,7 +10,7 @@ from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import centred_generator, evolution, spectral_width
 from qiskit_paulilearn.algebra.product_bases import num_product_bases, product_bases
-from qiskit_paulilearn.algorithms.block_rounds import residual_box
+from qiskit_paulilearn.algorithms.blocks.block_rounds import residual_box
 from qiskit_paulilearn.algorithms.bootstrap import Schedule, Step, bootstrap, visible_power
 from qiskit_paulilearn.algorithms.context import (
     TRIVIAL_BOUND,
@@ -20,7 +20,7 @@ from qiskit_paulilearn.algorithms.context import (
     sample_affordable,
 )
 from qiskit_paulilearn.algorithms.costs import tomography_shots
-from qiskit_paulilearn.algorithms.relay import alongside
+from qiskit_paulilearn.algorithms.safeguards.relay import alongside
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import pulse_circuits

@@ -10,17 +10,17 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_paulilearn.algebra.binary import to_paulis
 from qiskit_paulilearn.algebra.fermions import gathering_planes, turned, undone
 from qiskit_paulilearn.algebra.pauli_sums import all_anticommute
+from qiskit_paulilearn.algorithms.blocks.span import outside
 from qiskit_paulilearn.algorithms.bootstrap import Schedule, Step
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost
-from qiskit_paulilearn.algorithms.rotation_rounds import (
+from qiskit_paulilearn.algorithms.sums.rotation_rounds import (
     Design,
     Known,
     RotationRounds,
     Samples,
 )
-from qiskit_paulilearn.algorithms.span import outside
-from qiskit_paulilearn.algorithms.sparse_promise import check_size, promised_terms
+from qiskit_paulilearn.algorithms.sums.sparse_promise import check_size, promised_terms
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.tilts import tilted_circuits
 from qiskit_paulilearn.execution.driver import Task

@@ -7,11 +7,11 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
-from qiskit_paulilearn.algorithms.block_tomography import Round, learn_blocks
+from qiskit_paulilearn.algorithms.blocks.block_tomography import Round, learn_blocks
+from qiskit_paulilearn.algorithms.blocks.span import SpanTracker, describe
 from qiskit_paulilearn.algorithms.bootstrap import SAFE_ARC, Step, bootstrap, visible_power
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.algorithms.costs import BASE_ERROR, LEAK_SHARE, POWER_GROWTH
-from qiskit_paulilearn.algorithms.span import SpanTracker, describe
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import append_blocks
 from qiskit_paulilearn.execution.driver import Task

@@ -15,7 +15,7 @@ from qiskit_paulilearn.algebra.fermions import rotation_angles, rotation_generat
 from qiskit_paulilearn.algorithms.bootstrap import Schedule, Step
 from qiskit_paulilearn.algorithms.context import Context, Goal, sample_affordable
 from qiskit_paulilearn.algorithms.costs import CHECK_SHOTS, POWER_GROWTH, Cost
-from qiskit_paulilearn.algorithms.rotation_rounds import Design, Known, RotationRounds, Samples
+from qiskit_paulilearn.algorithms.sums.rotation_rounds import Design, Known, RotationRounds, Samples
 from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import matchgate_circuit, mode_shift_circuit

@@ -10,12 +10,13 @@ import numpy as np
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
-from qiskit_paulilearn.algorithms import choi_plan as plan
-from qiskit_paulilearn.algorithms.block_rounds import (
+from qiskit_paulilearn.algorithms.blocks import choi_plan as plan
+from qiskit_paulilearn.algorithms.blocks.block_rounds import (
     NO_UNITARY_FITS,
     TomographyRounds,
     residual_box,
 )
+from qiskit_paulilearn.algorithms.blocks.span import SpanTracker, describe, search_outside
 from qiskit_paulilearn.algorithms.bootstrap import Step, bootstrap
 from qiskit_paulilearn.algorithms.context import (
     TRIVIAL_BOUND,
@@ -24,7 +25,6 @@ from qiskit_paulilearn.algorithms.context import (
     Goal,
     sample_affordable,
 )
-from qiskit_paulilearn.algorithms.span import SpanTracker, describe, search_outside
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.choi import ChoiSampler
 from qiskit_paulilearn.execution.driver import Task, gather

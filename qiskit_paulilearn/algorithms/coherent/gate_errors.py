@@ -17,6 +17,7 @@ from qiskit_paulilearn.algebra.binary import to_paulis
 from qiskit_paulilearn.algebra.blocks import Blocks
 from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
 from qiskit_paulilearn.algebra.transfer import pauli_matrices
+from qiskit_paulilearn.algorithms.coherent.gate_schedule import MAX_SHOTS, Aim, Round, Schedule
 from qiskit_paulilearn.algorithms.context import (
     TRIVIAL_BOUND,
     Context,
@@ -24,7 +25,6 @@ from qiskit_paulilearn.algorithms.context import (
     Goal,
     reachable_error,
 )
-from qiskit_paulilearn.algorithms.gate_schedule import MAX_SHOTS, Aim, Round, Schedule
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.patches import MAX_PATCH_QUBITS, matrix_on

@@ -6,11 +6,11 @@ from functools import partial
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algorithms.bell_sampling import sample_spectra
+from qiskit_paulilearn.algorithms.blocks.dimension import learn_in_span
+from qiskit_paulilearn.algorithms.blocks.span import SpanPromise
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import CHECK_SHOTS
-from qiskit_paulilearn.algorithms.dimension import learn_in_span
-from qiskit_paulilearn.algorithms.sewing import in_either_order, learn_from_images
-from qiskit_paulilearn.algorithms.span import SpanPromise
+from qiskit_paulilearn.algorithms.images.sewing import in_either_order, learn_from_images
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task

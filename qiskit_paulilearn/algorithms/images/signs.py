@@ -7,8 +7,8 @@ from qiskit_paulilearn.algebra.binary import Subspace, to_vectors
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.settings import ProductStates, pauli_axes
+from qiskit_paulilearn.algorithms.blocks.span import storable_frame
 from qiskit_paulilearn.algorithms.context import Context, sample
-from qiskit_paulilearn.algorithms.span import storable_frame
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.sewing import phase_test_circuit
 from qiskit_paulilearn.circuits.tomography import expectation_circuit

@@ -11,17 +11,17 @@ from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.matrices import polar_factor
 from qiskit_paulilearn.algebra.pauli_sums import all_anticommute
 from qiskit_paulilearn.algorithms.bell_sampling import growing_groups, sample_spectra
+from qiskit_paulilearn.algorithms.blocks.dimension import measure_distance
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.algorithms.costs import Cost, matchgate_cost, matchgate_shots, plain_cost
-from qiskit_paulilearn.algorithms.dimension import measure_distance
-from qiskit_paulilearn.algorithms.matchgate_rounds import (
+from qiskit_paulilearn.algorithms.images.signs import SIGN_QUERIES, measure_sign
+from qiskit_paulilearn.algorithms.protocols import Protocol
+from qiskit_paulilearn.algorithms.sums.matchgate_rounds import (
     learn_modes,
     not_matchgate,
     refinement_cost,
 )
-from qiskit_paulilearn.algorithms.protocols import Protocol
-from qiskit_paulilearn.algorithms.signs import SIGN_QUERIES, measure_sign
-from qiskit_paulilearn.algorithms.sparse import (
+from qiskit_paulilearn.algorithms.sums.sparse import (
     MAX_BATCHES,
     MAX_GAIN,
     PILOT_ERROR,

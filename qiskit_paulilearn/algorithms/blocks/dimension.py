@@ -6,14 +6,19 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algorithms.bell_sampling import sample_spectrum
-from qiskit_paulilearn.algorithms.block_rounds import TomographyRounds
-from qiskit_paulilearn.algorithms.choi_plan import choi_cost
-from qiskit_paulilearn.algorithms.choi_rounds import ChoiRounds
+from qiskit_paulilearn.algorithms.blocks.block_rounds import TomographyRounds
+from qiskit_paulilearn.algorithms.blocks.choi_plan import choi_cost
+from qiskit_paulilearn.algorithms.blocks.choi_rounds import ChoiRounds
+from qiskit_paulilearn.algorithms.blocks.noisy_blocks import learn_under_noise
+from qiskit_paulilearn.algorithms.blocks.span import (
+    ChosenSpan,
+    GrowingSpan,
+    SpanPromise,
+    SpanTracker,
+)
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.algorithms.costs import Cost, block_cost
-from qiskit_paulilearn.algorithms.noisy_blocks import learn_under_noise
 from qiskit_paulilearn.algorithms.protocols import Protocol, protocol_for
-from qiskit_paulilearn.algorithms.span import ChosenSpan, GrowingSpan, SpanPromise, SpanTracker
 from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.drift import Drift, DriftWatch, MovingTargetError
-from qiskit_paulilearn.algorithms.noise_probe import NoiseProbe, query_infidelity
-from qiskit_paulilearn.algorithms.relay import alongside, twirled
+from qiskit_paulilearn.algorithms.safeguards.drift import Drift, DriftWatch, MovingTargetError
+from qiskit_paulilearn.algorithms.safeguards.noise_probe import NoiseProbe, query_infidelity
+from qiskit_paulilearn.algorithms.safeguards.relay import alongside, twirled
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
-from qiskit_paulilearn.algorithms.audit import can_audit, fit_any_unitary
-from qiskit_paulilearn.algorithms.block_rounds import residual_box
+from qiskit_paulilearn.algorithms.blocks.block_rounds import residual_box
+from qiskit_paulilearn.algorithms.blocks.product_tomography import ProductTomography
+from qiskit_paulilearn.algorithms.blocks.span import ChosenSpan, SpanTracker, describe
 from qiskit_paulilearn.algorithms.bootstrap import SAFE_ARC
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Context, Estimate, Goal
-from qiskit_paulilearn.algorithms.product_tomography import ProductTomography
-from qiskit_paulilearn.algorithms.span import ChosenSpan, SpanTracker, describe
+from qiskit_paulilearn.algorithms.safeguards.audit import can_audit, fit_any_unitary
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.results.models import BlockModel

@@ -18,7 +18,7 @@ from qiskit_paulilearn.algorithms.context import (
     Goal,
     is_final,
 )
-from qiskit_paulilearn.algorithms.signs import SIGN_QUERIES, signed_image
+from qiskit_paulilearn.algorithms.images.signs import SIGN_QUERIES, signed_image
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError

@@ -11,16 +11,21 @@ from qiskit_paulilearn.algebra.binary import Subspace, to_vectors
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION, BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, spectral_width
+from qiskit_paulilearn.algorithms.blocks.dimension import blocks_cost, learn_blocks_in
+from qiskit_paulilearn.algorithms.blocks.span import GrowingSpan, SpanPromise, outside
 from qiskit_paulilearn.algorithms.context import Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import Cost, sparse_cost
-from qiskit_paulilearn.algorithms.dimension import blocks_cost, learn_blocks_in
 from qiskit_paulilearn.algorithms.protocols import Protocol
-from qiskit_paulilearn.algorithms.rotation_rounds import (
+from qiskit_paulilearn.algorithms.sums.rotation_rounds import (
     power_under_noise,
 )
-from qiskit_paulilearn.algorithms.span import GrowingSpan, SpanPromise, outside
-from qiskit_paulilearn.algorithms.sparse_promise import check_size, promised_terms
-from qiskit_paulilearn.algorithms.sum_rounds import StrayTermsError, is_sum, refine_sum, sum_cost
+from qiskit_paulilearn.algorithms.sums.sparse_promise import check_size, promised_terms
+from qiskit_paulilearn.algorithms.sums.sum_rounds import (
+    StrayTermsError,
+    is_sum,
+    refine_sum,
+    sum_cost,
+)
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task

@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.algebra.settings import ProductStates
 from qiskit_paulilearn.algorithms.context import Context, Estimate
-from qiskit_paulilearn.algorithms.relay import relay
+from qiskit_paulilearn.algorithms.safeguards.relay import relay
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 
-from qiskit_paulilearn.algorithms.relay import alongside, twirled
+from qiskit_paulilearn.algorithms.safeguards.relay import alongside, twirled
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.execution.driver import OverBudgetError, drive

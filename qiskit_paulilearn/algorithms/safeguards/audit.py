@@ -15,9 +15,9 @@ from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.matrices import dagger, polar_factor, shortest_arc
 from qiskit_paulilearn.algebra.pauli_sums import multiply
+from qiskit_paulilearn.algorithms.blocks.product_tomography import ProductTomography
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.costs import ECHO_SHOTS
-from qiskit_paulilearn.algorithms.product_tomography import ProductTomography
 from qiskit_paulilearn.algorithms.verification import echo_errors, echo_infidelity
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.errors import SimulationLimitError

@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.algorithms.choi_rounds import ChoiRounds
+from qiskit_paulilearn.algorithms.blocks.choi_rounds import ChoiRounds
 from qiskit_paulilearn.random import random_junta, random_pauli_dimension
 from tests.support import Vault, assert_learned, diamond, rotations, seeds
 

@@ -1,0 +1,1 @@
+"""The coherent error of a known target."""

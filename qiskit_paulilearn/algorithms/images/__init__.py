@@ -1,0 +1,1 @@
+"""Unitaries learned from the images of a generating set."""

@@ -1,0 +1,1 @@
+"""What keeps any algorithm honest on a device."""

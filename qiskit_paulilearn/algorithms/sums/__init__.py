@@ -1,0 +1,1 @@
+"""Sparse unitaries and matchgates, which are short sums of Paulis or have such images."""
