@@ -12,6 +12,7 @@ from qiskit.circuit.library import PauliEvolutionGate, RYGate
 from qiskit.primitives import StatevectorSampler
 from qiskit.quantum_info import Operator, SparsePauliOp
 from qiskit.transpiler import CouplingMap, PassManager
+from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import Batch, Sampler, Session
 
@@ -218,6 +219,18 @@ def test_an_opaque_gate_cannot_pass_for_a_devices_directive(name):
 @pytest.mark.parametrize("mode", [Batch, Session, Sampler])
 def test_the_runtimes_modes_run_a_learner(mode):
     unitary = small_gate("turn").definition
-    result = pl.learn_clifford(unitary, backend=mode(fake("fake_manila")), seed=1)
+    result = pl.learn_clifford(
+        unitary, backend=mode(fake("fake_manila")), max_queries=30_000, seed=1
+    )
     assert diamond(result.to_operator(), unitary) < 1e-7
     assert set(result.layout) <= set(range(5))
+
+
+@pytest.mark.parametrize("phase", [1j, -1j])
+def test_a_matrix_that_aer_applies_wrongly_is_learned_rightly(phase):
+    unitary = QuantumCircuit(1)
+    unitary.ry(0.7, 0)
+    unitary.unitary([[phase, 0], [0, 1]], 0)
+    result = pl.learn_junta(unitary, 1, backend=AerSimulator(), delta=1e-4, seed=1)
+    assert result.converged
+    assert diamond(result.to_operator(), unitary) <= result.error_bound

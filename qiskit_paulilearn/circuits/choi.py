@@ -52,7 +52,8 @@ class ChoiSampler:
             framed.append_to(circuit)
             circuit.compose(closing, inplace=True, copy=False)
             if mask is not None and self.span_bits:
-                circuit.append(DiagonalGate(mask), self.span_bits)
+                # A leading 1 changes only the global phase, and keeps clear of `trips_aer`.
+                circuit.append(DiagonalGate(mask * mask[0].conj()), self.span_bits)
                 circuit.h(self.span_bits)
             circuit.compose(readout, inplace=True, copy=False)
             circuits.append(circuit)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from qiskit.circuit import Gate, QuantumCircuit
+from qiskit.circuit import Gate, Operation, QuantumCircuit
 
 
 class Query(Gate):
@@ -29,6 +29,14 @@ class Composite(Gate):
         self.body = body
         self.repetitions = repetitions
         self.num_queries = repetitions * count_queries(body)
+
+
+def trips_aer(gate: Operation) -> bool:
+    """Whether a gate is the matrix diag(±i, 1), which Aer's state vector applies wrongly."""
+    if gate.name not in ("unitary", "diagonal") or gate.num_qubits != 1:
+        return False
+    entries = gate.params if gate.name == "diagonal" else gate.params[0].diagonal()
+    return bool(entries[1] == 1 and entries[0] in (1j, -1j))
 
 
 def count_queries(circuit: QuantumCircuit) -> int:

@@ -9,6 +9,7 @@ from qiskit.transpiler.passes import HighLevelSynthesis
 
 from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.experiment import trips_aer
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 
 # Clifford gates keep their names, so that a simulator can choose its stabilizer method.
@@ -78,7 +79,8 @@ def _append_expanded(circuit: QuantumCircuit, body: QuantumCircuit, qubits: list
                 "its unitary part alone."
             )
         is_common = item.is_standard_gate() and item.name in _COMMON_GATES
-        if is_common or isinstance(gate, UnitaryGate) or (definition := _definition(gate)) is None:
+        is_matrix = isinstance(gate, UnitaryGate) and not trips_aer(gate)
+        if is_common or is_matrix or (definition := _definition(gate)) is None:
             circuit.append(gate, places)
         else:
             _append_expanded(circuit, definition, places)

@@ -7,6 +7,8 @@ from qiskit.circuit import Barrier, CircuitInstruction, Instruction, QuantumCirc
 from qiskit.circuit.library import CXGate
 from qiskit.synthesis import TwoQubitBasisDecomposer, TwoQubitWeylDecomposition
 
+from qiskit_paulilearn.circuits.experiment import trips_aer
+
 PlacedGate = tuple[Instruction, tuple[int, ...]]
 
 _CX_DECOMPOSER = TwoQubitBasisDecomposer(CXGate(), euler_basis="U")
@@ -44,7 +46,7 @@ def expand(
     expanded: list[PlacedGate] = []
 
     def visit(operation: Instruction, qubits: tuple[int, ...]) -> float:
-        if operation.name in _ELEMENTARY or operation.name in keep:
+        if operation.name in _ELEMENTARY or (operation.name in keep and not trips_aer(operation)):
             expanded.append((operation, qubits))
             return 0.0
         if operation.name == "id":

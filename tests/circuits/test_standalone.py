@@ -35,6 +35,7 @@ UNITARIES = [
     random_unitary(4, seed=1),
     random_unitary(2, seed=2).data,
     random_clifford(2, seed=3),
+    np.diag([1j, 1]),
     QFTGate(3),
     MCXGate(3, ctrl_state=5),
     PermutationGate([2, 0, 1]),

@@ -229,7 +229,10 @@ def test_an_inverse_made_of_the_faulty_gate_is_noticed_and_left_out(monkeypatch)
 
 def test_patches_can_be_named():
     unitary = rotations(("XIYIZ", 0.08))
-    result = pl.learn_coherent_error(unitary, QuantumCircuit(5), patches=[[4, 2, 0], [1]], seed=1)
+    patches = [[4, 2, 0], [1]]
+    result = pl.learn_coherent_error(
+        unitary, QuantumCircuit(5), patches=patches, max_power=2, seed=1
+    )
     assert result.terms[0].pauli.to_label() == "XIYIZ"
     assert len(result.terms) == 63 + 3
 

@@ -5,6 +5,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, depolarizing_error
 
 import qiskit_paulilearn as pl
+from qiskit_paulilearn.algorithms.blocks import product_tomography
 from qiskit_paulilearn.random import random_junta
 from tests.learners.cases import CALLS
 from tests.support import diamond, noisy_simulator, rotations
@@ -31,8 +32,9 @@ def test_strays_do_not_fill_a_loose_promise():
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
-def test_a_term_below_the_noise_emerges_under_repetition():
-    unitary = rotations(("IZ", 1.2), ("XI", 0.16))
+@pytest.mark.parametrize("angle", [0.08, 0.16])
+def test_a_term_below_the_noise_emerges_under_repetition(angle):
+    unitary = rotations(("IZ", 1.2), ("XI", angle))
     result = pl.learn_junta(unitary, 2, backend=noisy_simulator(), epsilon=0.02, seed=1)
     assert result.qubits == (0, 1)
     assert diamond(result.to_operator(), unitary) < 0.05
@@ -61,7 +63,9 @@ def test_noise_inside_the_query_alone_is_seen_and_counted(width):
 
 
 @pytest.mark.parametrize("learner", CALLS)
-def test_no_learner_claims_what_noise_denied_it(learner):
+def test_no_learner_claims_what_noise_denied_it(learner, monkeypatch):
+    # Fewer shots only make the test quicker, and the error that it allows harder to meet.
+    monkeypatch.setattr(product_tomography, "MAX_CHECKING_SHOTS", 2**16)
     with pytest.warns(pl.ConvergenceWarning, match="noise"):
         result = learner(*CALLS[learner], backend=noisy_simulator(), epsilon=1e-3, seed=1)
     assert result.nonunitarity > 0

@@ -10,7 +10,7 @@ from qiskit_paulilearn.algorithms.bootstrap import SAFE_ARC
 from qiskit_paulilearn.algorithms.context import TRIVIAL_BOUND, Context, Estimate, Goal
 from qiskit_paulilearn.algorithms.safeguards.audit import can_audit, fit_any_unitary
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
 from qiskit_paulilearn.results.models import BlockModel
 
 _MAX_SPANS = 4
@@ -78,7 +78,10 @@ def _search_by_repetition(
         context.max_power // box.num_queries,
         _MAX_SEARCH_POWER,
     )
-    if (power := int(min(limits))) > 1:
+    inner, power, searches = replace(context, stray_rate=stray_rate), int(min(limits)), []
+    # A term that one power turns full circle, and so hides, stands out at a third of it.
+    while power > 1:
         residual = residual_box(box, estimate.model.operator, power, framed=False)
-        inner = replace(context, stray_rate=stray_rate)
-        yield from span.examine(residual, power, goal.epsilon, goal.delta, inner)
+        searches.append(span.examine(residual, power, goal.epsilon, goal.delta, inner))
+        power //= 3
+    yield from gather(searches)

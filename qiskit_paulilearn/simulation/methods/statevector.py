@@ -6,6 +6,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import DiagonalGate, UnitaryGate
 
+from qiskit_paulilearn.circuits.experiment import trips_aer
 from qiskit_paulilearn.simulation.dense import evolution_seconds, evolve, fused_matrices
 from qiskit_paulilearn.simulation.methods.aer import sample_with_aer
 from qiskit_paulilearn.simulation.steps import Part
@@ -39,6 +40,7 @@ class StatevectorPlan:
         for entries, qubits in fused_matrices(self.part.steps, 1 << self.part.width):
             is_diagonal = entries.ndim == 1
             gate = DiagonalGate(entries) if is_diagonal else UnitaryGate(entries, check_input=False)
+            gate = gate.definition if trips_aer(gate) else gate
             circuit.append(gate, qubits, copy=False)
         circuit.measure(self.part.measured, circuit.clbits)
         return circuit
