@@ -27,6 +27,7 @@ from qiskit_paulilearn.algorithms.context import Algorithm, Context, Estimate, G
 from qiskit_paulilearn.algorithms.costs import Cost, sparse_cost
 from qiskit_paulilearn.algorithms.images.sewing import ErrorBudget, learn_from_images
 from qiskit_paulilearn.algorithms.layers import layers_cost, learn_layered
+from qiskit_paulilearn.algorithms.protocols import PROTOCOLS
 from qiskit_paulilearn.algorithms.sums.matchgate import (
     find_modes,
     has_one_parity,
@@ -87,6 +88,7 @@ class Survey:
         self._sees_images = box.has_inverse and context.max_power >= 2 * box.num_queries
         self._may_try_layers = context.protocol.prefers_layers
         self._cones: Cones | None = None
+        self._exactness_worth = 0.0
         self._matchgate_cost = rotation_cost(
             context.protocol, box.num_qubits, goal, context.max_power // box.num_queries
         )
@@ -110,7 +112,8 @@ class Survey:
         """Return the cheapest candidate not yet returned."""
         for entry in list(self._probes):
             worthwhile, probe = entry
-            if all(candidate.cost.queries > worthwhile for candidate in self._candidates):
+            may_be_exact = self._cones is None and self._exactness_worth > worthwhile
+            if may_be_exact or all(rival.cost.queries > worthwhile for rival in self._candidates):
                 self._probes.remove(entry)
                 try:
                     yield from probe()
@@ -168,6 +171,11 @@ class Survey:
         self.notes.append(f"U has {_size_of(spectrum)}.")
         box, context = self._box, self._context
         self._candidates += _direct_candidates(spectrum, _WHOLE, self._goal, context)
+        if _is_flat(spectrum):
+            # Images would give a Clifford exactly, which is worth what plain tomography costs.
+            plain = replace(context, protocol=PROTOCOLS["1"])
+            rivals = _direct_candidates(spectrum, _WHOLE, self._goal, plain)
+            self._exactness_worth = min((rival.cost.queries for rival in rivals), default=0)
         if (
             context.protocol.amplifies_sums
             and not self._sees_images
@@ -260,6 +268,13 @@ def _in_span(
 
 def _dense_czs(frame: Frame) -> float:
     return float(4 ** len(frame.inner) * 2 ** len(frame.selectors) / 3)
+
+
+def _is_flat(spectrum: Spectrum) -> bool:
+    """Say whether the samples may be a Clifford's, whose terms fill a coset with equal weights."""
+    size = 2.0 ** min(Subspace.spanned_by(spectrum.terms ^ spectrum.terms[0]).dimension, 30)
+    chi_squared = size * float(np.sum(spectrum.counts**2)) / spectrum.shots - spectrum.shots
+    return chi_squared < size + 6 * math.sqrt(2 * size)
 
 
 def _size_of(spectrum: Spectrum) -> str:

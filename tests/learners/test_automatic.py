@@ -126,3 +126,10 @@ def test_a_wrong_answer_does_not_survive_the_fresh_circuits(monkeypatch):
     result = pl.learn(pl.Oracle(unitary), seed=1, **SURE)
     assert result.method == "sparse"
     assert_learned(result, unitary)
+
+
+def test_a_clifford_with_few_terms_still_comes_back_exactly():
+    circuit = QuantumCircuit(20)
+    circuit.cx(13, 2)
+    circuit.s(2)
+    assert pl.learn(circuit, seed=1).to_clifford() == Clifford(circuit)
