@@ -36,7 +36,22 @@ def walk_influences(walk: Samples) -> tuple[set[Pair], set[Pair]]:
         steps = ~new_bases[output]
         causes = _causes(jumps[steps], new_inputs[:, steps], threshold)
         found |= {(source, output): chance for source, chance in causes.items()}
-    certain = {pair for pair, chance in found.items() if chance < _CERTAINTY * threshold}
+    linked = defaultdict(set)
+    for source, output in found:
+        if source != output:
+            linked[source].add(output)
+            linked[output].add(source)
+    # A true influence is returned, passes through a third qubit, or moves its input elsewhere.
+    certain = {
+        (source, output)
+        for (source, output), chance in found.items()
+        if chance < _CERTAINTY * threshold
+        and (
+            (output, source) in found
+            or linked[source] & linked[output]
+            or (source, source) not in found
+        )
+    }
     return certain, found.keys() - certain
 
 

@@ -23,7 +23,8 @@ _MAX_ARRANGEMENTS = 12
 _MIN_SIGNAL = 5e-4
 _GROSS_MISFIT, _MAX_HOPELESS = 20, 4
 _MAX_MIXED_QUBITS = 6
-_IDLE_STRENGTH = 0.015
+# An absent gate is fitted with a Weyl coordinate below this, over the root of the shots.
+_IDLE_STRENGTH = 13
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
 
@@ -95,13 +96,13 @@ class Search:
             if hopeless == (_MAX_HOPELESS if self._limits.is_patient else 1):
                 raise self._violation("no such circuit gives the data of most qubits")
             self.rearrange(fit.gates, fit.strays, fit.misfits)
-        busy = pairs_of(gate for gate in fit.gates if not _is_idle(gate))
+        busy = pairs_of(gate for gate in fit.gates if not self._is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
         return self._tidied(fit) if self._guesses or self._crowded else fit
 
     def _tidied(self, fit: DirectFit) -> DirectFit:
         """Try without the guesses, which leave idle gates behind and often a layer too many."""
-        idle = {self._slots[p] for p, gate in enumerate(fit.gates) if _is_idle(gate)}
+        idle = {self._slots[p] for p, gate in enumerate(fit.gates) if self._is_idle(gate)}
         tidier = [[slot for slot in self._slots if slot not in idle]]
         self._guesses, self._crowded, self._least_depth = {}, set(), 0
         self._penalties.clear()
@@ -123,7 +124,9 @@ class Search:
     ) -> None:
         """Move on from gates that leave some strays, or some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
-        idle = set(pairs_of(gates)) - set(pairs_of(gate for gate in gates if not _is_idle(gate)))
+        idle = set(pairs_of(gates)) - set(
+            pairs_of(gate for gate in gates if not self._is_idle(gate))
+        )
         self._guesses = {p: w for p, w in self._guesses.items() if (min(p), max(p)) not in idle}
         troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
@@ -168,6 +171,8 @@ class Search:
         influences = self._guesses | self._hints | dict.fromkeys(self._doubtful, LIKELY)
         influences |= dict.fromkeys(self._seen, CERTAIN)
         likely = {pair for pair, weight in influences.items() if weight >= LIKELY}
+        # A doubtful influence alone is no reason for a further layer or pair.
+        wanted = likely - self._doubtful.difference(self._hints, self._guesses)
         widest = max(Counter(output for _, output in self._seen).values(), default=1)
         least = max(self._least_depth, (widest - 1).bit_length())
         graphs = arrangement.likely_graphs(likely, self.samples.num_qubits)[self._detours > 0 :]
@@ -183,10 +188,10 @@ class Search:
             spare = [*(pair for _, pair in slots), *sorted(pairs, key=pairs.__getitem__)]
             crowded = [pair for pair in spare if self._crowded.issuperset(pair)]
             found = arrangement.saturated(slots, crowded, depth), depth
-            if likely <= carried:
+            if not (unmet := wanted - carried):
                 return found
-            if not (missed := self._seen - carried) and len(likely - carried) < fewest:
-                fallback, fewest = found, len(likely - carried)
+            if not (missed := self._seen - carried) and len(unmet) < fewest:
+                fallback, fewest = found, len(unmet)
         if fallback:
             return fallback
         source, output = max(sorted(missed), key=lambda pair: abs(pair[0] - pair[1]))
@@ -214,12 +219,18 @@ class Search:
         self._known = {key: channels[position] for position, key in enumerate(keys)}
         fit = DirectFit(sites, channels, self.samples, self._rng)
         busy = [
-            slot for slot, gate in zip(self._slots, fit.gates, strict=False) if not _is_idle(gate)
+            slot
+            for slot, gate in zip(self._slots, fit.gates, strict=False)
+            if not self._is_idle(gate)
         ]
         if unfounded := self._doubtful - arrangement.carried(busy, self.samples.num_qubits):
             self._doubtful -= unfounded
             self._guesses |= dict.fromkeys(unfounded, POSSIBLE)
         return fit
+
+    def _is_idle(self, gate: Gate) -> bool:
+        least = _IDLE_STRENGTH / np.sqrt(self.samples.shots.sum())
+        return len(gate.qubits) == 2 and Weyl.of(gate.matrix).coordinates[0] < least
 
     def _wiring(self, slots: Sequence[Slot]) -> list[tuple[Pair, ...]]:
         """Return each qubit's gates in order, which is all that tells arrangements apart."""
@@ -258,10 +269,6 @@ def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pa
 
 def _reached(gates: Sequence[Gate], qubit: int) -> set[int]:
     return {qubit}.union(*(gates[position].qubits for position in light_cone(gates, [qubit])))
-
-
-def _is_idle(gate: Gate) -> bool:
-    return len(gate.qubits) == 2 and Weyl.of(gate.matrix).coordinates[0] < _IDLE_STRENGTH
 
 
 def _listed(qubits: Collection[int]) -> str:
