@@ -1,6 +1,7 @@
 """Splitting a circuit into unconnected parts, and choosing a method for each."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.simulation.methods import (
@@ -24,11 +25,12 @@ MAX_SECONDS = 300.0
 """A part that is estimated to take longer than this is refused."""
 
 # From the quickest to plan to the slowest: each must beat the best estimate so far.
-_METHODS = (
+_METHODS: tuple[Callable[[Part, int, float], Plan | None], ...] = (
     stabilizer.plan,
     statevector.plan,
-    free_fermions.plan,
+    partial(free_fermions.plan, regauge=False),
     near_clifford.plan,
+    free_fermions.plan,
     matrix_product.plan,
 )
 # A state vector on this many qubits costs little more than on one, and nothing beats it.

@@ -112,7 +112,11 @@ class TurnsThenClifford:
 
 
 def as_matchgate(
-    steps: Sequence[Step], width: int, measured: Sequence[int] | None = None
+    steps: Sequence[Step],
+    width: int,
+    measured: Sequence[int] | None = None,
+    *,
+    regauge: bool = True,
 ) -> tuple[TurnsThenClifford, Modes]:
     """Return the turns of some steps, and their modes.
 
@@ -135,6 +139,8 @@ def as_matchgate(
     try:
         return attempt(flat)
     except NotMatchgateError:
+        if not regauge:
+            raise
         return attempt(regauged(flat))
 
 

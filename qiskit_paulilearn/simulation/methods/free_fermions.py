@@ -91,24 +91,27 @@ def _draw_singly(
     return np.stack(signs, axis=1)
 
 
-def plan(part: Part, shots: int, budget: float) -> FreeFermionPlan | None:
-    """Plan to use free fermions, if the part is seen to be a matchgate circuit."""
+def plan(part: Part, shots: int, budget: float, *, regauge: bool = True) -> FreeFermionPlan | None:
+    """Plan to use free fermions, if the part is seen to be a matchgate circuit.
+
+    `regauge` also sees through a transpiler's changes of basis, at a millisecond or so a gate.
+    """
     if budget < _LEAST_SECONDS:
         return None
     try:
-        found = _bell_plan(part, shots) or _basis_plan(part, shots)
+        found = _bell_plan(part, shots, regauge) or _basis_plan(part, shots, regauge)
     except NotMatchgateError:
         return None
     return found if found.seconds < budget else None
 
 
-def _bell_plan(part: Part, shots: int) -> FreeFermionPlan | None:
+def _bell_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan | None:
     """A matchgate with rotation R has the monomial of the modes with s = -1 at det(R + diag(s))."""
     if (sandwich := _between_bell_pairs(part)) is None:
         return None
     steps, references = sandwich
     system = sorted(references)
-    circuit, modes = as_matchgate(localise(steps, system), len(system))
+    circuit, modes = as_matchgate(localise(steps, system), len(system), regauge=regauge)
     rotation = modes.rotation(circuit.turns)
 
     def outcome(word: Word) -> np.ndarray:
@@ -146,9 +149,9 @@ def _name(gate: Primitive | Block) -> str | None:
     return gate.name if isinstance(gate, Primitive) else None
 
 
-def _basis_plan(part: Part, shots: int) -> FreeFermionPlan:
+def _basis_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan:
     """By Wick's theorem, the signs of the Zs that are read have Pfaffian weights."""
-    circuit, modes = as_matchgate(part.steps, part.width, part.measured)
+    circuit, modes = as_matchgate(part.steps, part.width, part.measured, regauge=regauge)
     prepared = [(0, 1 << qubit, 0) for qubit in range(part.width)]
     read = [circuit.z[qubit] for qubit in part.measured]
     # The expectations of -i·c_u·c_v.
