@@ -78,6 +78,8 @@ def choose_plan(part: Part, shots: int) -> Plan:
     """
     best: Plan | None = None
     for method in (statevector.plan,) if part.width <= _TINY_WIDTH else _METHODS:
+        if method is free_fermions.plan and isinstance(best, free_fermions.FreeFermionPlan):
+            continue
         best = method(part, shots, best.seconds if best else MAX_SECONDS) or best
     if best is None:
         raise SimulationLimitError(_refusal(part, shots))

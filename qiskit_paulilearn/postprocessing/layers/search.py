@@ -23,6 +23,8 @@ _MAX_ARRANGEMENTS = 12
 _MIN_SIGNAL = 5e-4
 _GROSS_MISFIT, _MAX_HOPELESS = 20, 4
 _MAX_MIXED_QUBITS = 6
+# From this depth one failed fit takes about a minute, which a mere guess does not deserve.
+_SLOW_DEPTH = 4
 # An absent gate is fitted with a Weyl coordinate below this, over the root of the shots.
 _IDLE_STRENGTH = 13
 _MAX_DETOURS = 3
@@ -91,11 +93,17 @@ class Search:
         """
         hopeless = 0
         while not (fit := self._settle()).is_good:
-            if 2 * len(fit.misfits) > self.samples.num_qubits and fit.misfit > _GROSS_MISFIT:
-                hopeless += 1
+            misses_most = 2 * len(fit.misfits) > self.samples.num_qubits
+            hopeless += misses_most and fit.misfit > _GROSS_MISFIT
             if hopeless == (_MAX_HOPELESS if self._limits.is_patient else 1):
                 raise self._violation("no such circuit gives the data of most qubits")
             self.rearrange(fit.gates, fit.strays, fit.misfits)
+            depth = 1 + max((layer for layer, _ in self._slots), default=0)
+            if misses_most and depth >= _SLOW_DEPTH and not self._limits.is_promised:
+                raise PromiseViolationError(
+                    f"The layers tried miss most qubits. learn_layers with a depth of {depth} or "
+                    "more searches longer."
+                )
         busy = pairs_of(gate for gate in fit.gates if not self._is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
         return self._tidied(fit) if self._guesses or self._crowded else fit
