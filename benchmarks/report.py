@@ -92,11 +92,6 @@ def announce(case: str) -> None:
     print(f"... {case}", file=sys.stderr, flush=True)
 
 
-def verdict(met: bool) -> str:
-    """Format whether a target was met, so that a miss stands out."""
-    return "yes" if met else "**no**"
-
-
 def format_distance(distance: float) -> str:
     """Format a distance, leaving out floating-point error."""
     return "0" if distance < ROUNDING else f"{distance:#.3g}"

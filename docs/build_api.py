@@ -18,7 +18,7 @@ _COMMON_ARGUMENT = re.compile(
 )
 _HEADER = """# API reference
 
-Built from the docstrings by `python docs/build_api.py`. `help` adds examples and the errors raised.
+Built from the docstrings by `python docs/build_api.py`. `help` adds details, examples and errors.
 Names are under `qiskit_paulilearn`, or under their section's module; `pauli_projection_circuit` is
 under both. A `unitary` is a circuit, gate, `Operator`, `Clifford`, matrix or `Oracle`.
 """
@@ -56,7 +56,9 @@ def _entry(name: str, member: Any) -> Iterator[str]:
         yield f"`{name}{_signature(member)}`\n"
     elif issubclass(member, Exception):
         yield f"Extends `{'` and `'.join(base.__name__ for base in member.__bases__)}`.\n"
-    yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0])
+    # The manual describes the learners, and a plot describes itself.
+    is_brief = _SHARED in member.__doc__ or name.startswith("plot")
+    yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0], is_brief)
     if inspect.isclass(member):
         for label, attribute in _own_attributes(member):
             yield f"#### `{name}.{label}`\n"
@@ -89,10 +91,10 @@ def _signature(function: Any) -> str:
     return str(inspect.Signature(bare))
 
 
-def _markdown(docstring: str) -> str:
+def _markdown(docstring: str, is_brief: bool = False) -> str:
     """Turn the sections of a Google-style docstring into lists."""
     text, *sections = re.split(r"^([A-Z][\w ]+):\n", docstring.replace("``", "`"), flags=re.M)
-    parts = [text.strip()]
+    parts = [text.strip().partition("\n\n")[0] if is_brief else text.strip()]
     for title, body in zip(sections[::2], sections[1::2], strict=True):
         body = _COMMON_ARGUMENT.sub("", inspect.cleandoc("\n" + body)).strip()
         if body and not title.startswith(_LEFT_TO_HELP):

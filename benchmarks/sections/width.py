@@ -50,7 +50,7 @@ def run(settings: Settings, report: Report) -> None:
             max_seconds = MAX_JUNTA_SECONDS.get(n) if case == JUNTA else None
             rows.append(timed_row(report, case, runs[case][-1], true_error, max_seconds))
     _plot(report, widths, runs)
-    report.table(rows)
+    report.table([row for row in rows if row["Qubits"] in widths[-2:]])
     growth = runs[JUNTA][-1].seconds / runs[JUNTA][0].seconds
     report.target(
         f"{JUNTA}: time at n = {widths[-1]} over time at n = {widths[0]}",

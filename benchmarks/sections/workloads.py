@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CCXGate, CCZGate, CZGate, SwapGate, TGate
+from qiskit.circuit.library import CCXGate, CZGate, SwapGate, TGate
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure_alone, measure_command
@@ -85,11 +85,9 @@ def _workloads() -> list[Workload]:
             partial(pl.learn_near_clifford, nullity=3),
             180,
         ),
-        *_either_side("even matchgate", partial(random_matchgate, 6), 6, pl.learn_matchgate),
         *_either_side(
             "odd matchgate", partial(random_matchgate, 6, odd=True), 6, pl.learn_matchgate
         ),
-        *_either_side("even matchgate", partial(random_matchgate, 8), 8, pl.learn_matchgate),
         _signed_clifford(20),
         Workload(
             "13 anticommuting terms", partial(random_sparse, 6, 13), partial(pl.learn_sparse, s=13)
@@ -105,7 +103,7 @@ def _workloads() -> list[Workload]:
                 product(partial(clifford, 3), fixed(gate), partial(clifford, 3)),
                 partial(pl.learn_clifford_hierarchy, level=3),
             )
-            for name, gate in [("T", TGate()), ("CCZ", CCZGate()), ("Toffoli", CCXGate())]
+            for name, gate in [("T", TGate()), ("Toffoli", CCXGate())]
         ),
         Workload(
             "controlled-T, level 4",
