@@ -34,7 +34,6 @@ def timed_row(
     return {
         "Case": case,
         "Qubits": result.num_qubits,
-        "Learned as": result.method,
         "ε": f"{result.epsilon:g}",
         "Bound": format_distance(result.error_bound),
         "True error": format_distance(error),

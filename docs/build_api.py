@@ -12,6 +12,7 @@ from qiskit_paulilearn.learners.options import Options
 
 PAGE = Path(__file__).with_name("api.md")
 _SHARED = "\n\nKeyword Args:\n"
+_ON_EVERY_RECORD = ("summary", "to_dict")
 _LEFT_TO_HELP = ("Example", "Raises", "Warns")
 _COMMON_ARGUMENT = re.compile(
     r"^(ax: Where to draw\.|unitary: A circuit, gate, .*Oracle`\.)\n?", re.M
@@ -61,6 +62,8 @@ def _entry(name: str, member: Any) -> Iterator[str]:
     yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0], is_brief)
     if inspect.isclass(member):
         for label, attribute in _own_attributes(member):
+            if member is not pl.LearnResult and label.partition("(")[0] in _ON_EVERY_RECORD:
+                continue
             yield f"#### `{name}.{label}`\n"
             yield _markdown(inspect.cleandoc(attribute.__doc__))
 

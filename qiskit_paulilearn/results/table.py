@@ -9,11 +9,11 @@ class Tabular(ABC):
     """A dataclass that presents itself as rows of a label and a value."""
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the plain attributes, ready for JSON."""
+        """Return the plain attributes, ready for JSON. Checks and cost estimates have it too."""
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def summary(self) -> str:
-        """Return the few lines that ``print`` shows."""
+        """Return the few lines that ``print`` shows, as for checks and cost estimates."""
         rows = self._rows()
         width = max(len(label) for label, _ in rows)
         return "\n".join(f"{label:<{width}}  {value}" for label, value in rows)

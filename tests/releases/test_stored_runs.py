@@ -77,6 +77,12 @@ def test_a_half_finished_run_ends_as_it_would_have(name, tmp_path):
     assert_is_stored_result(result, name, tmp_path)
 
 
+def test_a_stored_noisy_run_says_what_its_protocol_trusted(tmp_path):
+    path = unpack("coherent_error-noisy.finished", tmp_path)
+    with pytest.warns(pl.ConvergenceWarning, match="trusts the gates around a query"):
+        RUNS["coherent_error-noisy"](checkpoint=path)
+
+
 @pytest.mark.parametrize(
     ("constant", "factor", "name"),
     [
