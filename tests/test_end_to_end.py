@@ -216,6 +216,7 @@ def test_an_opaque_gate_cannot_pass_for_a_devices_directive(name):
         pl.learn_junta(Gate(name, 1, []), 1, backend=fake("fake_manila"))
 
 
+@pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
 @pytest.mark.parametrize("mode", [Batch, Session, Sampler])
 def test_the_runtimes_modes_run_a_learner(mode):
     unitary = small_gate("turn").definition

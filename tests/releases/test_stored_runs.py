@@ -38,7 +38,13 @@ def assert_agree(now, then, where="content"):
 
 def assert_is_stored_result(result, name, folder):
     path = unpack(f"{name}.json", folder)
-    assert_agree(result.to_dict(), json.loads(path.read_text())["content"]["attributes"])
+    stored = json.loads(path.read_text())["content"]["attributes"]
+    if name == "sparse_not_unitary-ideal":
+        # This bound comes from 256 draws along eigenvectors whose signs LAPACK is free to choose.
+        # The release itself replays it as 0.2901 with NumPy 2.4.6, and as 0.2942 with 2.5.5.
+        assert result.error_bound == pytest.approx(stored.pop("error_bound"), rel=256**-0.5)
+        assert [queries for queries, _ in result.history] == [q for q, _ in stored.pop("history")]
+    assert_agree(result.to_dict(), stored)
     if isinstance(result, pl.LearnResult):
         now, then = result.to_operator().data, pl.load(path).to_operator().data
         assert np.isclose(abs(np.vdot(now, then)), len(then), rtol=1e-10, atol=0)
