@@ -185,7 +185,7 @@ class Call:
             record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
             result = conclude(Finished(answer, record, meter.history, meter.exhausted, drift))
             connection.store_result(result)
-        if not context.protocol.twirls and getattr(result, "nonunitarity", 0):
+        if not context.protocol.twirls and isinstance(result, LearnResult) and result.nonunitarity:
             warn(
                 "This checkpoint's protocol trusts the gates around a query, so on a faulty device "
                 "the error bound may be too small. A new checkpoint allows for their errors.",
