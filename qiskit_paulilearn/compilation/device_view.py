@@ -1,4 +1,8 @@
-"""What a learner may know of the device. None of it says what the unitary's gates are."""
+"""What a learner may know of the device.
+
+It names no gate of the unitary. But an automatic layout puts interacting qubits side by side, so
+unless the unitary is `placed`, the couplers hint at which pairs interact.
+"""
 
 from typing import NamedTuple
 
