@@ -38,6 +38,15 @@ def _unroundable():
     return 0.6 * np.eye(64) + 1j * terms.to_matrix()
 
 
+def _bricks():
+    circuit = QuantumCircuit(4)
+    circuit.ry(0.8, range(4))
+    circuit.rzz(0.9, [0, 2], [1, 3])
+    circuit.rx(0.4, range(4))
+    circuit.cx(2, 1)
+    return circuit
+
+
 def _chain():
     circuit = QuantumCircuit(8)
     circuit.ry(0.8, range(8))
@@ -47,6 +56,7 @@ def _chain():
 
 
 PAIR, SPARSE_IMAGES = _pair(0.7), partial(pl.learn_sparse, s=2)
+_LINE = [(0, 1), (1, 2), (2, 3), (3, 4)]
 _EVERY_LEARNER = {
     "learn": partial(pl.learn, PAIR),
     "block_diagonal": partial(pl.learn_block_diagonal, PAIR, 2, 0),
@@ -62,6 +72,9 @@ _EVERY_LEARNER = {
     "matchgate_hierarchy": partial(pl.learn_matchgate_hierarchy, PAIR, 2),
     "coherent_error": partial(pl.learn_coherent_error, PAIR, _pair(0.65)),
     "check_dimension": partial(pl.check_pauli_dimension, PAIR, 3),
+    "layers": partial(pl.learn_layers, _bricks(), 2, epsilon=0.3),
+    "junta_paper": partial(pl.learn_junta, _pair(0.7, 3), 2, epsilon=0.05, algorithm="paper"),
+    "coherent_error_paper": partial(pl.learn_coherent_error, PAIR, _pair(0.65), algorithm="paper"),
 }
 _OTHER_PATHS = {
     "junta_loose": partial(pl.learn_junta, _pair(0.7, 3), 3, epsilon=0.02),
@@ -76,6 +89,23 @@ _OTHER_PATHS = {
     "sparse_not_unitary": partial(pl.learn_sparse, _unroundable(), 12, epsilon=0.6),
     "learn_sewn": partial(pl.learn, _chain(), metric="local", epsilon=0.5),
     "coherent_error_wide": partial(pl.learn_coherent_error, _layer(0.1), _layer(0), epsilon=0.5),
+    "coherent_error_layer": partial(
+        pl.learn_coherent_error, _layer(0.02), _layer(0), precision=0.002, coupling_map=_LINE
+    ),
+    "coherent_error_precise": partial(
+        pl.learn_coherent_error, _pair(0.66), _pair(0.65), precision=4e-6
+    ),
+    "layers_amplified": partial(pl.learn_layers, _bricks(), 2, epsilon=0.01),
+    "matchgate_precise": partial(pl.learn_matchgate, PAIR, epsilon=0.005),
+    "sparse_precise": partial(
+        pl.learn_sparse, SparsePauliOp(["XY", "ZI"], [0.6, -0.8]).to_matrix(), 2, epsilon=0.005
+    ),
+    "learn_paper": partial(pl.learn, PAIR, algorithm="paper"),
+    "sparse_paper": partial(pl.learn_sparse, PAIR, 4, algorithm="paper"),
+    "matchgate_paper": partial(pl.learn_matchgate, PAIR, algorithm="paper"),
+    "from_generators_paper": partial(
+        pl.learn_from_generators, PAIR, "majorana", SPARSE_IMAGES, algorithm="paper"
+    ),
 }
 RUNS = {
     **{f"{name}-ideal": call for name, call in (_EVERY_LEARNER | _OTHER_PATHS).items()},

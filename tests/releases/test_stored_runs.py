@@ -12,13 +12,22 @@ import qiskit_paulilearn as pl
 from tests.releases.runs import RUNS, run
 from tests.releases.surface import surface
 
-RELEASE = Path(__file__).parent / "data" / "df1fd1d"
-every_run = pytest.mark.parametrize("name", RUNS)
+DATA = Path(__file__).parent / "data"
+RELEASES = ["df1fd1d", "12b5cc4"]
+
+
+def stored_runs(release):
+    with ZipFile(DATA / release / "runs.zip") as archive:
+        return [f"{release}/{run}" for run in RUNS if f"{run}.json" in archive.namelist()]
+
+
+every_run = pytest.mark.parametrize("name", [run for r in RELEASES for run in stored_runs(r)])
 
 
 def unpack(name, folder):
-    with ZipFile(RELEASE / "runs.zip") as archive:
-        return Path(archive.extract(name, folder))
+    release, member = name.split("/")
+    with ZipFile(DATA / release / "runs.zip") as archive:
+        return Path(archive.extract(member, folder))
 
 
 def assert_agree(now, then, where="content"):
@@ -39,7 +48,7 @@ def assert_agree(now, then, where="content"):
 def assert_is_stored_result(result, name, folder):
     path = unpack(f"{name}.json", folder)
     stored = json.loads(path.read_text())["content"]["attributes"]
-    if name == "sparse_not_unitary-ideal":
+    if name.endswith("/sparse_not_unitary-ideal"):
         # This bound comes from 256 draws along eigenvectors whose signs LAPACK is free to choose.
         # The release itself replays it as 0.2901 with NumPy 2.4.6, and as 0.2942 with 2.5.5.
         assert result.error_bound == pytest.approx(stored.pop("error_bound"), rel=256**-0.5)
@@ -67,7 +76,7 @@ def test_a_result_opens_whole(name, tmp_path):
 def test_a_finished_run_replays_with_no_job(name, tmp_path):
     path = unpack(f"{name}.finished", tmp_path)
     jobs = jobs_in(path)
-    assert_is_stored_result(run(name, path, backend=None), name, tmp_path)
+    assert_is_stored_result(run(Path(name).name, path, backend=None), name, tmp_path)
     assert jobs_in(path) == jobs
 
 
@@ -76,7 +85,7 @@ def test_a_half_finished_run_ends_as_it_would_have(name, tmp_path):
     path, whole = unpack(f"{name}.half", tmp_path), jobs_in(unpack(f"{name}.finished", tmp_path))
     before = jobs_in(path)
     assert 0 < len(before) < len(whole)
-    result = run(name, path)
+    result = run(Path(name).name, path)
     after = jobs_in(path)
     assert after[: len(before)] == before
     assert len(after) == result.num_jobs
@@ -84,7 +93,7 @@ def test_a_half_finished_run_ends_as_it_would_have(name, tmp_path):
 
 
 def test_a_stored_noisy_run_says_what_its_protocol_trusted(tmp_path):
-    path = unpack("coherent_error-noisy.finished", tmp_path)
+    path = unpack("df1fd1d/coherent_error-noisy.finished", tmp_path)
     with pytest.warns(pl.ConvergenceWarning, match="trusts the gates around a query"):
         RUNS["coherent_error-noisy"](checkpoint=path)
 
@@ -106,7 +115,7 @@ def test_retuning_the_old_protocol_is_noticed(constant, factor, name, tmp_path, 
         if constant in vars(module):
             monkeypatch.setattr(module, constant, factor * getattr(module, constant))
     with pytest.raises(pl.InvalidInputError, match="other circuits"):
-        test_a_finished_run_replays_with_no_job(name, tmp_path)
+        test_a_finished_run_replays_with_no_job(f"df1fd1d/{name}", tmp_path)
 
 
 def assert_still_offered(now, then, where):
@@ -123,8 +132,9 @@ def assert_still_offered(now, then, where):
         assert all(parameter[2] is not None for parameter in new if parameter not in old), where
 
 
-def test_every_released_name_argument_and_flag_is_still_offered():
-    now, then = surface(), json.loads((RELEASE / "surface.json").read_text())
+@pytest.mark.parametrize("release", RELEASES)
+def test_every_released_name_argument_and_flag_is_still_offered(release):
+    now, then = surface(), json.loads((DATA / release / "surface.json").read_text())
     assert_still_offered(now["python"], then["python"], "pl")
     for command, flags in then["flags"].items():
         for flag, (num_values, choices) in flags.items():
