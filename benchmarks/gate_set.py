@@ -10,7 +10,7 @@ from qiskit.circuit.library import CZGate, SGate, SXGate
 from qiskit.quantum_info import PTM, SparsePauliOp, SuperOp, pauli_basis
 from scipy.linalg import logm
 
-from benchmarks.model_device import READOUT, sx_error, two_qubit_channel
+from testbed.model_device import READOUT, sx_error, two_qubit_channel
 
 _CZ = ("Gcphase", 0, 1)
 

@@ -9,7 +9,7 @@ from qiskit_aer import AerSimulator
 from qiskit_experiments.library import ProcessTomography
 from scipy.linalg import polar
 
-from benchmarks.truth import diamond
+from testbed.truth import diamond
 
 
 class Tomogram(NamedTuple):

@@ -12,7 +12,7 @@ from qiskit.quantum_info import Clifford, Operator, random_clifford, random_unit
 from scipy.linalg import expm
 
 import qiskit_paulilearn as pl
-from benchmarks.truth import framed_error
+from testbed.truth import framed_error
 
 Family = Callable[..., QuantumCircuit]
 """A function of the keyword ``seed`` alone."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.learners.options import Options
+from qiskit_paulilearn.core.options import Options
 
 PAGE = Path(__file__).with_name("api.md")
 _SHARED = "\n\nKeyword Args:\n"

@@ -7,6 +7,7 @@ from .algebra.distances import (
 )
 from .algebra.generators import GeneratingSet
 from .circuits.projection import pauli_projection_circuit
+from .core.dry_run import estimate_cost
 from .errors import (
     ConvergenceWarning,
     DriftWarning,
@@ -23,25 +24,17 @@ from .execution.adapter import SamplerAdapter
 from .execution.meter import Progress
 from .inputs.formats.circuit_files import read_circuit, write_circuit
 from .inputs.oracle import Oracle
-from .learners.automatic import learn
-from .learners.clifford import learn_clifford, learn_near_clifford
-from .learners.coherent import learn_coherent_error
-from .learners.dimension import (
-    learn_block_diagonal,
-    learn_junta,
-    learn_pauli_dimension,
-)
-from .learners.dry_run import estimate_cost
-from .learners.generators import learn_from_generators
-from .learners.hierarchy import (
-    learn_clifford_hierarchy,
-    learn_matchgate_hierarchy,
-)
-from .learners.layers import learn_layers
-from .learners.matchgate import learn_matchgate
-from .learners.shallow import learn_shallow
-from .learners.sparse import learn_sparse
-from .learners.tester import check_pauli_dimension
+from .learners.automatic.learn import learn
+from .learners.blocks.check import check_pauli_dimension
+from .learners.blocks.learn import learn_block_diagonal, learn_junta, learn_pauli_dimension
+from .learners.clifford.learn import learn_clifford, learn_near_clifford
+from .learners.gate_errors.learn import learn_coherent_error
+from .learners.images.learn_from_generators import learn_from_generators
+from .learners.images.learn_hierarchy import learn_clifford_hierarchy, learn_matchgate_hierarchy
+from .learners.images.learn_shallow import learn_shallow
+from .learners.layers.learn import learn_layers
+from .learners.matchgate.learn import learn_matchgate
+from .learners.sparse.learn import learn_sparse
 from .results.coherent_result import CoherentErrorResult, ErrorTerm
 from .results.cost import CostEstimate
 from .results.loading import load

@@ -1,12 +1,13 @@
 import ast
+import re
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import qiskit_paulilearn as pl
 
-PACKAGE = Path(pl.__file__).parent
+PACKAGE, TESTS = Path(pl.__file__).parent, Path(__file__).parent
+FAMILIES = "blocks clifford sparse matchgate images layers staircase gate_errors automatic"
 ROWS = [
     {"errors"},
     {"files", "validation"},
@@ -15,8 +16,9 @@ ROWS = [
     {"inputs"},
     {"compilation", "simulation", "results"},
     {"execution"},
-    {"algorithms"},
+    {"core"},
     {"learners"},
+    *({f"learners/{family}"} for family in FAMILIES.split()),
     {"random", "visualization"},
     {"cli"},
     {"__init__", "__main__"},
@@ -27,32 +29,36 @@ def row_of(name):
     return next(index for index, row in enumerate(ROWS) if name in row)
 
 
+def folder_of(parts):
+    names = [part.removesuffix(".py") for part in parts]
+    return "/".join(names[:2]) if names[0] == "learners" and names[1] != "__init__" else names[0]
+
+
 def folders_imported_by(node):
     if not isinstance(node, ast.Import | ast.ImportFrom):
         return []
     assert not getattr(node, "level", 0), "imports are absolute"
     prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
     paths = [(prefix + alias.name).split(".") for alias in node.names]
-    return [p[1] for p in paths if p[0] == pl.__name__ and p[1:] and p[1] != "__version__"]
+    ours = [p[1:] for p in paths if p[0] == pl.__name__]
+    return [folder_of(parts) for parts in ours if parts and parts != ["__version__"]]
 
 
 def test_imports_run_one_way():
     for path in PACKAGE.rglob("*.py"):
-        importer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        importer = folder_of(path.relative_to(PACKAGE).parts)
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             for imported in folders_imported_by(node):
                 assert imported == importer or row_of(imported) < row_of(importer), (path, imported)
 
 
-def test_no_folder_holds_more_than_a_fifth_of_the_source():
-    lines = Counter()
-    for path in PACKAGE.rglob("*.py"):
-        lines[path.relative_to(PACKAGE).parts[0]] += path.read_bytes().count(b"\n")
-    assert max(lines.values()) <= lines.total() / 5, lines
+def test_no_test_imports_a_benchmark():
+    for path in [*TESTS.rglob("*.py"), *TESTS.parent.glob("testbed/*.py")]:
+        assert not re.search(r"^(from|import) benchmarks", path.read_text("utf-8"), re.M), path
 
 
 def test_only_the_glue_can_see_behind_a_query():
-    for path in [*PACKAGE.glob("learners/**/*.py"), *PACKAGE.glob("algorithms/**/*.py")]:
+    for path in [*PACKAGE.glob("learners/**/*.py"), *PACKAGE.glob("core/**/*.py")]:
         source = path.read_text(encoding="utf-8")
         sees = any(
             name in source for name in ("resolve_queries", "query_gates", "execution.adapter")

@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 
 import qiskit_paulilearn as pl
 from benchmarks.report import ROUNDING, Report, Settings, announce
-from benchmarks.truth import dense_error, sewn_error
 from benchmarks.unitaries import (
     Family,
     anticommuting_evolution,
@@ -34,6 +33,7 @@ from qiskit_paulilearn.random import (
     random_shallow,
     random_sparse,
 )
+from testbed.truth import dense_error, sewn_error
 
 DELTA = 0.05
 RUNS, SLOW_RUNS = 200, 60

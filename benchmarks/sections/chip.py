@@ -14,8 +14,8 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
-from benchmarks.model_device import READOUT
 from benchmarks.report import Report, Settings, announce
+from testbed.model_device import READOUT
 
 PLANTED = 0.005
 MAX_ROUNDS, MAX_QPU_SECONDS = 3, 200

@@ -9,9 +9,9 @@ from qiskit import QuantumCircuit
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
-from benchmarks.model_device import GATES, model_device
 from benchmarks.report import Report, Settings, announce
-from benchmarks.truth import diamond
+from testbed.model_device import GATES, model_device
+from testbed.truth import diamond
 
 PRECISION, TOLERANCE = 0.001, 0.003
 DRIFT = 0.01

@@ -3,9 +3,9 @@
 import numpy as np
 
 from benchmarks.gate_set import fit_gate_set
-from benchmarks.model_device import model_device
 from benchmarks.report import Report, Settings, announce
 from benchmarks.sections.gates import learn_gate
+from testbed.model_device import model_device
 
 SHOTS = 300_000
 PRECISION = 0.0003

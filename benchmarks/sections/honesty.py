@@ -5,15 +5,14 @@ from collections.abc import Callable
 from statistics import median
 from typing import Any, NamedTuple
 
-import numpy as np
-from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Operator, SparsePauliOp
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
 
 import qiskit_paulilearn as pl
-from benchmarks.model_device import model_device
 from benchmarks.report import Report, Settings, announce
-from benchmarks.truth import diamond
 from qiskit_paulilearn import random
+from testbed.model_device import in_native_gates, model_device, what_runs
+from testbed.truth import diamond
 
 DELTA = 0.05
 DRIFT = 0.01
@@ -69,24 +68,6 @@ def run(settings: Settings, report: Report) -> None:
     steady = _bounds(report, CASES[1:3] if settings.quick else CASES, seeds)
     steady += _bill(report, seeds[:10])
     _drift(report, seeds[:20], steady)
-
-
-def in_native_gates(circuit: QuantumCircuit, gate: str = "cz") -> QuantumCircuit:
-    """Return a circuit that the model device runs gate for gate."""
-    basis = ["rz", "sx", "x", gate]
-    return transpile(circuit, basis_gates=basis, optimization_level=1, seed_transpiler=0)
-
-
-def what_runs(native: QuantumCircuit, two_qubit_gate: Operator) -> np.ndarray:
-    """Return the unitary part of what the model device does for a circuit of its own gates."""
-    faulty = QuantumCircuit(native.num_qubits)
-    for item in native.data:
-        qubits = [native.find_bit(qubit).index for qubit in item.qubits]
-        if item.name in ("sx", "x"):
-            faulty.rx(1.01 * np.pi / (2 if item.name == "sx" else 1), qubits)
-        else:
-            faulty.append(two_qubit_gate if len(qubits) == 2 else item.operation, qubits)
-    return np.asarray(Operator(faulty).data)
 
 
 def _learn(case: Case, seed: int, drift: float = 0.0, **options: Any) -> Run:

@@ -1,7 +1,7 @@
 """Whether SIGKILL at a random moment costs a checkpointed run any finished job."""
 
-from benchmarks.kills import in_own_process, kill_at_random
 from benchmarks.report import Report, Settings
+from testbed.kills import in_own_process, kill_at_random
 
 
 def run(settings: Settings, report: Report) -> None:

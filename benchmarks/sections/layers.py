@@ -15,11 +15,11 @@ from qiskit.circuit.library import RXGate
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure_alone
-from benchmarks.layered import brickwork, haar_layers, heavy_hex, ising_step, pairwise_ansatz
-from benchmarks.model_device import model_device
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.timed import MAX_MEGABYTES
-from benchmarks.truth import dense_error, light_cone_error
+from testbed.layered import brickwork, haar_layers, heavy_hex, ising_step, pairwise_ansatz
+from testbed.model_device import model_device
+from testbed.truth import dense_error, light_cone_error
 
 _MAX_DENSE_QUBITS = 10
 

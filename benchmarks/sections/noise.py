@@ -10,8 +10,8 @@ from qiskit_ibm_runtime.fake_provider import FakeGuadalupeV2
 
 import qiskit_paulilearn as pl
 from benchmarks.report import Report, Settings, announce
-from benchmarks.truth import diamond
 from benchmarks.unitaries import haar
+from testbed.truth import diamond
 
 UNREACHABLE_EPSILON = 1e-4
 

@@ -15,8 +15,8 @@ import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.tomography import process_tomography
-from benchmarks.truth import dense_error
 from benchmarks.unitaries import haar
+from testbed.truth import dense_error
 
 OUR_RUNS = 9
 DAMPING = 0.1

@@ -9,12 +9,12 @@ from qiskit.circuit.library import CCZGate, SwapGate
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure_alone
-from benchmarks.matchgates import Matchgate
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.sections.calibration import Case, calibrate
-from benchmarks.truth import dense_error
 from benchmarks.unitaries import clifford, fixed, product, scrambled
 from qiskit_paulilearn.random import random_matchgate, random_pauli_dimension, random_sparse
+from testbed.matchgates import Matchgate
+from testbed.truth import dense_error
 
 _MAX_PAPER_QUERIES = 1e8
 """Above this, the paper's algorithm is not run. Brackets mark a figure from `estimate_cost`."""

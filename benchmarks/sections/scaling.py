@@ -10,9 +10,9 @@ import qiskit_paulilearn as pl
 from benchmarks.plots import mark_values, panels
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.tomography import process_tomography
-from benchmarks.truth import dense_error
 from benchmarks.unitaries import Family, haar
 from qiskit_paulilearn.random import random_block_diagonal, random_junta
+from testbed.truth import dense_error
 
 MAX_JUNTA_CONSTANT = 25
 MAX_LOOSE_FACTOR = 10

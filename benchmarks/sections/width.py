@@ -11,8 +11,8 @@ from benchmarks.isolation import Measured, measure_alone
 from benchmarks.plots import mark_values, panels
 from benchmarks.report import Report, Settings, announce
 from benchmarks.timed import timed_row
-from benchmarks.truth import clifford_error
 from benchmarks.unitaries import Framed, haar
+from testbed.truth import clifford_error
 
 JUNTA = "Haar 3-junta"
 MAX_JUNTA_SECONDS = {100: 60}

@@ -15,7 +15,6 @@ import qiskit_paulilearn as pl
 from benchmarks.isolation import measure_alone, measure_command
 from benchmarks.report import Report, Settings, announce, format_distance
 from benchmarks.timed import timed_row
-from benchmarks.truth import clifford_error, dense_error, sewn_error
 from benchmarks.unitaries import Family, clifford, fixed, pauli, product, rotation_brickwork
 from qiskit_paulilearn.random import (
     random_matchgate,
@@ -23,6 +22,7 @@ from qiskit_paulilearn.random import (
     random_shallow,
     random_sparse,
 )
+from testbed.truth import clifford_error, dense_error, sewn_error
 
 MAX_REFUSAL_SECONDS = 60
 

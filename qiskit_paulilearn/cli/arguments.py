@@ -4,7 +4,6 @@ from argparse import ArgumentParser, RawDescriptionHelpFormatter
 from typing import Any, NoReturn
 
 from qiskit_paulilearn import __version__
-from qiskit_paulilearn.algorithms.protocols import CURRENT
 from qiskit_paulilearn.cli.structures import STRUCTURES, flags_taking
 from qiskit_paulilearn.cli.terminal import PROGRAM
 from qiskit_paulilearn.cli.values import (
@@ -15,7 +14,8 @@ from qiskit_paulilearn.cli.values import (
     pair_list,
     qubit_list,
 )
-from qiskit_paulilearn.learners.options import METRICS, Options
+from qiskit_paulilearn.core.options import METRICS, Options
+from qiskit_paulilearn.core.protocols import CURRENT
 
 _LEARN_EXAMPLES = """\
   paulilearn learn circuit.qasm

@@ -18,11 +18,11 @@ from qiskit_paulilearn.cli.document import Report, to_json
 from qiskit_paulilearn.cli.structures import choose_learner
 from qiskit_paulilearn.cli.values import UsageError
 from qiskit_paulilearn.cli.wording import arguments_as_flags
+from qiskit_paulilearn.core.options import Options
 from qiskit_paulilearn.execution.ibm import backend_by_name
 from qiskit_paulilearn.execution.queue_runner import showing_jobs
 from qiskit_paulilearn.inputs.flatten import flatten
 from qiskit_paulilearn.inputs.formats.circuit_files import read_circuit
-from qiskit_paulilearn.learners.options import Options
 
 _SHARED_KEYWORDS = (
     "epsilon",

@@ -1,1 +1,1 @@
-"""The public functions: each checks its arguments, makes a plan and runs an algorithm."""
+"""One folder for each family of learners. Its public functions are in the files ``learn*.py``."""

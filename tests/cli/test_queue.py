@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from benchmarks.mock_service import MockService
+from testbed.mock_service import MockService
 
 COMMAND = "learn clifford.qasm --clifford --seed 1 --backend ibm_example"
 

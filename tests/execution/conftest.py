@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.mock_service import MockService
+from testbed.mock_service import MockService
 
 
 @pytest.fixture

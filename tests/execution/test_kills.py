@@ -9,7 +9,7 @@ from unittest.mock import patch
 import pytest
 
 import qiskit_paulilearn as pl
-from benchmarks.kills import KINDS, Run, in_own_process, is_killed, kill_at_random, prepare
+from testbed.kills import KINDS, Run, in_own_process, is_killed, kill_at_random, prepare
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs fork")
 

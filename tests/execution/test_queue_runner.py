@@ -16,8 +16,8 @@ from qiskit_ibm_runtime import Batch
 from requests import ConnectionError as Disconnected
 
 import qiskit_paulilearn as pl
-from benchmarks.mock_service import TOKEN, MockJob, MockService
 from qiskit_paulilearn.execution.meter import progress_reporter
+from testbed.mock_service import TOKEN, MockJob, MockService
 from tests.execution.stand_ins import (
     Killed,
     assert_samples_ideally,

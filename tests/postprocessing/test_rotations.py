@@ -7,7 +7,7 @@ from qiskit.quantum_info import Operator, PauliList, SparsePauliOp, Statevector
 from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import mode_shift_circuit
-from qiskit_paulilearn.circuits.tilts import tilted_circuits
+from qiskit_paulilearn.learners.sparse.tilts import tilted_circuits
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.postprocessing.rotations import read_direction, read_rotation
 from qiskit_paulilearn.random import random_matchgate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.algorithms import protocols
+from qiskit_paulilearn.core import protocols
 from qiskit_paulilearn.results import envelope
 from tests.execution.stand_ins import Killed, lopsided_unitary
 from tests.releases.runs import run

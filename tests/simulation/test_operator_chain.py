@@ -3,12 +3,12 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
-from benchmarks.layered import brickwork, haar_layers, heavy_hex, ising_step
 from qiskit_paulilearn.circuits.experiment import Query
 from qiskit_paulilearn.simulation import IdealSampler
 from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.operator_chain import CUTOFF, operator_chain
 from qiskit_paulilearn.simulation.reading import read
+from testbed.layered import brickwork, haar_layers, heavy_hex, ising_step
 from tests.simulation.reference import assert_distributed_as, chain, queries_of, sample_bits
 
 

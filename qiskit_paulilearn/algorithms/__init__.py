@@ -1,1 +1,0 @@
-"""The algorithms, as generators that ask for circuits. They see the unitary through bits alone."""

@@ -1,1 +1,0 @@
-"""Sparse unitaries and matchgates, which are short sums of Paulis or have such images."""

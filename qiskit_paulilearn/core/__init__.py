@@ -1,0 +1,1 @@
+"""What every learner runs on: its options, the call, the context, the bootstrap and the checks."""

@@ -1,0 +1,315 @@
+"""From a public call to a result: check, connect, drive the algorithm and report."""
+
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from functools import partial
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from threadpoolctl import threadpool_limits
+
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
+from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.core.options import LearnerKeywords, Options
+from qiskit_paulilearn.core.protocols import CURRENT, protocol_for
+from qiskit_paulilearn.core.safeguards.audit import audited
+from qiskit_paulilearn.core.safeguards.drift import MAX_STIRRED_QUBITS, Drift
+from qiskit_paulilearn.core.safeguards.guard import Guard, Outlook
+from qiskit_paulilearn.errors import (
+    ConvergenceWarning,
+    DriftWarning,
+    InvalidInputError,
+    warn,
+)
+from qiskit_paulilearn.execution.adapter import connect
+from qiskit_paulilearn.execution.batches import Connection, Usage
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
+from qiskit_paulilearn.execution.meter import Meter, progress_reporter
+from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
+from qiskit_paulilearn.results.promise import Assumption, sentence
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
+
+T = TypeVar("T")
+Result = TypeVar("Result", bound=LearnResult)
+Verdict = TypeVar("Verdict", bound=LearnResult | DimensionCheck)
+
+
+class Needs(NamedTuple):
+    """What an algorithm cannot do without: qubits, queries in one circuit, and the inverse.
+
+    Attributes:
+        qubits: The only qubits of the unitary that matter, where the user has named them.
+    """
+
+    width: int
+    power: int = 1
+    inverse: bool = False
+    qubits: tuple[int, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A learner with its arguments checked.
+
+    Attributes:
+        needs: Checked before any shot.
+        cost: Predicts the cost of a goal, given the most queries in one circuit.
+        arguments: The learner's own arguments as JSON values, which a checkpoint must match.
+        checks_itself: Whether a self-calibrating protocol leaves noise and drift to the algorithm.
+        core: For a block learner, the inner and selector qubits of a unitary that uses up the
+            promise. They set its cost under noise.
+        max_touched: The most qubits on which such a unitary acts, if the promise says.
+    """
+
+    needs: Needs
+    cost: Callable[[Goal, int], Cost]
+    arguments: Mapping[str, object] = field(default_factory=dict)
+    checks_itself: bool = False
+    core: tuple[int, int] | None = None
+    max_touched: int | None = None
+
+
+class StandIn(Oracle, ABC):
+    """An oracle that takes over any learner called on it, in place of a backend."""
+
+    def __init__(self, box: BlackBox) -> None:
+        self.box = box
+        self.num_qubits, self.has_inverse = box.num_qubits, box.has_inverse
+
+    @abstractmethod
+    def take_over(
+        self, call: "Call", plan: Plan, algorithm: Callable[..., Task[T]]
+    ) -> "Finished[T]":
+        """Do what `Call.execute` would."""
+
+
+@dataclass(frozen=True)
+class Finished(Generic[T]):
+    """An algorithm's answer, with the attributes that every result has."""
+
+    answer: T
+    record: dict[str, Any]
+    history: list[tuple[int, float]]
+    out_of_budget: bool
+    drift: Drift = field(default_factory=Drift)
+
+
+class Call:
+    """One call of a public learner.
+
+    Attributes:
+        box: All that the algorithm gets to know of the unitary.
+        placed_like: A flat circuit whose place on the device counts if the unitary has none.
+    """
+
+    def __init__(self, name: str, unitary: Any, keywords: LearnerKeywords) -> None:
+        for keyword in keywords.keys() - {option.name for option in fields(Options)}:
+            raise TypeError(f"{name}() got an unexpected keyword argument '{keyword}'")
+        self.name, self.options = name, Options(**keywords)
+        self._source = unitary if isinstance(unitary, StandIn) else resolve_queries(unitary)
+        self.placed_like: QuantumCircuit | None = None
+        if isinstance(self._source, StandIn):
+            self.box = self._source.box
+        else:
+            has_inverse = self._source.inverse is not None
+            self.box = BlackBox.unknown(self._source.num_qubits, has_inverse=has_inverse)
+
+    @property
+    def num_qubits(self) -> int:
+        """The width of the unitary."""
+        return self.box.num_qubits
+
+    def learn(
+        self,
+        plan: Plan,
+        algorithm: Algorithm,
+        kind: type[Result] = LearnResult,  # type: ignore[assignment]
+    ) -> Result:
+        """Run an algorithm and wrap its estimate, warning if that falls short of the goal."""
+        is_outermost = not isinstance(self._source, StandIn)
+
+        def at_least_nothing(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
+            try:
+                estimate = yield from algorithm(box, goal, context)
+            except OverBudgetError:
+                return Estimate.nothing(box.num_qubits)
+            if is_outermost and kind is LearnResult and context.noisy and context.protocol.twirls:
+                return (yield from audited(box, estimate, goal, context))
+            return estimate
+
+        return self.execute(plan, at_least_nothing, partial(self._result, kind))
+
+    def execute(
+        self,
+        plan: Plan,
+        algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
+        conclude: Callable[[Finished[T]], Verdict],
+    ) -> Verdict:
+        """Run an algorithm on the backend that the options name, and conclude from its answer."""
+        options = self.options
+        self._check(plan.needs)
+        if isinstance(self._source, StandIn):
+            return conclude(self._source.take_over(self, plan, algorithm))
+        limits = {"max_queries": options.max_queries, "max_power": options.max_power}
+        settings = {"learner": self.name, **plan.arguments, **options.goal._asdict(), **limits}
+        with (
+            connect(
+                options.backend,
+                self._source.placed_like(self.placed_like),
+                seed=options.seed,
+                settings=settings,
+                protocol=CURRENT[options.algorithm],
+                checkpoint=options.checkpoint,
+                executor=options.executor,
+            ) as connection,
+            progress_reporter(options.progress, options.max_queries) as report,
+            # The matrices here are small, and threads would spend their time waiting on each other.
+            threadpool_limits(1, "blas"),
+        ):
+            self.check_width(plan.needs, connection.max_qubits or sys.maxsize)
+            meter = Meter(connection, options.max_queries, report)
+            context = self._context(plan, connection, meter)
+            if plan.checks_itself and context.protocol.self_calibrates:
+                answer, drift = (
+                    drive(algorithm(self.box, options.goal, context), meter.run),
+                    Drift(),
+                )
+            else:
+                outlook = self.outlook(plan, connection.noise == "expected")
+                guard = Guard(algorithm, self.box, options.goal, context, outlook)
+                answer, drift = drive(guard.run(), meter.run), guard.drift
+            record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
+            result = conclude(Finished(answer, record, meter.history, meter.exhausted, drift))
+            connection.store_result(result)
+        if not context.protocol.twirls and isinstance(result, LearnResult) and result.nonunitarity:
+            warn(
+                "This checkpoint's protocol trusts the gates around a query, so on a faulty device "
+                "the error bound may be too small. A new checkpoint allows for their errors.",
+                ConvergenceWarning,
+            )
+        return result
+
+    def outlook(self, plan: Plan, expects_noise: bool) -> Outlook:
+        """Return what is known of a run before its first shot."""
+        max_power = self.options.max_power or sys.maxsize
+        # The powers of a wide unitary spread too far to show anything, unless its span is small.
+        is_narrow = len(plan.needs.qubits or range(self.num_qubits)) <= MAX_STIRRED_QUBITS
+        power = max_power if is_narrow or plan.core else 1
+        return Outlook(
+            plan.needs.width,
+            lambda: plan.cost(self.options.goal, max_power).queries,
+            power,
+            expects_noise,
+        )
+
+    def _context(self, plan: Plan, connection: Connection, meter: Meter) -> Context:
+        device = connection.device
+        unusable = device.unusable if device else ()
+        usable = tuple(qubit for qubit in range(self.num_qubits) if qubit not in unusable)
+        return Context(
+            np.random.default_rng([connection.seed, 0]),
+            self.options.max_power or sys.maxsize,
+            connection.max_qubits or sys.maxsize,
+            None,
+            meter,
+            meter.record,
+            protocol_for(self.options.algorithm, connection.protocol),
+            device,
+            connection.executor,
+            qubits=tuple(sorted(plan.needs.qubits or usable)),
+            is_exact=connection.noise == "none",
+        )
+
+    def _result(self, kind: type[Result], finished: Finished[Estimate]) -> Result:
+        estimate = finished.answer
+        drift, promise = estimate.drift + finished.drift.size, estimate.promise
+        bound = float(min(estimate.error + finished.drift.size, TRIVIAL_BOUND))
+        converged = bound <= self.options.epsilon
+        if drift:
+            remark = "Drift was seen, and the bound includes that much."
+            promise += (Assumption(f"moved by at most {drift:.2g} in the run", remark=remark),)
+            self.report_drift(drift, f"the error bound was widened to {bound:.3g}")
+        elif not converged:
+            outcome = f"reached an error bound of {bound:.3g}"
+            self.report_shortfall(outcome, finished, estimate.nonunitarity, estimate.shortfall)
+        queries = finished.record["queries"]
+        return kind(
+            _model=estimate.model,
+            error_bound=bound,
+            _promise=promise,
+            promise=sentence(promise),
+            assumptions=tuple(map(str, promise)),
+            converged=converged,
+            method=estimate.method,
+            structure=estimate.structure + ", under drift" * bool(drift),
+            nonunitarity=float(estimate.nonunitarity),
+            misfit=max(estimate.misfit or 0, finished.drift.misfit) or estimate.misfit,
+            history=(
+                *(point for point in finished.history if point[0] < queries),
+                (queries, bound),
+            ),
+            **finished.record,
+        )
+
+    def check_width(self, needs: Needs, max_qubits: int) -> None:
+        """Refuse a backend that is too narrow."""
+        if needs.width > max_qubits:
+            raise InvalidInputError(
+                f"{self.name} needs {needs.width} qubits for a {self.num_qubits}-qubit unitary, "
+                f"and the backend is too narrow: it has {max_qubits}. Choose a wider backend, or "
+                "a learner without ancillas: learn_layers, learn_junta with qubits=, "
+                "learn_block_diagonal, learn_clifford or learn_coherent_error."
+            )
+
+    def report_drift(self, drift: float, consequence: str) -> None:
+        """Say that repeated circuits gave different answers."""
+        warn(
+            f"{self.name} saw drift: circuits that were repeated in later jobs show that the "
+            f"unitary or the device moved by up to {drift:.2g}, so {consequence}. Run again soon "
+            "after a calibration, or in a Session, whose jobs follow each other closely.",
+            DriftWarning,
+        )
+
+    def report_shortfall(
+        self, outcome: str, finished: Finished[Any], nonunitarity: float, reason: str = ""
+    ) -> None:
+        """Say why the run stopped short of its goal. An image's learner leaves that to the top."""
+        if isinstance(self._source, StandIn):
+            return
+        if finished.out_of_budget:
+            reason = f"max_queries={self.options.max_queries:,} stopped it; allow more"
+        elif nonunitarity and not reason:
+            reason = f"noise stopped it: the process has infidelity {nonunitarity:.2g} from unitary"
+        elif not reason:
+            reason = "the unitary has the promised structure only approximately; promise less"
+        warn(
+            f"{self.name} did not converge to epsilon={self.options.epsilon:g}: it {outcome}, "
+            f"since {reason}.",
+            ConvergenceWarning,
+        )
+
+    def _check(self, needs: Needs) -> None:
+        if needs.inverse and not self.box.has_inverse:
+            raise InvalidInputError(
+                f"{self.name} needs queries to the inverse of the unitary, and this oracle has "
+                "none. Pass Oracle(forward, inverse), or use a forward-only learner: learn_junta, "
+                "learn_pauli_dimension, learn_block_diagonal or learn_sparse."
+            )
+        power = needs.power * self.box.num_queries
+        if self.options.max_power is not None and self.options.max_power < power:
+            raise InvalidInputError(
+                f"{self.name} needs {power} queries in one circuit, and max_power is "
+                f"{self.options.max_power}. Raise max_power."
+            )
+
+
+def record_of(
+    goal: Goal, seed: int, usage: Usage, layout: tuple[int, ...] | None
+) -> dict[str, Any]:
+    """Return the attributes that every result has."""
+    counts = {**vars(usage), "job_ids": tuple(usage.job_ids)}
+    return {**goal._asdict(), **counts, "seed": seed, "layout": layout}

@@ -1,0 +1,266 @@
+"""Watching for drift: a few circuits of our own go along with an algorithm's, again and again."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.algebra.settings import ProductStates
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit
+from qiskit_paulilearn.circuits.tomography import echo_circuits
+from qiskit_paulilearn.core.context import Context, Estimate
+from qiskit_paulilearn.core.safeguards.relay import relay
+from qiskit_paulilearn.errors import SimulationLimitError
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
+from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.results.models import BlockModel, MatchgateModel, NearCliffordModel
+
+T = TypeVar("T")
+
+ALARM = 1e-4
+"""How rarely a steady device may look like one that drifts."""
+
+MIN_LOOKS = 3
+_SUSPICION = 0.1
+
+MAX_STIRRED_QUBITS = 5
+_NOISY_POWER, _NOISY_SHOTS = 32, 768
+_QUIET_SHARE, _QUIET_SHOTS = 0.02, 8
+_DOUBT_SHOTS, _DOUBT_LOOKS = 48, 4
+_ECHO_SHARE, _ECHO_STATES, _ECHO_SHOTS, _ECHO_FAILURES = 0.04, 6, 2, 3
+_BUDGET_SHARE = 0.04
+
+
+class MovingTargetError(Exception):
+    """The unitary moves too fast for the accuracy asked for, which a run would chase in vain."""
+
+
+class Rung(NamedTuple):
+    """Some sentinels of one power, and the shots of each in one look."""
+
+    power: int
+    num_circuits: int
+    shots: int
+
+    @property
+    def queries(self) -> int:
+        """What one look at them costs."""
+        return self.power * self.num_circuits * self.shots
+
+
+def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
+    """Return one look at a device. The lower powers serve where noise or drift blurs the top."""
+    top = min(_NOISY_POWER, max_power)
+    counts: dict[int, int] = defaultdict(int)
+    for power, count in ((top, 8), (max(1, top // 5), 3), (1, 1)):
+        counts[power] += count
+    each = sum(power * count for power, count in counts.items())
+    shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * budget / each))
+    return [Rung(power, count, shots) for power, count in counts.items() if shots >= _QUIET_SHOTS]
+
+
+def quiet_rung(max_power: int, epsilon: float, queries: float) -> Rung | None:
+    """Return the deepest useful sentinels that a small share of a run's queries pays for."""
+    allowed = _QUIET_SHARE * queries / 4
+    power = int(min(max_power, max(1, 0.4 / epsilon), allowed / _QUIET_SHOTS))
+    return Rung(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
+
+
+class Drift(NamedTuple):
+    """How far the unitary moved, and the χ² of a steady one over its expected value."""
+
+    size: float = 0.0
+    misfit: float = 0.0
+
+
+@dataclass
+class _Sentinel:
+    circuit: QuantumCircuit
+    rung: Rung
+    looks: dict[int, Outcomes] = field(default_factory=dict)
+
+
+class DriftWatch:
+    """Runs the same circuits in several rounds, and compares their outcomes.
+
+    On a device it looks in the first three rounds, and in every later one of some size. Where no
+    noise shows, queries are the cost: it looks at the start and the end, when the run has grown
+    enough to pay for deeper sentinels, and closely when something casts doubt.
+
+    Args:
+        box: The unitary.
+        max_power: The most queries in a sentinel.
+        epsilon: The accuracy of the run.
+        expected: The queries that the algorithm is expected to make.
+        context: The run, with randomness that the algorithm does not share.
+    """
+
+    def __init__(
+        self, box: BlackBox, max_power: int, epsilon: float, expected: float, context: Context
+    ) -> None:
+        self._box, self._context = box, context
+        self._max_power, self._epsilon = max_power, epsilon
+        self._budget = context.meter.max_queries or math.inf
+        self._expected = min(expected, self._budget)
+        self._sentinels: list[_Sentinel] = []
+        # Time is told in jobs, of which a batch takes one for each shot count.
+        self._clock = self._num_looks = self._close_looks = 0
+        self._size_at_last_rung = 0.0
+        self._is_doubted = self._has_stopped = False
+        for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
+            self._add(rung)
+
+    def around(self, task: Task[T]) -> Task[T]:
+        """Run a task, with sentinels in its batches."""
+        meter = self._context.meter
+        with meter.reserving(int(_BUDGET_SHARE * (meter.max_queries or 0))):
+            return (yield from relay(task, self._run))
+
+    def doubt(self, power: int) -> None:
+        """Look closely for a few rounds, since one at this power has refuted earlier ones."""
+        if self._context.noisy or self._has_stopped:
+            return
+        if not self._is_doubted:
+            top = min(self._max_power, max(8, 2 * power))
+            for each in dict.fromkeys((top, max(1, top // 4))):
+                self._add(Rung(each, 4, _DOUBT_SHOTS))
+        self._is_doubted, self._close_looks = True, _DOUBT_LOOKS
+
+    def verdict(self, estimate: Estimate | None) -> Task[Drift]:
+        """Take what further looks it needs, and say how far the unitary moved, if it did."""
+        if not self._has_stopped:
+            yield from self._close(estimate)
+            if self._steadiness() > ALARM:
+                return Drift()
+        changes = self._changes()
+        size = drift_size(changes, self._clock, estimate.nonunitarity if estimate else 0.0)
+        scores = np.concatenate([c.scores.ravel() for rung in changes.values() for c in rung])
+        return Drift(size, float(np.mean(scores**2)))
+
+    def _close(self, estimate: Estimate | None) -> Task[None]:
+        if not self._context.noisy:
+            yield from self._put_to_the_test(estimate)
+        else:
+            for _ in range(MIN_LOOKS - self._num_looks):
+                yield from self._look_alone(1)
+        while self._close_looks and self._steadiness() > ALARM:
+            self._close_looks -= 1
+            yield from self._look_alone(1)
+        if ALARM < self._steadiness() < _SUSPICION:
+            yield from self._look_alone(2)
+        if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= MIN_LOOKS:
+            yield from self._look_alone(2)
+
+    def _put_to_the_test(self, estimate: Estimate | None) -> Task[None]:
+        """Add to the last look a few echoes of (U·V†)^p, which are certain if nothing has moved.
+
+        They show in a dozen shots what sentinels would take hundreds to.
+        """
+        spent, rng = self._context.meter.spent, self._context.rng
+        power = 0
+        if (
+            estimate
+            and estimate.error <= self._epsilon
+            and isinstance(estimate.model, BlockModel | NearCliffordModel | MatchgateModel)
+        ):
+            affordable = _ECHO_SHARE * spent / (_ECHO_STATES * _ECHO_SHOTS)
+            power = int(min(self._max_power, 0.6 / self._epsilon, affordable))
+        if power < 2 or estimate is None:
+            return (yield from self._look_alone(1))
+        states = ProductStates.random(_ECHO_STATES, len(self._context.qubits), rng)
+        residual = self._box.between(estimate.model.to_circuit().inverse(), None, power)
+        circuits = echo_circuits(residual, states, qubits=self._context.qubits)
+        echoes = [Experiment(circuit, _ECHO_SHOTS) for circuit in circuits]
+        outcomes = yield from self._look(echoes, 1)
+        pairs = zip(outcomes or (), states.flips, strict=False)
+        if sum(o.counts @ (o.bits != flips).any(axis=1) for o, flips in pairs) >= _ECHO_FAILURES:
+            self.doubt(power // 2)
+
+    def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
+        queries, outcomes = sum(item.queries for item in batch), None
+        if queries and not self._has_stopped and self._is_due(batch, queries):
+            self._close_looks = max(0, self._close_looks - 1)
+            outcomes = yield from self._look(batch, 1)
+            self._stop_a_chase()
+        if outcomes is None:
+            outcomes = yield batch
+            self._clock += len({item.shots for item in batch})
+        return outcomes
+
+    def _is_due(self, batch: list[Experiment], queries: int) -> bool:
+        if not self._context.noisy:
+            return self._grow(queries) or bool(self._close_looks)
+        shots = sum(sentinel.rung.shots for sentinel in self._sentinels)
+        return self._num_looks < MIN_LOOKS or sum(item.shots for item in batch) > shots
+
+    def _stop_a_chase(self) -> None:
+        """Noise ends a run within a few rounds. Without it, only this does."""
+        meter = self._context.meter
+        if (
+            not self._context.noisy
+            and meter.remaining > meter.spent
+            and self._steadiness() <= ALARM
+        ):
+            self._has_stopped = True
+            raise MovingTargetError
+
+    def _grow(self, queries: int) -> bool:
+        """Add sentinels, if the run has become several times larger than when it last did."""
+        size = min(max(self._expected, self._context.meter.spent + queries), self._budget)
+        rung = quiet_rung(self._max_power, self._epsilon, size)
+        is_known = any(sentinel.rung == rung for sentinel in self._sentinels)
+        if rung is None or is_known or size < 4 * self._size_at_last_rung:
+            return False
+        if rung.power > 1 and not self._sentinels:
+            self._add(Rung(1, 2, min(rung.queries // 8, _NOISY_SHOTS)))
+        self._add(rung)
+        self._size_at_last_rung = size
+        return True
+
+    def _add(self, rung: Rung) -> None:
+        box, qubits, rng = self._box, self._context.qubits, self._context.rng
+        for index in range(rung.num_circuits):
+            # Stirring would spread a wide unitary until no few bits showed anything of it.
+            if len(qubits) > MAX_STIRRED_QUBITS:
+                circuit = clifford_sentinel_circuit(box, qubits, rung.power, rng)
+            else:
+                stirs = rung.power > 1 and index >= 0.35 * rung.num_circuits
+                circuit = sentinel_circuit(box, qubits, rung.power, stirs, rng)
+            self._sentinels.append(_Sentinel(circuit, rung))
+
+    def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
+        """Run the sentinels with a batch, if the budget and the simulator allow that."""
+        whole = batch + [Experiment(s.circuit, scale * s.rung.shots) for s in self._sentinels]
+        if not whole or sum(item.queries for item in whole) > self._context.meter.remaining:
+            return None
+        try:
+            outcomes = yield whole
+        except SimulationLimitError:
+            self._sentinels.clear()
+            return None
+        jobs = len({item.shots for item in whole})
+        for sentinel, samples in zip(self._sentinels, outcomes[len(batch) :], strict=True):
+            sentinel.looks[self._clock + jobs // 2] = samples
+        self._clock += jobs
+        self._num_looks += 1
+        return outcomes[: len(batch)]
+
+    def _look_alone(self, scale: int) -> Task[None]:
+        if self._num_looks:
+            yield from self._look([], scale)
+
+    def _changes(self) -> dict[int, list[Changes]]:
+        by_power = defaultdict(list)
+        for sentinel in self._sentinels:
+            if len(sentinel.looks) > 1:
+                by_power[sentinel.rung.power].append(Changes.of(sentinel.looks))
+        return by_power
+
+    def _steadiness(self) -> float:
+        return steadiness(list(self._changes().values()))

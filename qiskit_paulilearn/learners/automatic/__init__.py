@@ -1,0 +1,1 @@
+"""Unitaries of unknown structure: a survey, and then the family that fits."""

@@ -1,0 +1,237 @@
+"""The bootstrap of a block-diagonal unitary from its Choi state, which keeps every round's data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.block_operator import BlockOperator
+from qiskit_paulilearn.algebra.frame import Frame
+from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.circuits.residuals import residual_box
+from qiskit_paulilearn.core.bootstrap import Step, bootstrap
+from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, sample_affordable
+from qiskit_paulilearn.execution.driver import Task, gather
+from qiskit_paulilearn.learners.blocks import choi_fit as choi
+from qiskit_paulilearn.learners.blocks import choi_plan as plan
+from qiskit_paulilearn.learners.blocks.block_rounds import NO_UNITARY_FITS, TomographyRounds
+from qiskit_paulilearn.learners.blocks.choi_circuits import ChoiSampler
+from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe, search_outside
+from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
+from qiskit_paulilearn.results.models import BlockModel
+
+_MAX_SETBACKS = 3
+_RETREAT = 8
+"""How many times its bound a refuted estimate may be off: one turn of its last residual."""
+
+_SURPRISE = 1.5
+"""A residual so many times wider than its bound lies on the wrong branch."""
+
+_CHECK_SIGNIFICANCE = 0.005
+_CHECK_ONLY = Step(0, 0.0, True)
+
+
+@dataclass(frozen=True)
+class _Known:
+    """V, and what speaks for it.
+
+    Attributes:
+        information: As in `choi_plan`.
+        unchecked: The power of the round that gave V, or 0 once V has been put to the test.
+        is_shaken: Whether the last round brought a new term or a contradiction.
+        refuted: The bounds that later data contradicted.
+    """
+
+    operator: BlockOperator | None = None
+    information: float = 0.0
+    bound: float = TRIVIAL_BOUND
+    unchecked: int = 0
+    refuted: tuple[float, ...] = ()
+    chi_squared: float = 0.0
+    freedom: int = 0
+    is_shaken: bool = False
+
+    @property
+    def is_hopeless(self) -> bool:
+        """Whether there have been more setbacks than chance explains."""
+        return len(self.refuted) == _MAX_SETBACKS
+
+
+class _Residual(NamedTuple):
+    """Counts of the terms inside the span, under each mask, and whether V passed its check."""
+
+    masks: Sequence[np.ndarray | None]
+    counts: np.ndarray
+    shots: int
+    frame: Frame
+    passed: bool = True
+
+
+@dataclass(frozen=True)
+class ChoiRounds:
+    """Learns a unitary in a span to `goal.epsilon` in diamond distance, with no noise expected.
+
+    Attributes:
+        amplify: Whether the search for unseen terms may use the inverse.
+        checks: Whether to test each estimate, which a caller that measures its error need not.
+    """
+
+    box: BlackBox
+    span: SpanTracker
+    goal: Goal
+    context: Context
+    amplify: bool = False
+    checks: bool = True
+
+    def run(self) -> Task[Estimate]:
+        """Return the last estimate, or one by tomography if no unitary fits the samples."""
+        known = yield from bootstrap(_Known(), self._schedule, self._measure, self._take_root)
+        if known.is_hopeless:
+            # Tomography measures noise. If it finds none, the rounds' disagreement is the error.
+            again = yield from TomographyRounds(self.box, self.span, self.goal, self.context).run()
+            if again.nonunitarity:
+                return again
+            known = replace(known, bound=_RETREAT * max(known.refuted))
+            if again.error < TRIVIAL_BOUND:
+                error = max(again.error, known.bound)
+                return replace(again, error=error, shortfall=NO_UNITARY_FITS)
+        if known.operator is None:
+            return Estimate.nothing(self.box.num_qubits)
+        return Estimate(
+            BlockModel(known.operator),
+            known.bound,
+            self.span.promise,
+            *describe(known.operator.frame),
+            misfit=known.chi_squared / known.freedom if known.freedom else None,
+            shortfall=NO_UNITARY_FITS if known.is_hopeless else "",
+        )
+
+    @property
+    def _scale(self) -> plan.Scale:
+        frame, core = self.span.frame, self.span.hidden_core
+        # Amplification is the deepest circuit of a run, by a factor of the order of √(2^core).
+        depth = 16 * math.sqrt(2 ** (core or 0)) * self.box.num_queries / self.goal.epsilon
+        amplify = self.amplify and depth <= self.context.max_power
+        return plan.Scale.of(len(frame.inner), len(frame.selectors), core, self.goal.delta, amplify)
+
+    def _schedule(self, known: _Known) -> Step | None:
+        if known.is_hopeless or (self.context.meter.exhausted and known.bound < TRIVIAL_BOUND):
+            return None
+        if not known.information:
+            return Step(1, plan.ROUGH_ERROR, False)
+        if known.bound <= self.goal.epsilon and not known.is_shaken:
+            return _CHECK_ONLY if known.unchecked else None
+        max_power = self.context.max_power // self.box.num_queries
+        return self._scale.step(known.information, self.goal.epsilon, max_power)
+
+    def _measure(self, known: _Known, step: Step) -> Task[_Residual]:
+        if known.operator is None or not known.information:
+            return (yield from self._survey(known))
+        operator = known.operator.in_frame(self.span.frame)
+        tasks: list[Task[Any]] = [
+            self._refine(known, operator, step),
+            self._check(known, operator, step),
+        ]
+        residual: _Residual
+        residual, passed = yield from gather(tasks)
+        return residual._replace(passed=passed)
+
+    def _survey(self, known: _Known) -> Task[_Residual]:
+        """Find the span, and sample U itself under masks that suit any unitary."""
+        leak, delta = plan.SCHEDULE.safe_arc, self.goal.delta / 8
+        yield from self.span.examine(self.box, 1, leak, delta, self.context)
+        frame = self.span.frame
+        framed = self.box.between(frame.inverse_circuit, frame.circuit)
+        masks = choi.random_masks(plan.ROUGH_MASKS, frame.dimension, self.context.rng)
+        shots = self._scale.rough_shots * 2 ** len(known.refuted)
+        return (yield from self._count(framed, frame, [None, *masks], shots))
+
+    def _refine(self, known: _Known, operator: BlockOperator, step: Step) -> Task[_Residual]:
+        frame, scale = operator.frame, self._scale
+        if step is _CHECK_ONLY:
+            return _Residual((), np.zeros(0), 0, frame)
+        masks = list(choi.refining_masks(len(frame.inner), len(frame.selectors)))
+        residual = residual_box(self.box, operator, step.power)
+        measured = yield from self._count(
+            residual, frame, masks, scale.shots(known.information, step)
+        )
+        if scale.reach and self.span.frame is frame:
+            delta, shots = self.goal.delta, measured.shots + known.information / step.power**2
+            mass = math.log(1 / min(delta, 0.1)) / (scale.reach * shots)
+            unframed = residual_box(self.box, operator, step.power, framed=False)
+            search = search_outside(unframed, frame.span, mass, delta / 8, self.context, True)
+            self.span.absorb((yield from search))
+        return measured
+
+    def _check(self, known: _Known, operator: BlockOperator, step: Step) -> Task[bool]:
+        """Bell-sample the residual: Pauli noise, or a half turn, looks like I under the masks."""
+        if not known.unchecked:
+            return True
+        power = plan.check_power(known.unchecked)
+        shots = self._scale.check_shots(step is _CHECK_ONLY) * 4 ** len(known.refuted)
+        residual = residual_box(self.box, operator, power)
+        seen = yield from self._count(residual, operator.frame, [None], shots)
+        errors = rate_lower_bound(seen.counts[0, 1:].sum(), seen.shots, _CHECK_SIGNIFICANCE)
+        return errors <= (power * known.bound) ** 2 / 4
+
+    def _count(
+        self, framed: BlackBox, frame: Frame, masks: Sequence[np.ndarray | None], shots: float
+    ) -> Task[_Residual]:
+        """Count the outcomes inside the span under each mask, and show the tracker the others."""
+        sampler = ChoiSampler(frame, names_strays=self.span.may_grow or self.span.leaking)
+        outcomes = yield from sample_affordable(sampler.circuits(framed, masks), shots / len(masks))
+        for samples in outcomes:
+            self.span.absorb(sampler.strays(samples.bits))
+        counts = np.array([o.histogram(sampler.span_bits, sampler.stray_bits) for o in outcomes])
+        return _Residual(masks, counts, sum(samples.shots for samples in outcomes), frame)
+
+    def _take_root(self, known: _Known, residual: _Residual, step: Step) -> _Known:
+        masks, counts, shots, frame, passed = residual
+        a, b, scale = len(frame.inner), len(frame.selectors), self._scale
+        if not passed:
+            return self._retreat(known, _RETREAT, refuted=True)
+        if self.span.frame is not frame:
+            # The bound had room for the new terms, but the data say nothing of them.
+            return self._retreat(known, 2, refuted=False)
+        if known.operator is None or not known.information:
+            operator = BlockOperator(frame, choi.rough_blocks(np.array(masks[1:]), counts, a))
+            information = scale.information(plan.ROUGH_ERROR)
+            return _Known(operator, information, refuted=known.refuted)
+        if step is _CHECK_ONLY:
+            return replace(known, unchecked=0)
+        prior = known.information / step.power**2
+        fit = choi.refine(counts, a, b, prior)
+        if spectral_width(fit.generator) > _SURPRISE * max(scale.inside, 3) / math.sqrt(prior):
+            return self._retreat(known, _RETREAT, refuted=True)
+        blocks = evolution(fit.generator / step.power) @ known.operator.in_frame(frame).blocks
+        # Shots are lost only from a span that may leak, whose caller measures the error itself.
+        information = known.information + plan.EFFICIENCY * shots * step.power**2
+        self.context.report(bound := scale.bound / math.sqrt(information))
+        return _Known(
+            BlockOperator(frame, blocks),
+            information,
+            bound,
+            step.power * self.checks,
+            known.refuted,
+            known.chi_squared + fit.chi_squared,
+            known.freedom + fit.freedom,
+        )
+
+    def _retreat(self, known: _Known, factor: int, *, refuted: bool) -> _Known:
+        """Trust V so many times less. Where that leaves no safe power, begin again."""
+        if refuted:
+            self.context.doubt(known.unchecked)
+        information = known.information / factor**2
+        if information < self._scale.information(plan.SCHEDULE.safe_arc):
+            information = 0.0
+        return replace(
+            known,
+            information=information,
+            bound=min(factor * known.bound, TRIVIAL_BOUND),
+            unchecked=0,
+            is_shaken=True,
+            refuted=known.refuted + (known.bound,) * refuted,
+        )

@@ -1,0 +1,98 @@
+"""The property tester for Pauli dimension: the remark that ends Section 5 of the paper."""
+
+import math
+from typing import NamedTuple
+
+from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.circuits.bell import bell_circuit, bell_reference_circuit
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.bell_sampling import sample_spectrum
+from qiskit_paulilearn.core.context import Context, Goal, sample
+from qiskit_paulilearn.core.safeguards.guard import RefutationError
+from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.learners.blocks.span import search_outside
+from qiskit_paulilearn.postprocessing.noise import credible_samples, weight_outside
+
+_MAX_NOISY_SHOTS = 2**18
+
+
+class Seen(NamedTuple):
+    """The dimension found, and whether the search ended.
+
+    Attributes:
+        hidden: The Pauli weight outside the span that noise may hide.
+        is_blind: Whether that is too much for the tester to accept.
+    """
+
+    dimension: int
+    complete: bool
+    hidden: float = 0.0
+    is_blind: bool = False
+
+
+def tolerated_mass(num_qubits: int, goal: Goal) -> float:
+    """The Pauli weight outside a span that leaves a unitary within ε of one inside it."""
+    if goal.metric == "frobenius":
+        return goal.epsilon**2 / 2
+    return float(goal.epsilon**2 / (16 * 2**num_qubits))
+
+
+def find_dimension(
+    k: int, use_inverse: bool, box: BlackBox, goal: Goal, context: Context
+) -> Task[Seen]:
+    """The algorithm behind `check_pauli_dimension`."""
+    if context.noisy and context.protocol.twirls:
+        seen = yield from _weigh_strays(k, box, goal, context)
+    else:
+        seen = yield from _grow_span(k, use_inverse, box, goal, context)
+    if seen.dimension > k and context.protocol.twirls and not context.is_exact:
+        raise RefutationError(seen)
+    return seen
+
+
+def _grow_span(
+    k: int, use_inverse: bool, box: BlackBox, goal: Goal, context: Context
+) -> Task[Seen]:
+    """Take in Bell samples until their span stops growing or passes k."""
+    n = box.num_qubits
+    span, mass = Subspace.on_qubits(n), tolerated_mass(n, goal)
+    try:
+        while span.dimension <= k and span.dimension < 2 * n:
+            if context.noisy:
+                spectrum = yield from sample_spectrum(box, 1, context)
+                seen = Subspace.spanned_by(spectrum.terms).dimension
+                return Seen(seen, spectrum.hidden <= mass, spectrum.hidden)
+            delta = goal.delta / (min(k, 2 * n) + 1)
+            terms = yield from search_outside(box, span, mass, delta, context, use_inverse)
+            if span.contains(terms).all():
+                break
+            span = span.extended(terms)
+    except OverBudgetError:
+        return Seen(span.dimension, False)
+    return Seen(span.dimension, True)
+
+
+def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[Seen]:
+    """Bound all the weight outside the credible span: terms that noise hides one by one add up."""
+    n = box.num_qubits
+    mass, circuits = tolerated_mass(n, goal), [bell_circuit(box), bell_reference_circuit(n)]
+    seen, shots = Seen(0, False, 1.0, is_blind=True), NOISY_SHOTS
+    for _ in range(3):
+        try:
+            samples, reference = yield from sample(circuits, shots)
+        except OverBudgetError:
+            break
+        rows, _ = credible_samples(samples, reference, box.num_queries, context.stray_rate)
+        span = Subspace.spanned_by(samples.bits[rows])
+        if span.dimension > k or k >= 2 * n:
+            return Seen(span.dimension, True)
+        weight, margin = weight_outside(span, samples, reference, goal.delta / 3)
+        is_blind = weight + margin > mass
+        seen = Seen(span.dimension, not is_blind, min(1.0, weight + margin), is_blind)
+        # Shots shrink the margin alone, and pay only if the weight may be tolerable.
+        room = max(mass - max(weight, 0), mass / 2)
+        shots = math.ceil(samples.shots * max(4, 2 * (margin / room) ** 2))
+        if not is_blind or weight - margin > mass or shots > _MAX_NOISY_SHOTS:
+            break
+    return seen

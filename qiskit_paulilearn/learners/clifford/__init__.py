@@ -1,0 +1,1 @@
+"""Cliffords, and unitaries of small Clifford nullity."""

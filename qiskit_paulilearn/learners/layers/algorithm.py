@@ -1,0 +1,237 @@
+"""Layers of two-qubit gates, from forward queries on U's own qubits.
+
+Single queries between random product states give the layers and a first circuit V. Powers of U·V†
+then refine it, unless noise makes our own two-qubit gates no better than U's.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+from qiskit_paulilearn.algebra.layers import Gate, depth_of
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.bootstrap import Schedule, Step, bootstrap
+from qiskit_paulilearn.core.context import (
+    TRIVIAL_BOUND,
+    Context,
+    Estimate,
+    Goal,
+    reachable_error,
+    sample_affordable,
+)
+from qiskit_paulilearn.core.costs import Cost, plain_cost
+from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.learners.layers.answer import Answer
+from qiskit_paulilearn.learners.layers.circuits import product_circuits, residual_box
+from qiskit_paulilearn.learners.layers.echo import EchoFit
+from qiskit_paulilearn.learners.layers.influence import Stray
+from qiskit_paulilearn.learners.layers.samples import Directions, Samples
+from qiskit_paulilearn.learners.layers.search import Limits, Search
+from qiskit_paulilearn.learners.layers.uncertainty import Uncertain
+from qiskit_paulilearn.results.layers import LayersModel
+from qiskit_paulilearn.results.promise import Assumption
+from qiskit_paulilearn.simulation.dispatch import spread
+
+# Settings and shots of the first batch, by depth. Each layer makes the farthest influence fainter.
+_WALKS = {1: (256, 256), 2: (384, 640), 3: (640, 1024), 4: (1024, 1536)}
+_FRESH_SETTINGS, _ECHO_SETTINGS, _RETURN_SETTINGS = 256, 160, 16
+_MAX_DIRECT_SHOTS = 2e7
+
+# In units of `Answer.size`, which N shots of a residual bring to about _ECHO_SIZE/√N.
+_SCHEDULE, _ECHO_SIZE = Schedule(base_error=0.015, safe_arc=0.075), 2.8
+_AIM = 0.9
+"""The share of ε to aim at, since bounds scatter."""
+
+
+class _Known(NamedTuple):
+    """An answer with what limits it: the infidelity of noise, in all and as the metric sees it."""
+
+    answer: Answer
+    misfit: float
+    infidelity: float = 0.0
+    felt_infidelity: float = 0.0
+    strays: tuple[Stray, ...] = ()
+
+    @property
+    def bound(self) -> float:
+        return self.answer.error + 2 * self.felt_infidelity
+
+
+def learn_layered(
+    limits: Limits, box: BlackBox, goal: Goal, context: Context, *, likely_depth: int | None = None
+) -> Task[Estimate]:
+    """Learn layers within `limits`, from a first batch that suits them or a `likely_depth`."""
+    run = _Run(limits, box, goal, context)
+    count, shots = _walk(likely_depth or limits.depth)
+    walk = yield from run.measure(box, Directions.walk(box.num_qubits, count, context.rng), shots)
+    try:
+        known = yield from run.refine(Search(walk, limits, context.rng.spawn(1)[0], run.spread))
+    except PromiseViolationError as violation:
+        if walk.shots.min() < shots:
+            return Estimate.nothing(box.num_qubits)
+        if not limits.is_promised:
+            raise
+        widen = "" if limits.graph is None else ", add the missing pairs to coupling_map"
+        raise PromiseViolationError(f"{violation} Raise depth{widen}, or use learn.") from None
+    return run.estimate(known)
+
+
+def layers_cost(num_qubits: int, depth: int, goal: Goal, max_power: int) -> Cost:
+    """Return the cost of generic gates on a chain."""
+    first = plain_cost(*_walk(depth))
+    spread_over = {"local": 7, "frobenius": num_qubits**0.5, "diamond": 2.5 * num_qubits + 5}
+    size = 1.5 * 2 ** min(depth, 8) / first.shots**0.5
+    target = _AIM * goal.epsilon / spread_over[goal.metric]
+    if (more := first.shots * ((size / target) ** 2 - 1)) <= 2 * first.shots:
+        return first.plus(plain_cost(_FRESH_SETTINGS, max(more, first.shots / 4) / _FRESH_SETTINGS))
+    for step in _SCHEDULE.steps(target, max_power, size):
+        circuits = _ECHO_SETTINGS + _RETURN_SETTINGS
+        shots = circuits * _echo_shots(step)
+        first = first.plus(Cost(step.power * shots, shots, circuits, step.power))
+    return first
+
+
+def _walk(depth: int) -> tuple[int, int]:
+    return _WALKS[min(max(depth, 1), 4)]
+
+
+def _echo_shots(step: Step) -> float:
+    return (_ECHO_SIZE / step.error) ** 2 / _ECHO_SETTINGS
+
+
+class _Run:
+    """The rounds after the first."""
+
+    def __init__(self, limits: Limits, box: BlackBox, goal: Goal, context: Context) -> None:
+        self.spread = partial(spread, executor=context.executor)
+        self._limits = limits
+        self._box, self._goal, self._context = box, goal, context
+        self._unusable = context.device.unusable if context.device else ()
+        self._shortfall = ""
+
+    def measure(self, box: BlackBox, directions: Directions, shots: float) -> Task[Samples]:
+        """Run one circuit for each setting."""
+        directions = directions.without(self._unusable)
+        qubits = [qubit for qubit in range(box.num_qubits) if qubit not in self._unusable]
+        circuits = product_circuits(box, *directions, qubits, self._context.rng)
+        outcomes = yield from sample_affordable(circuits, shots)
+        return Samples.of(directions, outcomes, self._context.readout)
+
+    def refine(self, search: Search) -> Task[_Known]:
+        """Fit, and check and improve the fit on fresh states."""
+        known = self._fit(search)
+        first_shots = float(search.samples.shots.sum())
+        is_exact = not (known.infidelity or self._context.noisy or self._unusable)
+        if is_exact and self._shots_needed(known, search) > 2 * first_shots:
+            try:
+                return (yield from self._amplify(known, search))
+            except SimulationLimitError:
+                self._shortfall = "the simulator cannot run powers of U·V†"
+        most = _MAX_DIRECT_SHOTS
+        if 2 * known.felt_infidelity > self._goal.epsilon / 2:
+            most = 2.5 * first_shots
+        # A device has a queue, so under noise one batch aims a little further and is the last.
+        for _ in range(3 if is_exact else 1):
+            shots = min(self._shots_needed(known, search), most - search.samples.shots.sum())
+            fresh = Directions.random(self._box.num_qubits, _FRESH_SETTINGS, self._context.rng)
+            try:
+                each = max(shots, first_shots / 4) / _FRESH_SETTINGS
+                search.add((yield from self.measure(self._box, fresh, each)))
+            except OverBudgetError:
+                break
+            known = self._fit(search)
+            if known.bound <= self._goal.epsilon or search.samples.shots.sum() >= most:
+                break
+        return known
+
+    def estimate(self, known: _Known) -> Estimate:
+        """Put an answer into words."""
+        model, limits = LayersModel(*known.answer[:3]), self._limits_of(known.answer.gates)
+        structure = (
+            f"{_counted(depth_of(model.entangling), 'layer')} with "
+            f"{_counted(len(model.entangling), 'two-qubit gate')}, {sum(model.cz_counts)} CZ"
+        )
+        claim = f"is at most {_counted(limits.depth, 'layer')} of two-qubit gates"
+        claim += "" if limits.graph is None else " on the coupling map"
+        promise = [
+            Assumption(
+                claim, remark="" if self._limits.is_promised else "That is assumed, not given."
+            )
+        ]
+        if self._unusable:
+            promise.append(Assumption(f"leaves the unusable qubits {list(self._unusable)} alone"))
+        return Estimate(
+            model,
+            known.bound,
+            tuple(promise),
+            "layers",
+            structure,
+            known.infidelity,
+            known.misfit,
+            shortfall=self._shortfall,
+            is_audited=True,
+        )
+
+    def _fit(self, search: Search) -> _Known:
+        fit = search.fit()
+        felt = fit.local_infidelity if self._goal.metric == "local" else fit.infidelity
+        return self._reported(_Known(self._answer(fit.uncertain), fit.misfit, fit.infidelity, felt))
+
+    def _amplify(self, known: _Known, search: Search) -> Task[_Known]:
+        """Bootstrap, and start again with other layers whenever that brings a faint gate out."""
+        while True:
+            known = yield from bootstrap(known, self._schedule, self._echo, self._take_root)
+            if not known.strays:
+                return known
+            search.rearrange(known.answer.gates, known.strays)
+            known = self._fit(search)
+
+    def _schedule(self, known: _Known) -> Step | None:
+        if known.bound <= self._goal.epsilon or known.strays or known.infidelity:
+            return None
+        if self._context.meter.exhausted:
+            return None
+        size = known.answer.size
+        target = size * _AIM * self._goal.epsilon / known.bound
+        return _SCHEDULE.after(size, target, self._context.max_power // self._box.num_queries)
+
+    def _echo(self, known: _Known, step: Step) -> Task[EchoFit]:
+        gates, n, rng = known.answer.gates, self._box.num_qubits, self._context.rng
+        inputs, bases = Directions.unbiased(n, _ECHO_SETTINGS + _RETURN_SETTINGS, rng)
+        bases[..., _ECHO_SETTINGS:] = inputs[..., _ECHO_SETTINGS:]
+        residual = residual_box(self._box, gates, step.power)
+        samples = yield from self.measure(residual, Directions(inputs, bases), _echo_shots(step))
+        return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), rng)
+
+    def _take_root(self, known: _Known, fit: EchoFit, step: Step) -> _Known:
+        if fit.strays:
+            return known._replace(strays=tuple(fit.strays))
+        infidelity = float(fit.losses.sum())
+        felt = min(infidelity, 2 ** depth_of(known.answer.gates) * fit.losses.max())
+        felt = felt if self._goal.metric == "local" else infidelity
+        return self._reported(_Known(self._answer(fit.uncertain), fit.misfit, infidelity, felt))
+
+    def _answer(self, fit: Uncertain) -> Answer:
+        goal = self._goal
+        return Answer.of(fit, self._limits_of(fit.gates), goal.metric, goal.delta, self.spread)
+
+    def _limits_of(self, gates: Sequence[Gate]) -> Limits:
+        return (
+            self._limits
+            if self._limits.is_promised
+            else self._limits._replace(depth=depth_of(gates))
+        )
+
+    def _reported(self, known: _Known) -> _Known:
+        self._context.report(min(known.bound, TRIVIAL_BOUND))
+        return known
+
+    def _shots_needed(self, known: _Known, search: Search) -> float:
+        """Return the further single queries that would meet the goal, as far as noise allows."""
+        target = _AIM * reachable_error(self._goal.epsilon, 2 * known.felt_infidelity)
+        return float(search.samples.shots.sum() * ((known.answer.error / target) ** 2 - 1))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,155 @@
+"""From draws of each gate's error to a bound on the whole circuit's, in each metric."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.layers import (
+    Gate,
+    PauliTensor,
+    commutators,
+    light_cone,
+    middle_generators,
+    pauli_basis,
+)
+from qiskit_paulilearn.learners.layers.fit import solver
+from qiskit_paulilearn.learners.layers.influence import Leftovers
+from qiskit_paulilearn.learners.layers.settling import Spread
+from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
+
+NUM_DRAWS = 192
+
+_LOCAL_DRAWS, _EXACT_DRAWS = 64, 4
+_MAX_CLUSTER, _MAX_DENSE_CONE = 5, 8
+# Single-qubit gates pass freely from one gate to the next, so the information is singular.
+_GAUGE_RIDGE = 1e-8
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertain:
+    """A circuit, and draws of the angles by which its gates would turn into the true ones.
+
+    Attributes:
+        angles: For each gate, an array of shape (draws, Paulis).
+        stiffness: For each gate, the χ² of a turn while the others stay, as a quadratic form.
+        leftovers: What no turn of the gates explains.
+    """
+
+    gates: Sequence[Gate]
+    angles: Sequence[np.ndarray]
+    stiffness: Sequence[np.ndarray]
+    leftovers: Leftovers
+
+    @classmethod
+    def of(
+        cls,
+        gates: Sequence[Gate],
+        information: Any,
+        scatter: np.ndarray,
+        leftovers: Leftovers,
+        applied: np.ndarray | None = None,
+    ) -> Self:
+        """Solve for the draws, given JᵀJ and draws of Jᵀr, less any step that was `applied`."""
+        draws = solver(information, _GAUGE_RIDGE * information.diagonal().mean())(scatter).T
+        draws = draws if applied is None else draws - applied
+        ends = np.cumsum([0, *(gate.matrix.size for gate in gates)])
+        draws[:, ends[:-1]] = 0
+        blocks = [slice(start, end) for start, end in pairwise(ends)]
+        stiffness = [information[own, own] @ np.eye(own.stop - own.start) for own in blocks]
+        return cls(gates, [draws[:, own] for own in blocks], stiffness, leftovers)
+
+    def gate_errors(self) -> list[float]:
+        """Return each gate's typical diamond distance from the true one, in the best gauge."""
+        return [float(np.sqrt(np.mean(_widths(angles) ** 2))) for angles in self.angles]
+
+    def local_size(self) -> float:
+        """Return the typical size of the error's terms at one qubit, where that is largest."""
+        return max(
+            float(np.linalg.norm(coefficients) / np.sqrt(NUM_DRAWS * len(qubits)))
+            for qubits, coefficients in self._clusters()
+        )
+
+    def bound(self, metric: str, delta: float, spread: Spread) -> float:
+        """Return the distance that the circuit's error exceeds with chance δ."""
+        if metric == "local":
+            cones = [
+                light_cone(self.gates, [q])
+                for q in sorted({q for g in self.gates for q in g.qubits})
+            ]
+            jobs = [
+                (qubit, [(self.gates[p], self.angles[p][:_LOCAL_DRAWS]) for p in cone])
+                for qubit, cone in enumerate(cones)
+            ]
+            return norm_upper_bound(np.max(list(spread(_image_errors, jobs)), axis=0), delta)
+        if metric == "frobenius":
+            squares = (
+                np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self._clusters()
+            )
+            return norm_upper_bound(np.sqrt(sum(squares)), delta)
+        return norm_upper_bound(
+            np.sum(list(spread(_cluster_widths, list(self._clusters()))), axis=0), delta
+        )
+
+    def _clusters(self) -> Iterator[PauliTensor]:
+        """Split the generator of the whole error into parts on few qubits, sharing no term."""
+        errors = [
+            PauliTensor(paulis.qubits, np.tensordot(angles, paulis.coefficients, 1))
+            for angles, paulis in zip(self.angles, middle_generators(self.gates), strict=True)
+        ]
+        waiting = sorted((set(error.qubits) for error in errors), key=sorted)
+        while waiting:
+            cluster = waiting[0]
+            for support in waiting:
+                if cluster & support and len(cluster | support) <= max(_MAX_CLUSTER, len(support)):
+                    cluster = cluster | support
+            waiting = [support for support in waiting if not support <= cluster]
+            qubits = sorted(cluster)
+            total = np.zeros((NUM_DRAWS, *(4,) * len(qubits)))
+            for own, coefficients in errors:
+                if shared := tuple(qubit for qubit in own if qubit in cluster):
+                    terms = (
+                        slice(None),
+                        *(slice(None) if qubit in cluster else 0 for qubit in own),
+                    )
+                    total += PauliTensor(shared, coefficients[terms]).on(qubits).coefficients
+                    coefficients[terms] = 0
+            yield PauliTensor(tuple(qubits), total)
+
+
+def _widths(angles: np.ndarray) -> np.ndarray:
+    basis = pauli_basis(1 if angles.shape[1] == 4 else 2)
+    return np.asarray(np.ptp(np.linalg.eigvalsh(np.tensordot(angles, basis, 1)), axis=1))
+
+
+def _cluster_widths(cluster: PauliTensor) -> np.ndarray:
+    return np.asarray(np.ptp(np.linalg.eigvalsh(cluster.matrices()), axis=1))
+
+
+def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:
+    """Return, for each draw, the larger error of the images of a qubit's X and Z."""
+    qubit, cone = job
+    width = len({q for gate, _ in cone for q in gate.qubits})
+    if width > _MAX_DENSE_CONE:
+        return np.asarray(np.sum([_widths(angles) for _, angles in cone], axis=0))
+    # The widest cones average over so many terms that fewer draws do.
+    errors, count = [], _LOCAL_DRAWS // (4 if width == _MAX_DENSE_CONE else 1)
+    for pauli in (1, 3):
+        image = PauliTensor((qubit,), np.eye(4)[[pauli]])
+        error = PauliTensor((qubit,), np.zeros((count, 4)))
+        for gate, angles in reversed(cone):
+            turned = image.mapped(
+                gate.qubits, np.tensordot(angles[:count], commutators(len(gate.qubits)), 1)
+            )
+            error = PauliTensor(
+                turned.qubits, turned.coefficients + error.on(turned.qubits).coefficients
+            )
+            image, error = (part.mapped(gate.qubits, gate.transfer().T) for part in (image, error))
+        # The ratio of the operator norm to this cheap one hardly varies, so a few draws give it.
+        sizes = np.linalg.norm(error.coefficients.reshape(count, -1), axis=1)
+        few = PauliTensor(error.qubits, error.coefficients[:_EXACT_DRAWS]).matrices()
+        norms = np.abs(np.linalg.eigvalsh(few)).max(axis=1)
+        errors.append(sizes * np.max(norms / (sizes[:_EXACT_DRAWS] + 1e-300)))
+    return np.resize(np.max(errors, axis=0), _LOCAL_DRAWS)

@@ -1,0 +1,1 @@
+"""Matchgates, alone or composed with a Clifford."""

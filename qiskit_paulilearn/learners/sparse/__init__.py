@@ -1,0 +1,1 @@
+"""Unitaries with few Pauli terms."""

@@ -1,0 +1,1 @@
+"""Devices, mocks and independent truths that the tests and the benchmarks share."""
