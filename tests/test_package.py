@@ -10,7 +10,7 @@ PACKAGE, TESTS = Path(pl.__file__).parent, Path(__file__).parent
 FAMILIES = "blocks clifford sparse matchgate images layers staircase gate_errors automatic"
 ROWS = [
     {"errors"},
-    {"files", "validation"},
+    {"files", "storable", "validation"},
     {"algebra"},
     {"circuits", "postprocessing"},
     {"inputs"},

@@ -218,6 +218,7 @@ class Call:
             meter,
             meter.record,
             protocol_for(self.options.algorithm, connection.protocol),
+            connection.decisions,
             device,
             connection.executor,
             qubits=tuple(sorted(plan.needs.qubits or usable)),

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -15,6 +15,7 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.core.protocols import Protocol
+from qiskit_paulilearn.execution.decisions import Decisions
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.execution.meter import Meter
 from qiskit_paulilearn.postprocessing.bounds import round_shots
@@ -22,6 +23,8 @@ from qiskit_paulilearn.postprocessing.noise import STRAY_RATE_PER_QUERY, Readout
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel, Model
 from qiskit_paulilearn.results.promise import Promise
+
+T = TypeVar("T")
 
 TRIVIAL_BOUND = 2.0
 """No two unitaries are further apart than this, in any of the metrics."""
@@ -86,6 +89,7 @@ class Context:
         meter: The run's budget.
         report: Takes the error bound whenever it improves.
         protocol: How to sample.
+        decisions: The run's store of decisions, which `decide` reads and fills.
         device: The couplers among the unitary's qubits, if it runs on a device.
         executor: Where independent fits may run.
         share: This task's fair share of the budget.
@@ -102,6 +106,7 @@ class Context:
     meter: Meter
     report: Callable[[float], None]
     protocol: Protocol
+    decisions: Decisions
     device: DeviceView | None = None
     executor: Executor | None = None
     share: float = 1.0
@@ -114,6 +119,14 @@ class Context:
     def noisy(self) -> bool:
         """Whether the reference circuits showed noise."""
         return self.readout is not None
+
+    def decide(self, name: str, compute: Callable[[np.random.Generator], T]) -> T:
+        """Return a choice that shapes later circuits: the checkpoint's, or else ``compute(rng)``.
+
+        `compute` may not be called, so it must change nothing. It returns a storable value. The
+        name is part of the checkpoint format.
+        """
+        return self.decisions.decide(name, compute, self.rng)
 
     def child(
         self, report: Callable[[float], None] = lambda _: None, siblings: int = 1

@@ -1,8 +1,8 @@
 """The protocols: every way in which a release has chosen its circuits.
 
-A checkpoint stores bits and the name of its protocol, and is finished by that protocol. So a
-released row never changes, and nor do the circuits that it asks for. To sample differently, add a
-field, and a row that sets it.
+A checkpoint names its protocol, and is finished by that protocol. So a released row never changes,
+and nor do the circuits that it builds from given decisions. To build others, add a field, and set
+it in a row that is not released yet.
 """
 
 from typing import NamedTuple
@@ -36,23 +36,29 @@ class Protocol(NamedTuple):
     self_calibrates: bool = False
 
 
-_GUARDED_PAPER = Protocol(
+_PAPER_2 = Protocol(
     "paper", twirls=True, watches_drift=True, shares_first_round=True, bounds_dropped_terms=True
 )
 
+_BEST_2 = _PAPER_2._replace(
+    algorithm="best",
+    refines_from_choi=True,
+    amplifies_sums=True,
+    prefers_layers=True,
+    self_calibrates=True,
+)
+_PAPER_3 = _PAPER_2._replace()
+_BEST_3 = _BEST_2._replace()
+
 PROTOCOLS = {
     "1": Protocol(None),
-    "paper-2": _GUARDED_PAPER,
-    "best-2": _GUARDED_PAPER._replace(
-        algorithm="best",
-        refines_from_choi=True,
-        amplifies_sums=True,
-        prefers_layers=True,
-        self_calibrates=True,
-    ),
+    "paper-2": _PAPER_2,
+    "best-2": _BEST_2,
+    "paper-3": _PAPER_3,
+    "best-3": _BEST_3,
 }
 
-CURRENT = {"best": "best-2", "paper": "paper-2"}
+CURRENT = {"best": "best-3", "paper": "paper-3"}
 """The protocol that begins a new run, for each value of ``algorithm=``."""
 
 

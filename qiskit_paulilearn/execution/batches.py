@@ -13,6 +13,7 @@ from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
+from qiskit_paulilearn.execution.decisions import Decisions
 from qiskit_paulilearn.execution.jobs import (
     FinishedJob,
     Job,
@@ -89,6 +90,7 @@ class Connection:
         protocol: The name of the protocol that began the run.
         executor: The user's, over which a learner may spread its fits.
         usage: What has been run or replayed so far.
+        decisions: The choices that shape the batches.
     """
 
     def __init__(
@@ -107,6 +109,7 @@ class Connection:
         self.device = start.device
         self.noise = start.noise
         self.protocol = start.protocol
+        self.decisions = checkpoint.decisions if checkpoint else Decisions()
         self._compiler = compiler
         self._runner = runner
         self._limits = limits
@@ -150,6 +153,7 @@ class Connection:
         batch = _Batch(self._num_batches, experiments, on_job)
         self._check_width(batch.width)
         self._num_batches += 1
+        self.decisions.close_batch()
         pending = self._replay(self._checkpoint, batch) if self._checkpoint else []
         if any(batch.missing_shots):
             if self._checkpoint:

@@ -1,7 +1,7 @@
 """A record of a run's jobs and bits, from which the run resumes or replays.
 
-A learner is deterministic given its seed and the bits that it has seen. So a resumed run starts
-from the beginning, and is handed the stored bits for as long as they last.
+A resumed run starts from the beginning, and is handed the stored decisions and bits for as long as
+they last.
 """
 
 import base64
@@ -15,6 +15,7 @@ import numpy as np
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
+from qiskit_paulilearn.execution.decisions import Decisions
 from qiskit_paulilearn.execution.fingerprint import (
     fingerprint_batch,
     fingerprint_unitary,
@@ -72,6 +73,7 @@ class Checkpoint:
 
     Attributes:
         start: How the stored run began, or None while the checkpoint is new.
+        decisions: Those that are stored. New ones go into the next record, so none lacks its job.
 
     Raises:
         InvalidInputError: The file is no checkpoint, or is of another unitary or other settings.
@@ -91,6 +93,7 @@ class Checkpoint:
         self._position: dict[str, object] = {}
         self._same_backend = True
         self.start: RunStart | None = None
+        self.decisions = Decisions(journal.damaged)
         records = journal.read()
         self._holds_result = False
         if not records:
@@ -177,11 +180,15 @@ class Checkpoint:
             warn(f"The checkpoint holds every job, but not the result. {error}", InputWarning)
 
     def _append(self, kind: str, **fields: object) -> None:
+        if self.decisions.unwritten:
+            fields["decisions"] = self.decisions.unwritten
         self._journal.append({"record": kind, **self._position, **fields})
+        self.decisions.unwritten = []
         self._holds_result = False
 
     def _load(self, record: dict[str, Any]) -> None:
         batch = self._batches.setdefault(record["batch"], StoredBatch(record["circuits"]))
+        self.decisions.load(record.get("decisions", []))
         pubs = [Pub(*pub) for pub in record.get("pubs", ())]
         match record["record"]:
             case "pending":

@@ -15,7 +15,7 @@ from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.files import check_writable, write_atomically
 from qiskit_paulilearn.results import envelope
 
-VERSION = 2
+VERSION = 3
 
 _SIGNATURE = b"qiskit-paulilearn checkpoint "
 _FIRST_LINES = {version: b"%s%d\n" % (_SIGNATURE, version) for version in range(1, VERSION + 1)}

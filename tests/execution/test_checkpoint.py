@@ -151,7 +151,7 @@ def test_other_circuits_are_refused_but_rounding_is_not(path):
     [
         (lambda data: b"my thesis", "not a checkpoint"),
         (lambda data: bytes(range(256)), "not a checkpoint"),
-        (lambda data: data.replace(b"checkpoint 2", b"checkpoint 3"), "version 3.*Upgrade"),
+        (lambda data: data.replace(b"checkpoint 3", b"checkpoint 4"), "version 4.*Upgrade"),
         (lambda data: data.replace(b"\n", b"\r\n"), "damaged"),
         (lambda data: data.replace(b'"num_bits":2', b'"num_bits":3', 1), "record 2 fails"),
         (lambda data: b"".join(data.splitlines(True)[::2]), "malformed"),
@@ -222,7 +222,7 @@ def test_a_version_1_file_is_upgraded_by_its_first_new_record(path):
             connection.store_result(some_result())
         assert (connection.protocol, connection.device) == ("1", None)
     first, _, *jobs, _ = path.read_bytes().splitlines()
-    assert first == b"qiskit-paulilearn checkpoint 2"
+    assert first == b"qiskit-paulilearn checkpoint 3"
     assert jobs == VERSION_1.read_bytes().splitlines()[2:]
     assert runs[0] == runs[1]
     assert pl.load(path).to_dict() == some_result().to_dict()

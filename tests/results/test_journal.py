@@ -50,7 +50,7 @@ def test_a_checkpoint_cut_before_its_end_is_unfinished_until_it_is_resumed(path)
 
 
 def test_a_version_1_checkpoint_holds_its_result_once_it_is_replayed(tmp_path):
-    path = unpack("junta-ideal.finished", tmp_path)
+    path = unpack("df1fd1d/junta-ideal.finished", tmp_path)
     with pytest.raises(pl.InvalidInputError, match=r"version 1 stores bits alone\. Repeat"):
         pl.load(path)
     result = run("junta-ideal", path)
