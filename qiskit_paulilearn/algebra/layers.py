@@ -1,20 +1,18 @@
 """Circuits of one- and two-qubit matrices: their layers, light cones and action on Paulis.
 
-Here the first qubit of a gate or tensor is the most significant, as in ``numpy.kron``, and Paulis
-are numbered I, X, Y, Z.
+Paulis are indexed as in `transfer`. A gate or tensor lists its qubits from the highest digit down,
+as a Pauli label and ``numpy.kron`` do, and result files store them so.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
+from qiskit_paulilearn.algebra.transfer import pauli_matrices, transfer_matrix
 
 Pair = tuple[int, int]
-
-_PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 
 
 class Gate(NamedTuple):
@@ -23,15 +21,15 @@ class Gate(NamedTuple):
     qubits: tuple[int, ...]
     matrix: np.ndarray
 
-    def turned(self, angles: np.ndarray) -> "Gate":
+    def rotated(self, angles: np.ndarray) -> "Gate":
         """Return the gate followed by exp(-i·Σ angles[k]·P_k)."""
-        generator = np.tensordot(angles, pauli_basis(len(self.qubits)), 1)
+        generator = np.tensordot(angles, pauli_matrices(len(self.qubits)), 1)
         return Gate(self.qubits, evolution(generator) @ self.matrix)
 
     def angles_to(self, other: "Gate") -> np.ndarray:
         """Return the angles that turn this gate into another, up to a phase."""
         generator = centred_generator((other.matrix @ dagger(self.matrix))[None])[0]
-        angles = np.einsum("kab,ba->k", pauli_basis(len(self.qubits)), generator).real
+        angles = np.einsum("kab,ba->k", pauli_matrices(len(self.qubits)), generator).real
         return np.r_[0, angles[1:]] / len(generator)
 
     def inverse(self) -> "Gate":
@@ -40,23 +38,7 @@ class Gate(NamedTuple):
 
     def transfer(self) -> np.ndarray:
         """Return the real matrix that takes the Pauli coefficients of A to those of G·A·G†."""
-        basis = pauli_basis(len(self.qubits))
-        images = (self.matrix @ basis @ dagger(self.matrix)).reshape(len(basis), -1)
-        return np.asarray((basis.reshape(len(basis), -1).conj() @ images.T).real / len(self.matrix))
-
-
-@cache
-def pauli_basis(width: int) -> np.ndarray:
-    """Return the matrices of all Paulis on one or two qubits."""
-    return _PAULIS if width == 1 else np.array([np.kron(a, b) for a in _PAULIS for b in _PAULIS])
-
-
-@cache
-def commutators(width: int) -> np.ndarray:
-    """Return, for each Pauli P, the real matrix of A ↦ -i[P, A] on Pauli coefficients."""
-    basis = pauli_basis(width)
-    traces = np.einsum("aij,kjl,bli->kab", basis, basis, basis) / 2**width
-    return np.asarray(2 * traces.imag)
+        return transfer_matrix(self.matrix)
 
 
 def levels(places: Iterable[Sequence[int]]) -> list[int]:
@@ -139,25 +121,6 @@ class PauliTensor(NamedTuple):
         """Return the stack of dense matrices."""
         tensor, width = self.coefficients, len(self.qubits)
         for _ in range(width):
-            tensor = np.tensordot(tensor, _PAULIS, (1, 0))
+            tensor = np.tensordot(tensor, pauli_matrices(1), (1, 0))
         rows, columns = range(1, 2 * width, 2), range(2, 2 * width + 1, 2)
         return tensor.transpose(0, *rows, *columns).reshape(-1, 2**width, 2**width)
-
-
-def halves(gates: Sequence[Gate]) -> tuple[list[int], list[int]]:
-    """Split the positions of a circuit's gates into its earlier layers and the rest."""
-    layers = levels(gate.qubits for gate in gates)
-    middle = max(layers) // 2
-    return (
-        [position for position, layer in enumerate(layers) if layer <= middle],
-        [position for position, layer in enumerate(layers) if layer > middle],
-    )
-
-
-def middle_generators(gates: Sequence[Gate]) -> list[PauliTensor]:
-    """Move the Paulis after each gate to between the `halves`, where they are the most local."""
-    earlier, later = halves(gates)
-    forward, backward = [gates[p] for p in earlier], undone([gates[p] for p in later])
-    routes = {position: forward[index + 1 :] for index, position in enumerate(earlier)}
-    routes |= {position: backward[-index - 1 :] for index, position in enumerate(later)}
-    return [PauliTensor.basis(gate.qubits).through(routes[p]) for p, gate in enumerate(gates)]

@@ -5,14 +5,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
-from qiskit_paulilearn.algebra.layers import Gate, pauli_basis
 from qiskit_paulilearn.algebra.matrices import dagger, evolution
+from qiskit_paulilearn.algebra.transfer import pauli_matrices, transfer_matrix
 
-_I, _X, _Y, _Z = pauli_basis(1)
+_I, _X, _Y, _Z = pauli_matrices(1)
 _H, _S = (_X + _Z) / np.sqrt(2), np.diag([1, 1j])
 
 
-def _turn(pauli: np.ndarray, angle: float) -> np.ndarray:
+def _rotation(pauli: np.ndarray, angle: float) -> np.ndarray:
     return np.asarray(np.cos(angle) * _I + 1j * np.sin(angle) * pauli)
 
 
@@ -42,11 +42,11 @@ class Weyl(NamedTuple):
 
     def frame(self) -> np.ndarray:
         """Return, as columns, the Pauli coefficients that each Pauli of the core has after it."""
-        return Gate((0, 1), np.kron(*self.after)).transfer()
+        return transfer_matrix(np.kron(*self.after))
 
     def matrix(self) -> np.ndarray:
         """Multiply the parts."""
-        core = evolution(-np.tensordot(self.coordinates, pauli_basis(2)[5::5], 1))
+        core = evolution(-np.tensordot(self.coordinates, pauli_matrices(2)[5::5], 1))
         return np.asarray(np.kron(*self.after) @ core @ np.kron(*self.before))
 
     def around_czs(self, num_cz: int) -> list[np.ndarray]:
@@ -54,15 +54,15 @@ class Weyl(NamedTuple):
         a, b, c = self.coordinates
         # The core is built as exp(i(a·XZ + b·ZX - c·YY)), or for one CZ as exp(iπ·ZZ/4).
         cycle = (_I - 1j * (_X + _Y + _Z)) / 2
-        frame = np.array([_H, _H] if num_cz == 1 else [_turn(_X, np.pi / 4), cycle])
+        frame = np.array([_H, _H] if num_cz == 1 else [_rotation(_X, np.pi / 4), cycle])
         inner = [
             [(_I, _I)],
             [(_I, _I), (dagger(_S), dagger(_S))],
-            [(_I, _I), (_turn(_X, a), _turn(_X, b)), (_I, _I)],
+            [(_I, _I), (_rotation(_X, a), _rotation(_X, b)), (_I, _I)],
             [
                 (dagger(_S), _H @ dagger(_S)),
-                (_turn(_X, -c), _H @ _S @ _H),
-                (_turn(_X, a), _turn(_X, b) @ _H),
+                (_rotation(_X, -c), _H @ _S @ _H),
+                (_rotation(_X, a), _rotation(_X, b) @ _H),
                 (_I, _I),
             ],
         ]

@@ -1,4 +1,4 @@
-"""Circuits for layers of two-qubit gates: the queries that learn them, and the answer."""
+"""Qiskit circuits from one- and two-qubit matrices."""
 
 from collections.abc import Iterable, Sequence
 

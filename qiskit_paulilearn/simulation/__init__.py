@@ -1,7 +1,7 @@
 """Exact simulation of the learners' circuits, without noise.
 
 A circuit is read into light tuples (`reading`), its queries are filled in (`expansion`), and what
-is left after `simplify` falls into unconnected parts. `planning` gives each part to the cheapest
+is left after `simplify` falls into unconnected parts. `partition` gives each part to the cheapest
 of the `methods`, and `dispatch` runs them, here or on an executor.
 """
 

@@ -1,4 +1,4 @@
-"""The SamplerV2 interface around planned parts: pubs, seeds, registers and the job."""
+"""The SamplerV2 interface around prepared parts: pubs, seeds, registers and the job."""
 
 import uuid
 from abc import abstractmethod
@@ -20,11 +20,11 @@ from qiskit.primitives import (
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.providers import JobStatus
 
-from qiskit_paulilearn.simulation.dispatch import run_tasks, thread_pools
-from qiskit_paulilearn.simulation.methods import Plan
+from qiskit_paulilearn.simulation.dispatch import sample_all, thread_pools
+from qiskit_paulilearn.simulation.methods import Simulation
 
-PlannedPart: TypeAlias = tuple[Plan, dict[int, int]]
-"""A plan, and for each classical bit that it writes, the column of its samples to take."""
+PreparedPart: TypeAlias = tuple[Simulation, dict[int, int]]
+"""A simulation, and for each classical bit that it writes, the column of its samples to take."""
 
 
 class FinishedJob(BasePrimitiveJob):
@@ -63,7 +63,7 @@ class FinishedJob(BasePrimitiveJob):
 
 
 class PlanningSampler(BaseSamplerV2):
-    """A sampler that plans a whole batch before it simulates any of it."""
+    """A sampler that prepares a whole batch before it simulates any of it."""
 
     def __init__(self, default_shots: int, seed: int | None, executor: Executor | None) -> None:
         self._default_shots = default_shots
@@ -76,8 +76,8 @@ class PlanningSampler(BaseSamplerV2):
         self._runs = 0
 
     @abstractmethod
-    def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
-        """Plan the independent parts of a circuit. Bits that none of them writes read 0."""
+    def _prepare(self, circuit: QuantumCircuit, shots: int) -> list[PreparedPart]:
+        """Prepare the independent parts of a circuit. Bits that none of them writes read 0."""
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> FinishedJob:
         """Sample every pub, and return when all are done.
@@ -93,16 +93,18 @@ class PlanningSampler(BaseSamplerV2):
         default_shots = self._default_shots if shots is None else shots
         coerced = [SamplerPub.coerce(pub, default_shots) for pub in pubs]
         with thread_pools().limit(limits=1):
-            planned = [
-                [self._plan(circuit, pub.shots) for circuit in _bound(pub)] for pub in coerced
+            prepared = [
+                [self._prepare(circuit, pub.shots) for circuit in _bound(pub)] for pub in coerced
             ]
             tasks = [
-                (plan, np.random.SeedSequence(self._entropy, spawn_key=(self._runs, *place)))
-                for place, plan in _plans_by_place(planned)
+                (simulation, np.random.SeedSequence(self._entropy, spawn_key=(self._runs, *place)))
+                for place, simulation in _simulations_by_place(prepared)
             ]
             self._runs += 1
-            samples = iter(run_tasks(tasks, self._executor))
-        results = [_collect(pub, rows, samples) for pub, rows in zip(coerced, planned, strict=True)]
+            samples = iter(sample_all(tasks, self._executor))
+        results = [
+            _collect(pub, rows, samples) for pub, rows in zip(coerced, prepared, strict=True)
+        ]
         return FinishedJob(PrimitiveResult(results, metadata={"version": 2}))
 
 
@@ -112,18 +114,18 @@ def _bound(pub: SamplerPub) -> Iterable[QuantumCircuit]:
     return list(pub.parameter_values.bind_all(pub.circuit).flat)
 
 
-def _plans_by_place(
-    planned: list[list[list[PlannedPart]]],
-) -> Iterator[tuple[tuple[int, int, int], Plan]]:
-    """Label each plan with its pub, its row of parameter values and its part."""
-    for position, rows in enumerate(planned):
+def _simulations_by_place(
+    prepared: list[list[list[PreparedPart]]],
+) -> Iterator[tuple[tuple[int, int, int], Simulation]]:
+    """Label each simulation with its pub, its row of parameter values and its part."""
+    for position, rows in enumerate(prepared):
         for row, parts in enumerate(rows):
-            for index, (plan, _) in enumerate(parts):
-                yield (position, row, index), plan
+            for index, (simulation, _) in enumerate(parts):
+                yield (position, row, index), simulation
 
 
 def _collect(
-    pub: SamplerPub, rows: list[list[PlannedPart]], samples: Iterator[np.ndarray]
+    pub: SamplerPub, rows: list[list[PreparedPart]], samples: Iterator[np.ndarray]
 ) -> SamplerPubResult:
     """Take one pub's samples from the stream, and move their bits into its registers."""
     circuit = pub.circuit

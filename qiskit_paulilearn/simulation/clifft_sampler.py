@@ -5,11 +5,11 @@ import math
 from qiskit.circuit import QuantumCircuit, Reset
 
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError, import_extra
-from qiskit_paulilearn.simulation.base_sampler import PlannedPart, PlanningSampler
+from qiskit_paulilearn.simulation.base_sampler import PlanningSampler, PreparedPart
 from qiskit_paulilearn.simulation.methods.clifft_text import MAX_GATE_WIDTH, clifft_text
-from qiskit_paulilearn.simulation.methods.near_clifford import MAX_ACTIVE_WIDTH, plan_text
+from qiskit_paulilearn.simulation.methods.near_clifford import MAX_ACTIVE_WIDTH, prepare_text
+from qiskit_paulilearn.simulation.ops import Primitive
 from qiskit_paulilearn.simulation.reading import read
-from qiskit_paulilearn.simulation.steps import Primitive
 
 
 class ClifftSampler(PlanningSampler):
@@ -31,7 +31,7 @@ class ClifftSampler(PlanningSampler):
         import_extra("clifft", "clifft")
         super().__init__(default_shots, seed, executor=None)
 
-    def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
+    def _prepare(self, circuit: QuantumCircuit, shots: int) -> list[PreparedPart]:
         lines = []
         written: list[int] = []
         for item, qubits in read(circuit):
@@ -54,11 +54,11 @@ class ClifftSampler(PlanningSampler):
                 lines.append(clifft_text([(item, qubits)]))
         if not written:
             return []
-        plan = plan_text("".join(lines), shots, budget=math.inf)
-        if plan is None:
+        simulation = prepare_text("".join(lines), shots, budget=math.inf)
+        if simulation is None:
             raise SimulationLimitError(
                 f"This circuit of {circuit.num_qubits} qubits and {circuit.size():,} instructions "
                 "is too far from a Clifford circuit: clifft would need a state vector on more "
                 f"than {MAX_ACTIVE_WIDTH} qubits. Use a device or another simulator."
             )
-        return [(plan, {clbit: column for column, clbit in enumerate(written)})]
+        return [(simulation, {clbit: column for column, clbit in enumerate(written)})]

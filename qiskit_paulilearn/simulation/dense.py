@@ -1,4 +1,4 @@
-"""Gates applied to dense arrays: state vectors, and the matrices of blocks."""
+"""Gates applied to dense arrays: state vectors, and the matrices of subcircuits."""
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -8,37 +8,37 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from qiskit_paulilearn.simulation.fusion import fuse
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.ops import (
     ROUNDING,
     SMALL_WIDTH,
     AnyGate,
-    Block,
+    Op,
     Primitive,
-    Step,
+    Subcircuit,
     cached_per_gate,
     place,
 )
 
 MAX_MATRIX_WIDTH = 10
-"""No wider block becomes a matrix: this one takes 16 MB."""
+"""No wider subcircuit becomes a matrix: this one takes 16 MB."""
 
 _FUSED_WIDTH = 5
 # Below this many amplitudes, building a group's matrix costs as much as applying its gates.
 _MIN_SIZE_TO_FUSE = 1 << 13
-# The circuits that are assumed to share a block. A constant, and not a count, so that the
+# The circuits that are assumed to share a subcircuit. A constant, and not a count, so that the
 # arithmetic, and with it the samples, do not depend on what ran before.
 _ASSUMED_REUSE = 100
 
 
-def evolve(columns: np.ndarray, steps: Sequence[Step]) -> np.ndarray:
-    """Apply steps to each column of an array of shape (2**width, any)."""
+def evolve(columns: np.ndarray, ops: Sequence[Op]) -> np.ndarray:
+    """Apply ops to each column of an array of shape (2**width, any)."""
     shape = columns.shape
     width = shape[0].bit_length() - 1
     tensor_shape = (2,) * width + shape[1:]
     natural = list(range(width - 1, -1, -1))
     # Axes stay where the last gate left them, which saves a copy for every gate.
     order = natural
-    for entries, qubits in fused_matrices(steps, columns.size):
+    for entries, qubits in fused_matrices(ops, columns.size):
         wanted = [*reversed(qubits), *[qubit for qubit in order if qubit not in qubits]]
         columns = columns.reshape(tensor_shape).transpose(*map(order.index, wanted), width)
         columns = columns.reshape(len(entries), -1)
@@ -47,16 +47,14 @@ def evolve(columns: np.ndarray, steps: Sequence[Step]) -> np.ndarray:
     return columns.reshape(tensor_shape).transpose(*map(order.index, natural), width).reshape(shape)
 
 
-def fused_matrices(
-    steps: Sequence[Step], size: int
-) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
-    """Yield the few matrices, or diagonals, that apply steps fastest to `size` amplitudes."""
-    return _matrices(_grouped(steps, size), size)
+def fused_matrices(ops: Sequence[Op], size: int) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
+    """Yield the few matrices, or diagonals, that apply ops fastest to `size` amplitudes."""
+    return _matrices(_grouped(ops, size), size)
 
 
-def evolution_seconds(steps: Sequence[Step], size: int) -> float:
+def evolution_seconds(ops: Sequence[Op], size: int) -> float:
     """Estimate the time that `evolve` takes on an array of `size` amplitudes."""
-    return sum(_gate_seconds(gate, size) for gate, _ in _grouped(steps, size))
+    return sum(_gate_seconds(gate, size) for gate, _ in _grouped(ops, size))
 
 
 def entries_of(gate: AnyGate) -> np.ndarray:
@@ -72,17 +70,17 @@ def matrix_of(gate: AnyGate) -> np.ndarray:
     return entries if entries.ndim == 2 else np.diag(entries)
 
 
-def _grouped(steps: Sequence[Step], size: int) -> Sequence[Step]:
-    return fuse(steps, _FUSED_WIDTH) if size >= _MIN_SIZE_TO_FUSE else steps
+def _grouped(ops: Sequence[Op], size: int) -> Sequence[Op]:
+    return fuse(ops, _FUSED_WIDTH) if size >= _MIN_SIZE_TO_FUSE else ops
 
 
 @cached_per_gate
-def _fused_body(block: Block) -> list[Step]:
-    return fuse(block.steps, _FUSED_WIDTH)
+def _fused_body(subcircuit: Subcircuit) -> list[Op]:
+    return fuse(subcircuit.ops, _FUSED_WIDTH)
 
 
-def _matrices(steps: Sequence[Step], size: int) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
-    for gate, qubits in steps:
+def _matrices(ops: Sequence[Op], size: int) -> Iterator[tuple[np.ndarray, tuple[int, ...]]]:
+    for gate, qubits in ops:
         if (
             isinstance(gate, Primitive)
             or gate.width <= SMALL_WIDTH
@@ -95,23 +93,23 @@ def _matrices(steps: Sequence[Step], size: int) -> Iterator[tuple[np.ndarray, tu
                 yield from body
 
 
-def _block_matrix(block: Block) -> np.ndarray:
-    once = evolve(np.eye(1 << block.width, dtype=complex), block.steps)
-    if block.width <= SMALL_WIDTH or block.repetitions == 1:
-        return np.linalg.matrix_power(once, block.repetitions)
+def _subcircuit_matrix(subcircuit: Subcircuit) -> np.ndarray:
+    once = evolve(np.eye(1 << subcircuit.width, dtype=complex), subcircuit.ops)
+    if subcircuit.width <= SMALL_WIDTH or subcircuit.repetitions == 1:
+        return np.linalg.matrix_power(once, subcircuit.repetitions)
     # A structured unitary is often block diagonal in some order of the basis states.
     count, labels = connected_components(csr_array(np.abs(once) > ROUNDING), directed=False)
     power = np.zeros_like(once)
     for label in range(count):
         states = np.flatnonzero(labels == label)
         square = np.ix_(states, states)
-        power[square] = np.linalg.matrix_power(once[square], block.repetitions)
+        power[square] = np.linalg.matrix_power(once[square], subcircuit.repetitions)
     return power
 
 
-_small_matrix = cached_per_gate(_block_matrix)
-# The circuits that share a block come one after another, so a few large matrices are enough.
-_large_matrix = lru_cache(maxsize=8)(_block_matrix)
+_small_matrix = cached_per_gate(_subcircuit_matrix)
+# The circuits that share a subcircuit come one after another, so a few large matrices are enough.
+_large_matrix = lru_cache(maxsize=8)(_subcircuit_matrix)
 
 
 def _sweep_seconds(row_length: int, size: int) -> float:
@@ -126,19 +124,21 @@ def _gate_seconds(gate: AnyGate, size: int) -> float:
     return min(_seconds_as_matrix(gate, size), _seconds_as_gates(gate, size))
 
 
-def _body_seconds(block: Block, size: int) -> float:
-    return sum(_gate_seconds(gate, size) for gate, _ in _fused_body(block))
+def _body_seconds(subcircuit: Subcircuit, size: int) -> float:
+    return sum(_gate_seconds(gate, size) for gate, _ in _fused_body(subcircuit))
 
 
-def _seconds_as_gates(block: Block, size: int) -> float:
-    return block.repetitions * _body_seconds(block, size)
+def _seconds_as_gates(subcircuit: Subcircuit, size: int) -> float:
+    return subcircuit.repetitions * _body_seconds(subcircuit, size)
 
 
-def _seconds_as_matrix(block: Block, size: int) -> float:
-    if block.width > MAX_MATRIX_WIDTH:
+def _seconds_as_matrix(subcircuit: Subcircuit, size: int) -> float:
+    if subcircuit.width > MAX_MATRIX_WIDTH:
         return np.inf
-    dimension = 1 << block.width
-    squarings = block.repetitions.bit_length() - 1
-    build = _body_seconds(block, dimension**2) + squarings * _sweep_seconds(dimension, dimension**2)
+    dimension = 1 << subcircuit.width
+    squarings = subcircuit.repetitions.bit_length() - 1
+    build = _body_seconds(subcircuit, dimension**2) + squarings * _sweep_seconds(
+        dimension, dimension**2
+    )
     # With few columns, reading the matrix takes longer than the arithmetic.
     return build / _ASSUMED_REUSE + _sweep_seconds(dimension, max(size, 4 * dimension))

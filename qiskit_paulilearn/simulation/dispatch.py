@@ -1,4 +1,4 @@
-"""Running planned parts and fits, in this process or on an executor."""
+"""Running prepared parts and fits, in this process or on an executor."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
@@ -10,10 +10,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from qiskit_paulilearn.errors import warn
-from qiskit_paulilearn.simulation.methods import Plan
+from qiskit_paulilearn.simulation.methods import Simulation
 
-Task: TypeAlias = tuple[Plan, np.random.SeedSequence]
-"""A plan with a seed of its own, so that it gives the same shots wherever it runs."""
+_Seeded: TypeAlias = tuple[Simulation, np.random.SeedSequence]
+"""A simulation with a seed of its own, so that it gives the same shots wherever it runs."""
 
 # A chunk must be worth its round trip, and its tasks share the matrices that the worker builds.
 _MIN_CHUNK_SECONDS = 0.05
@@ -30,7 +30,7 @@ def thread_pools() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-def run_tasks(tasks: Sequence[Task], executor: Executor | None) -> list[np.ndarray]:
+def sample_all(tasks: Sequence[_Seeded], executor: Executor | None) -> list[np.ndarray]:
     """Sample every task, and return the packed bits in the same order."""
     return _run_chunks(_sample, _chunks(tasks), executor)
 
@@ -74,14 +74,16 @@ def _run_chunk(function: Callable[[_Item], _Value], items: Sequence[_Item]) -> l
         return list(map(function, items))
 
 
-def _sample(task: Task) -> np.ndarray:
-    plan, seed = task
-    return plan.sample(np.random.default_rng(seed))
+def _sample(task: _Seeded) -> np.ndarray:
+    simulation, seed = task
+    return simulation.sample(np.random.default_rng(seed))
 
 
-def _chunks(tasks: Sequence[Task]) -> list[list[Task]]:
-    target = max(_MIN_CHUNK_SECONDS, sum(plan.seconds for plan, _ in tasks) / _MAX_CHUNKS)
-    chunks: list[list[Task]] = []
+def _chunks(tasks: Sequence[_Seeded]) -> list[list[_Seeded]]:
+    target = max(
+        _MIN_CHUNK_SECONDS, sum(simulation.seconds for simulation, _ in tasks) / _MAX_CHUNKS
+    )
+    chunks: list[list[_Seeded]] = []
     seconds = target
     for task in tasks:
         if seconds >= target:

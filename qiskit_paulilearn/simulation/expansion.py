@@ -12,13 +12,11 @@ from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.simulation.dense import MAX_MATRIX_WIDTH
 from qiskit_paulilearn.simulation.methods.clifford_gates import all_clifford
-from qiskit_paulilearn.simulation.methods.product_inputs import ProductInputsPlan
-from qiskit_paulilearn.simulation.operator_chain import OperatorChain, operator_chain
-from qiskit_paulilearn.simulation.reading import read
-from qiskit_paulilearn.simulation.simplify import cancel_inverses, components, repeat
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.methods.product_inputs import ProductInputsSimulation
+from qiskit_paulilearn.simulation.mpo import MatrixProductOperator, to_mpo
+from qiskit_paulilearn.simulation.ops import (
+    Op,
     Primitive,
-    Step,
     count_primitives,
     pack,
     place,
@@ -26,63 +24,65 @@ from qiskit_paulilearn.simulation.steps import (
     unpack,
     widest_primitive,
 )
+from qiskit_paulilearn.simulation.reading import read
+from qiskit_paulilearn.simulation.simplify import cancel_inverses, components, repeat
 
 # A narrower part is as quick as a state vector, which drops nothing.
-_MIN_CHAIN_WIDTH = 13
+_MIN_MPO_WIDTH = 13
 _MAX_GATES_A_QUBIT = 200
 
 
 @dataclass(frozen=True)
 class _Simplified:
-    """A query or composite: `steps` goes into other composites, `packed` into whole circuits."""
+    """A query or composite: `ops` goes into other composites, `packed` into whole circuits."""
 
-    body: list[Step]
+    body: list[Op]
     width: int
     repetitions: int
 
     @cached_property
-    def steps(self) -> list[Step]:
+    def ops(self) -> list[Op]:
         """The repeated body, simplified."""
         return repeat(self.body, self.repetitions)
 
     @cached_property
-    def chain(self) -> OperatorChain | None:
-        """The same as an operator chain, if it is wide and shallow and no Clifford."""
-        widest = max((len(qubits_of(part)) for part in components(self.steps)), default=0)
+    def mpo(self) -> MatrixProductOperator | None:
+        """The same as a matrix product operator, if it is wide and shallow and no Clifford."""
+        widest = max((len(qubits_of(part)) for part in components(self.ops)), default=0)
         if (
-            widest < _MIN_CHAIN_WIDTH
+            widest < _MIN_MPO_WIDTH
             or count_primitives(self.body) > _MAX_GATES_A_QUBIT * self.width
             or widest_primitive(self.body) > 2
-            or all_clifford(self.steps)
+            or all_clifford(self.ops)
         ):
             return None
-        return operator_chain(cancel_inverses(unpack(self.body)), self.width, self.repetitions)
+        return to_mpo(cancel_inverses(unpack(self.body)), self.width, self.repetitions)
 
     @cached_property
-    def packed(self) -> list[Step]:
-        """The same, with a block for each component whose matrix circuits might share."""
+    def packed(self) -> list[Op]:
+        """The same, with a subcircuit for each component whose matrix circuits might share."""
         packed = []
-        for component in components(self.steps):
+        for component in components(self.ops):
             fits = len(qubits_of(component)) <= MAX_MATRIX_WIDTH
             packed += [pack(component)] if fits else component
         return packed
 
 
 class Expander:
-    """Turns circuits with placeholders into steps."""
+    """Turns circuits with placeholders into ops."""
 
     def __init__(self, queries: QueryGates | None) -> None:
         self._queries = queries
         self._cache: dict[tuple[int, int], tuple[weakref.ref, _Simplified]] = {}
 
-    def expand(self, circuit: QuantumCircuit) -> tuple[list[Step], dict[int, int]]:
-        """Return a circuit's steps, and the qubit that each written classical bit reads.
+    def expand(self, circuit: QuantumCircuit) -> tuple[list[Op], dict[int, int]]:
+        """Return a circuit's ops, and the qubit that each written classical bit reads.
 
         Raises:
             InvalidInputError: A gate is opaque, or the circuit is not a unitary followed by
                 measurements.
         """
-        steps: list[Step] = []
+        ops: list[Op] = []
         readout: dict[int, int] = {}
         measured: set[int] = set()
         for item, qubits in read(circuit):
@@ -92,19 +92,19 @@ class Expander:
             elif measured and not measured.isdisjoint(qubits):
                 raise _not_unitary()
             elif isinstance(item, Primitive):
-                steps.append((item, qubits))
+                ops.append((item, qubits))
             else:
-                steps += place(self._simplified(item).packed, qubits)
-        return steps, readout
+                ops += place(self._simplified(item).packed, qubits)
+        return ops, readout
 
-    def plan_product_inputs(
+    def prepare_product_inputs(
         self, circuit: QuantumCircuit, shots: int
-    ) -> tuple[ProductInputsPlan, dict[int, int]] | None:
-        """Plan a circuit that is one box with a chain, between single-qubit gates, and all read.
+    ) -> tuple[ProductInputsSimulation, dict[int, int]] | None:
+        """Prepare a circuit that is one box with an MPO, between single-qubit gates, and all read.
 
         Such circuits come by the hundred, and this never looks at the box's gates again.
         """
-        if circuit.num_clbits != circuit.num_qubits or circuit.num_qubits < _MIN_CHAIN_WIDTH:
+        if circuit.num_clbits != circuit.num_qubits or circuit.num_qubits < _MIN_MPO_WIDTH:
             return None
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         box, readout = None, {}
@@ -124,9 +124,9 @@ class Expander:
                 return None
         if not isinstance(box, Query | Composite) or len(readout) < circuit.num_qubits:
             return None
-        if (chain := self._simplified(box).chain) is None:
+        if (mpo := self._simplified(box).mpo) is None:
             return None
-        return ProductInputsPlan(chain, before[..., 0], after, shots), readout
+        return ProductInputsSimulation(mpo, before[..., 0], after, shots), readout
 
     def _simplified(self, item: object) -> _Simplified:
         if isinstance(item, Composite):
@@ -138,19 +138,19 @@ class Expander:
             raise _not_unitary()
         cache, key = self._cache, (id(body), repetitions)
         if key not in cache:
-            simplified = _Simplified(self._body_steps(body), body.num_qubits, repetitions)
+            simplified = _Simplified(self._body_ops(body), body.num_qubits, repetitions)
             # The entry goes with the body, before another object can take its id.
             cache[key] = weakref.ref(body, lambda _: cache.pop(key)), simplified
         return cache[key][1]
 
-    def _body_steps(self, body: QuantumCircuit) -> list[Step]:
-        steps: list[Step] = []
+    def _body_ops(self, body: QuantumCircuit) -> list[Op]:
+        ops: list[Op] = []
         for item, qubits in read(body):
             if isinstance(item, Primitive):
-                steps.append((item, qubits))
+                ops.append((item, qubits))
             else:
-                steps += place(self._simplified(item).steps, qubits)
-        return steps
+                ops += place(self._simplified(item).ops, qubits)
+        return ops
 
     def _query_circuit(self, query: Query) -> QuantumCircuit:
         if self._queries is None:

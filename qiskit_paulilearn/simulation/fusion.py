@@ -3,19 +3,19 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from qiskit_paulilearn.simulation.steps import Step, pack
+from qiskit_paulilearn.simulation.ops import Op, pack
 
 # How many groups are tried for a gate before it starts its own.
 _LOOKAHEAD = 8
 
 
-def fuse(steps: Iterable[Step], width: int) -> list[Step]:
-    """Pack steps into few blocks of at most `width` qubits. Wider steps stay as they are."""
-    groups: list[list[Step]] = []
+def fuse(ops: Iterable[Op], width: int) -> list[Op]:
+    """Pack ops into few subcircuits of at most `width` qubits. Wider ops stay as they are."""
+    groups: list[list[Op]] = []
     supports: list[set[int]] = []
     latest: dict[int, int] = {}
 
-    def add(members: list[Step], qubits: tuple[int, ...]) -> None:
+    def add(members: list[Op], qubits: tuple[int, ...]) -> None:
         # Any group will do that comes no earlier than the last gates on these qubits.
         earliest = max(latest.get(qubit, 0) for qubit in qubits)
         chosen, fewest_added = len(groups), len(qubits) + 1
@@ -31,18 +31,18 @@ def fuse(steps: Iterable[Step], width: int) -> list[Step]:
         latest.update(dict.fromkeys(qubits, chosen))
 
     # One-qubit gates wait for the next gate on their qubit, so that they never take up room.
-    waiting: defaultdict[int, list[Step]] = defaultdict(list)
-    for step in steps:
-        qubits = step[1]
+    waiting: defaultdict[int, list[Op]] = defaultdict(list)
+    for op in ops:
+        qubits = op[1]
         if len(qubits) == 1:
-            waiting[qubits[0]].append(step)
+            waiting[qubits[0]].append(op)
         elif len(qubits) <= width:
-            add([early for qubit in qubits for early in waiting.pop(qubit, ())] + [step], qubits)
+            add([early for qubit in qubits for early in waiting.pop(qubit, ())] + [op], qubits)
         else:
             for qubit in qubits:
                 if qubit in waiting:
                     add(waiting.pop(qubit), (qubit,))
-            add([step], qubits)
+            add([op], qubits)
     for qubit, members in waiting.items():
         add(members, (qubit,))
     return [pack(group) for group in groups]

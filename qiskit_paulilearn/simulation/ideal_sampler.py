@@ -5,9 +5,9 @@ from concurrent.futures import Executor
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.inputs.query_gates import QueryGates
-from qiskit_paulilearn.simulation.base_sampler import PlannedPart, PlanningSampler
+from qiskit_paulilearn.simulation.base_sampler import PlanningSampler, PreparedPart
 from qiskit_paulilearn.simulation.expansion import Expander
-from qiskit_paulilearn.simulation.planning import MAX_SECONDS, choose_plan, split
+from qiskit_paulilearn.simulation.partition import MAX_SECONDS, fastest_simulation, split
 
 
 class IdealSampler(PlanningSampler):
@@ -15,7 +15,7 @@ class IdealSampler(PlanningSampler):
 
     A circuit is simplified and split into unconnected parts, and each part goes to a stabilizer
     tableau, a state vector, free fermions, clifft or a matrix product state. Work on queries and
-    composites is kept between runs, which for a wide and shallow one includes its operator chain.
+    composites is kept between runs, and for a wide, shallow one so is its matrix product operator.
 
     A pub's shots depend only on the seed, the number of runs since it was set, and the pub and its
     position. Installing clifft, or another version of a dependency, may change them.
@@ -44,9 +44,9 @@ class IdealSampler(PlanningSampler):
         super().__init__(1024, seed, executor)
         self._expander = Expander(queries)
 
-    def _plan(self, circuit: QuantumCircuit, shots: int) -> list[PlannedPart]:
-        shared = self._expander.plan_product_inputs(circuit, shots)
+    def _prepare(self, circuit: QuantumCircuit, shots: int) -> list[PreparedPart]:
+        shared = self._expander.prepare_product_inputs(circuit, shots)
         if shared and shared[0].seconds < MAX_SECONDS:
             return [shared]
         parts = split(*self._expander.expand(circuit))
-        return [(choose_plan(part, shots), columns) for part, columns in parts]
+        return [(fastest_simulation(part, shots), columns) for part, columns in parts]

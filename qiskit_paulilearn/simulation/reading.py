@@ -11,7 +11,7 @@ from qiskit.quantum_info import Clifford
 
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.simulation.steps import Primitive
+from qiskit_paulilearn.simulation.ops import Primitive
 
 _STANDARD_GATES = get_standard_gate_name_mapping()
 

@@ -7,25 +7,25 @@ from functools import lru_cache
 import numpy as np
 
 from qiskit_paulilearn.simulation.dense import entries_of
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.ops import (
     ROUNDING,
     SMALL_WIDTH,
     AnyGate,
-    Block,
+    Op,
     Primitive,
-    Step,
+    Subcircuit,
     pack,
     qubits_of,
 )
 
 
-def cancel_inverses(steps: Iterable[Step]) -> list[Step]:
+def cancel_inverses(ops: Iterable[Op]) -> list[Op]:
     """Remove each gate that meets its inverse, which leaves the light cone of g in U†·g·U."""
-    seen: list[Step] = []
+    seen: list[Op] = []
     cancelled = set()
     stacks: defaultdict[int, list[int]] = defaultdict(list)
-    for step in steps:
-        gate, qubits = step
+    for op in ops:
+        gate, qubits = op
         if stack := stacks[qubits[0]]:
             top = stack[-1]
             previous, previous_qubits = seen[top]
@@ -40,25 +40,25 @@ def cancel_inverses(steps: Iterable[Step]) -> list[Step]:
                 continue
         for qubit in qubits:
             stacks[qubit].append(len(seen))
-        seen.append(step)
-    return [step for index, step in enumerate(seen) if index not in cancelled]
+        seen.append(op)
+    return [op for index, op in enumerate(seen) if index not in cancelled]
 
 
-def light_cone(steps: Sequence[Step], measured: Iterable[int]) -> list[Step]:
-    """Keep only the steps that can influence the measured qubits."""
+def light_cone(ops: Sequence[Op], measured: Iterable[int]) -> list[Op]:
+    """Keep only the ops that can influence the measured qubits."""
     reached = set(measured)
     kept = []
-    for step in reversed(steps):
-        if not reached.isdisjoint(step[1]):
-            reached.update(step[1])
-            kept.append(step)
+    for op in reversed(ops):
+        if not reached.isdisjoint(op[1]):
+            reached.update(op[1])
+            kept.append(op)
     return kept[::-1]
 
 
-def components(steps: Sequence[Step]) -> list[list[Step]]:
-    """Split steps into groups that share no qubit, each in its original order."""
-    cluster_of: dict[int, list[int]] = {qubit: [qubit] for qubit in qubits_of(steps)}
-    for _, qubits in steps:
+def components(ops: Sequence[Op]) -> list[list[Op]]:
+    """Split ops into groups that share no qubit, each in its original order."""
+    cluster_of: dict[int, list[int]] = {qubit: [qubit] for qubit in qubits_of(ops)}
+    for _, qubits in ops:
         for qubit in qubits[1:]:
             first, second = cluster_of[qubits[0]], cluster_of[qubit]
             if first is not second:
@@ -66,21 +66,21 @@ def components(steps: Sequence[Step]) -> list[list[Step]]:
                 larger += smaller
                 cluster_of.update(dict.fromkeys(smaller, larger))
     groups = defaultdict(list)
-    for step in steps:
-        groups[cluster_of[step[1][0]][0]].append(step)
+    for op in ops:
+        groups[cluster_of[op[1][0]][0]].append(op)
     return list(groups.values())
 
 
-def repeat(steps: Iterable[Step], repetitions: int) -> list[Step]:
+def repeat(ops: Iterable[Op], repetitions: int) -> list[Op]:
     """Simplify a body, and repeat it without writing the copies out.
 
-    Small components become blocks. Wide ones are left open as far as they can be, so that their
-    gates may still cancel against the circuit around them.
+    Small components become subcircuits. Wide ones are left open as far as they can be, so that
+    their gates may still cancel against the circuit around them.
     """
     if repetitions == 0:
         return []
     repeated = []
-    for component in components(cancel_inverses(steps)):
+    for component in components(cancel_inverses(ops)):
         if len(qubits_of(component)) <= SMALL_WIDTH:
             repeated.append(pack(component, repetitions))
         elif repetitions == 1:
@@ -91,42 +91,42 @@ def repeat(steps: Iterable[Step], repetitions: int) -> list[Step]:
     return repeated
 
 
-def _split_conjugation(steps: Sequence[Step]) -> tuple[list[Step], list[Step], list[Step]]:
-    """Write steps as A, M, A† with A as long as possible: only M needs repeating."""
+def _split_conjugation(ops: Sequence[Op]) -> tuple[list[Op], list[Op], list[Op]]:
+    """Write ops as A, M, A† with A as long as possible: only M needs repeating."""
     stacks = defaultdict(list)
-    for index, (_, qubits) in enumerate(steps):
+    for index, (_, qubits) in enumerate(ops):
         for qubit in qubits:
             stacks[qubit].append(index)
     before, middle = [], []
     closing: set[int] = set()
     blocked: set[int] = set()
-    for index, step in enumerate(steps):
+    for index, op in enumerate(ops):
         if index in closing:
             continue
-        gate, qubits = step
+        gate, qubits = op
         last = stacks[qubits[0]][-1]
         if (
             last != index
             and blocked.isdisjoint(qubits)
-            and steps[last][1] == qubits
+            and ops[last][1] == qubits
             and all(stacks[qubit][-1] == last for qubit in qubits)
-            and _are_inverses(gate, steps[last][0])
+            and _are_inverses(gate, ops[last][0])
         ):
-            before.append(step)
+            before.append(op)
             closing.add(last)
             for qubit in qubits:
                 stacks[qubit].pop()
         else:
-            middle.append(step)
+            middle.append(op)
             blocked.update(qubits)
-    return before, middle, [steps[index] for index in sorted(closing)]
+    return before, middle, [ops[index] for index in sorted(closing)]
 
 
 def _are_inverses(first: AnyGate, second: AnyGate) -> bool:
     if isinstance(first, Primitive) and isinstance(second, Primitive):
         if first.name and second.name:
             return _standard_gates_are_inverses(first, second)
-    elif any(isinstance(gate, Block) and gate.width > SMALL_WIDTH for gate in (first, second)):
+    elif any(isinstance(gate, Subcircuit) and gate.width > SMALL_WIDTH for gate in (first, second)):
         return False
     return _matrices_are_inverses(first, second)
 

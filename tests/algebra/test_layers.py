@@ -4,9 +4,10 @@ from hypothesis import given, settings
 from qiskit.circuit.library import CXGate, SwapGate, iSwapGate
 from qiskit.quantum_info import Operator, random_unitary
 
-from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators
+from qiskit_paulilearn.algebra.layers import Gate, PauliTensor
 from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.circuits.layers import cz_circuit, matrix_circuit
+from qiskit_paulilearn.learners.layers.halves import halves, middle_generators
 from tests.support import diamond, seeds
 
 
@@ -22,11 +23,11 @@ def test_a_turn_after_any_gate_is_its_generator_between_the_halves(seed):
     pairs = [tuple(rng.permutation(4)[:2].tolist()) for _ in range(4)]
     gates = [Gate(pair, random_unitary(4, seed=rng).data) for pair in pairs]
     position, angles = rng.integers(4), np.r_[0, 1e-6 * rng.normal(size=15)]
-    turned = [gate.turned(angles * (p == position)) for p, gate in enumerate(gates)]
-    assert np.allclose(gates[position].angles_to(turned[position]), angles, atol=1e-12)
+    rotated = [gate.rotated(angles * (p == position)) for p, gate in enumerate(gates)]
+    assert np.allclose(gates[position].angles_to(rotated[position]), angles, atol=1e-12)
 
     earlier, later = (matrix_of([gates[p] for p in half]) for half in halves(gates))
-    residual = later.conj().T @ matrix_of(turned) @ earlier.conj().T
+    residual = later.conj().T @ matrix_of(rotated) @ earlier.conj().T
     qubits, paulis = middle_generators(gates)[position]
     (generator,) = (
         PauliTensor(qubits, np.tensordot(angles, paulis, 1)[None]).on(range(4)).matrices()

@@ -58,8 +58,8 @@ def test_tiny_angles_survive_compilation(clifft, sampler, angle):
     circuit.h(0)
     circuit.sx(1)
     # No number of shots could show these, so ask the compiled program for its probabilities.
-    ((plan, _),) = sampler._plan(measuring(circuit, [0, 1]), 1)
-    probabilities = clifft.record_probabilities(plan.program, ["00", "10", "01", "11"])
+    ((simulation, _),) = sampler._prepare(measuring(circuit, [0, 1]), 1)
+    probabilities = clifft.record_probabilities(simulation.program, ["00", "10", "01", "11"])
     expected = aer_probabilities(circuit, [0, 1])
     assert np.abs(expected - 0.25).min() > angle / 4
     np.testing.assert_allclose(probabilities, expected, rtol=0, atol=1e-14)

@@ -13,7 +13,7 @@ from qiskit_paulilearn.random import random_matchgate, random_shallow, random_sp
 from qiskit_paulilearn.simulation import IdealSampler
 from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.methods import free_fermions
-from qiskit_paulilearn.simulation.steps import Part
+from qiskit_paulilearn.simulation.ops import Part
 from tests.simulation.reference import (
     assert_distributed_as,
     bell_sampling,
@@ -61,17 +61,19 @@ def mixed_matchgate(rng, width, count=10):
     return circuit
 
 
-def plan_for(circuit, unitary):
-    steps, readout = Expander(queries_of(unitary)).expand(circuit)
+def simulation_for(circuit, unitary):
+    ops, readout = Expander(queries_of(unitary)).expand(circuit)
     measured = tuple(sorted(readout.values()))
-    return free_fermions.plan(Part(tuple(steps), circuit.num_qubits, measured), SHOTS, 10), measured
+    return free_fermions.prepare(
+        Part(tuple(ops), circuit.num_qubits, measured), SHOTS, 10
+    ), measured
 
 
 def check(circuit, unitary, may_decline=False):
-    plan, measured = plan_for(circuit, unitary)
-    if plan is None and may_decline:
+    simulation, measured = simulation_for(circuit, unitary)
+    if simulation is None and may_decline:
         return
-    packed = pickle.loads(pickle.dumps(plan)).sample(np.random.default_rng(0))
+    packed = pickle.loads(pickle.dumps(simulation)).sample(np.random.default_rng(0))
     bits = np.unpackbits(packed, axis=1, count=len(measured), bitorder="little")
     assert_distributed_as(bits, true_probabilities(circuit, measured, unitary))
 
@@ -136,7 +138,7 @@ def test_interactions_are_declined():
     interacting = random_matchgate(4, seed=1)
     interacting.rzz(1e-8, 1, 2)
     for unitary in (interacting, random_shallow(4, 2, seed=1)):
-        assert plan_for(bell_sampling(Query(4)), unitary)[0] is None
+        assert simulation_for(bell_sampling(Query(4)), unitary)[0] is None
 
 
 def test_a_wide_power_in_closed_form():

@@ -142,7 +142,7 @@ def test_scrambled_toffoli_without_clifft_is_refused():
 
 
 def test_a_refusal_comes_before_any_simulation(monkeypatch):
-    monkeypatch.delattr(statevector.StatevectorPlan, "sample")
+    monkeypatch.delattr(statevector.StatevectorSimulation, "sample")
     deep = measuring(random_gates(np.random.default_rng(7), 40, 1000), range(40))
     with pytest.raises(SimulationLimitError, match=r"connects 40 qubits.*backend="):
         IdealSampler().run([measuring(coin(), [0]), deep])

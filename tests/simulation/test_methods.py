@@ -20,7 +20,7 @@ from qiskit_paulilearn.simulation.methods import (
 )
 from qiskit_paulilearn.simulation.methods.chain_layout import bond_growth
 from qiskit_paulilearn.simulation.methods.pauli_rotations import pauli_rotations
-from qiskit_paulilearn.simulation.steps import Part
+from qiskit_paulilearn.simulation.ops import Part
 from tests.simulation.reference import (
     STANDARD,
     assert_distributed_as,
@@ -36,8 +36,8 @@ needs_clifft = pytest.mark.skipif(not near_clifford.is_available(), reason="need
 
 
 def whole_part(circuit, measured, unitary=None):
-    steps, _ = Expander(None if unitary is None else queries_of(unitary)).expand(circuit)
-    return Part(tuple(steps), circuit.num_qubits, tuple(measured))
+    ops, _ = Expander(None if unitary is None else queries_of(unitary)).expand(circuit)
+    return Part(tuple(ops), circuit.num_qubits, tuple(measured))
 
 
 @pytest.mark.parametrize(
@@ -66,8 +66,8 @@ def check_distribution(method, clifford, seed, width):
     rng = np.random.default_rng(seed)
     unitary, circuit = random_nested(rng, width, clifford)
     measured = sorted(rng.permutation(width + 1)[: rng.integers(1, width + 2)].tolist())
-    plan = method.plan(whole_part(circuit, measured, unitary), 2000, math.inf)
-    packed = pickle.loads(pickle.dumps(plan)).sample(rng)
+    simulation = method.prepare(whole_part(circuit, measured, unitary), 2000, math.inf)
+    packed = pickle.loads(pickle.dumps(simulation)).sample(rng)
     bits = np.unpackbits(packed, axis=1, count=len(measured), bitorder="little")
     assert_distributed_as(bits, true_probabilities(circuit, measured, unitary))
 
@@ -76,13 +76,13 @@ def check_distribution(method, clifford, seed, width):
 def test_only_exact_cliffords_go_to_the_stabilizer_method(angle, accepted):
     circuit = QuantumCircuit(1)
     circuit.u(angle, 0, np.pi, 0)
-    assert (stabilizer.plan(whole_part(circuit, [0]), 1, math.inf) is not None) == accepted
+    assert (stabilizer.prepare(whole_part(circuit, [0]), 1, math.inf) is not None) == accepted
 
 
 def test_a_permutation_is_not_taken_for_a_clifford():
     circuit = QuantumCircuit(3)
     circuit.ccx(0, 1, 2)
-    assert stabilizer.plan(whole_part(circuit, [0]), 1, math.inf) is None
+    assert stabilizer.prepare(whole_part(circuit, [0]), 1, math.inf) is None
 
 
 def assert_rotations_give(entries, matrix):
@@ -117,9 +117,9 @@ def test_power_of_a_large_block_diagonal_matrix():
         body.cp(0.1 + qubit, qubit, qubit + 1)
     body.crx(0.4, 5, 2)
     body.ry(1e-9, 6)
-    ((block, _),) = whole_part(chain(7, Composite(body, 37)), []).steps
+    ((subcircuit, _),) = whole_part(chain(7, Composite(body, 37)), []).ops
     expected = np.linalg.matrix_power(Operator(body).data, 37)
-    np.testing.assert_allclose(matrix_of(block), expected, rtol=0, atol=1e-12)
+    np.testing.assert_allclose(matrix_of(subcircuit), expected, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -127,11 +127,11 @@ def test_bond_bounds_hold(seed):
     rng = np.random.default_rng(seed)
     frame = random_gates(rng, 10, 25, clifford=True)
     body = chain(10, frame, random_gates(rng, 2, seed), frame.inverse())
-    steps = whole_part(chain(10, body, body, random_gates(rng, 10, 20)), []).steps
+    ops = whole_part(chain(10, body, body, random_gates(rng, 10, 20)), []).ops
     state = np.eye(2**10, 1, dtype=complex)
-    for step, bounds in zip(steps, bond_growth(steps, 10), strict=True):
-        state = evolve(state, [step])
-        for cut, bound in enumerate(bounds, min(step[1]) + 1):
+    for op, bounds in zip(ops, bond_growth(ops, 10), strict=True):
+        state = evolve(state, [op])
+        for cut, bound in enumerate(bounds, min(op[1]) + 1):
             assert np.linalg.matrix_rank(state.reshape(-1, 2**cut), tol=1e-12) <= bound
 
 
@@ -141,5 +141,5 @@ def test_a_chain_in_shuffled_order_is_laid_out_straight():
     for site in range(39):
         unitary.rxx(0.3, order[site], order[site + 1])
     part = whole_part(bell_sampling(Query(40)), range(80), unitary)
-    plan = matrix_product.plan(part, 1, math.inf)
-    assert max(max(sites) - min(sites) for _, sites in plan.steps) <= 3
+    simulation = matrix_product.prepare(part, 1, math.inf)
+    assert max(max(sites) - min(sites) for _, sites in simulation.ops) <= 3

@@ -10,9 +10,9 @@ from qiskit.quantum_info import Statevector
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.simulation.dense import evolve
 from qiskit_paulilearn.simulation.expansion import Expander
-from qiskit_paulilearn.simulation.planning import split
+from qiskit_paulilearn.simulation.ops import count_primitives
+from qiskit_paulilearn.simulation.partition import split
 from qiskit_paulilearn.simulation.simplify import cancel_inverses
-from qiskit_paulilearn.simulation.steps import count_primitives
 from tests.simulation.reference import (
     bell_sampling,
     chain,
@@ -40,8 +40,8 @@ def part_widths(circuit, unitary):
 @given(seed=st.integers(0, 2**32), width=st.integers(1, 13))
 def test_simplified_circuits_give_the_same_state(seed, width):
     unitary, circuit = random_nested(np.random.default_rng(seed), width, clifford=False)
-    steps, _ = Expander(queries_of(unitary)).expand(circuit)
-    state = evolve(np.eye(2 ** (width + 1), 1, dtype=complex), cancel_inverses(steps)).ravel()
+    ops, _ = Expander(queries_of(unitary)).expand(circuit)
+    state = evolve(np.eye(2 ** (width + 1), 1, dtype=complex), cancel_inverses(ops)).ravel()
     expected = Statevector(written_out(circuit, unitary)).data
     np.testing.assert_allclose(state * np.vdot(state, expected), expected, rtol=0, atol=1e-11)
 
@@ -62,8 +62,8 @@ def test_a_frame_is_not_repeated():
     ladder = QuantumCircuit(30)
     ladder.cx(range(29, 7, -1), range(28, 6, -1))
     power = Composite(chain(30, ladder, core, ladder.inverse()), 1000)
-    steps, _ = Expander(None).expand(chain(30, ladder.inverse(), power, ladder))
-    assert count_primitives(cancel_inverses(steps)) == 1000
+    ops, _ = Expander(None).expand(chain(30, ladder.inverse(), power, ladder))
+    assert count_primitives(cancel_inverses(ops)) == 1000
 
 
 def test_gates_that_are_nearly_inverses_stay():
@@ -76,10 +76,10 @@ def test_gates_that_are_nearly_inverses_stay():
 def test_a_composite_is_simplified_once_and_forgotten_with_its_circuits():
     expander = Expander(None)
     circuit = chain(3, Composite(brickwork(3), 5))
-    block = weakref.ref(expander.expand(circuit)[0][0][0])
-    assert expander.expand(circuit.copy())[0][0][0] is block()
+    subcircuit = weakref.ref(expander.expand(circuit)[0][0][0])
+    assert expander.expand(circuit.copy())[0][0][0] is subcircuit()
     del circuit
     for _ in range(10):  # Each level of nested circuits takes the collector a pass.
-        if block() is not None:
+        if subcircuit() is not None:
             gc.collect()
-    assert block() is None
+    assert subcircuit() is None

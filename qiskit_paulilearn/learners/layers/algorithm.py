@@ -22,13 +22,13 @@ from qiskit_paulilearn.core.context import (
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.layers.answer import Answer
 from qiskit_paulilearn.learners.layers.circuits import product_circuits, residual_box
 from qiskit_paulilearn.learners.layers.echo import EchoFit
-from qiskit_paulilearn.learners.layers.influence import Stray
+from qiskit_paulilearn.learners.layers.influence import MissingCoupling
 from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 from qiskit_paulilearn.learners.layers.search import Limits, Search
-from qiskit_paulilearn.learners.layers.uncertainty import Uncertain
+from qiskit_paulilearn.learners.layers.solution import Solution
+from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
 from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.promise import Assumption
 from qiskit_paulilearn.simulation.dispatch import spread
@@ -38,24 +38,24 @@ _WALKS = {1: (256, 256), 2: (384, 640), 3: (640, 1024), 4: (1024, 1536)}
 _FRESH_SETTINGS, _ECHO_SETTINGS, _RETURN_SETTINGS = 256, 160, 16
 _MAX_DIRECT_SHOTS = 2e7
 
-# In units of `Answer.size`, which N shots of a residual bring to about _ECHO_SIZE/√N.
+# In units of `Solution.size`, which N shots of a residual bring to about _ECHO_SIZE/√N.
 _SCHEDULE, _ECHO_SIZE = Schedule(base_error=0.015, safe_arc=0.075), 2.8
 _AIM = 0.9
 """The share of ε to aim at, since bounds scatter."""
 
 
 class _Known(NamedTuple):
-    """An answer with what limits it: the infidelity of noise, in all and as the metric sees it."""
+    """A solution with what limits it: the infidelity of noise, in all and as the metric sees it."""
 
-    answer: Answer
+    solution: Solution
     misfit: float
     infidelity: float = 0.0
     felt_infidelity: float = 0.0
-    strays: tuple[Stray, ...] = ()
+    missing: tuple[MissingCoupling, ...] = ()
 
     @property
     def bound(self) -> float:
-        return self.answer.error + 2 * self.felt_infidelity
+        return self.solution.error + 2 * self.felt_infidelity
 
 
 def learn_layered(
@@ -146,8 +146,8 @@ class _Run:
         return known
 
     def estimate(self, known: _Known) -> Estimate:
-        """Put an answer into words."""
-        model, limits = LayersModel(*known.answer[:3]), self._limits_of(known.answer.gates)
+        """Put a solution into words."""
+        model, limits = LayersModel(*known.solution[:3]), self._limits_of(known.solution.gates)
         structure = (
             f"{_counted(depth_of(model.entangling), 'layer')} with "
             f"{_counted(len(model.entangling), 'two-qubit gate')}, {sum(model.cz_counts)} CZ"
@@ -176,28 +176,28 @@ class _Run:
     def _fit(self, search: Search) -> _Known:
         fit = search.fit()
         felt = fit.local_infidelity if self._goal.metric == "local" else fit.infidelity
-        return self._reported(_Known(self._answer(fit.uncertain), fit.misfit, fit.infidelity, felt))
+        return self._reported(_Known(self._solution(fit.fitted), fit.misfit, fit.infidelity, felt))
 
     def _amplify(self, known: _Known, search: Search) -> Task[_Known]:
         """Bootstrap, and start again with other layers whenever that brings a faint gate out."""
         while True:
             known = yield from bootstrap(known, self._schedule, self._echo, self._take_root)
-            if not known.strays:
+            if not known.missing:
                 return known
-            search.rearrange(known.answer.gates, known.strays)
+            search.rearrange(known.solution.gates, known.missing)
             known = self._fit(search)
 
     def _schedule(self, known: _Known) -> Step | None:
-        if known.bound <= self._goal.epsilon or known.strays or known.infidelity:
+        if known.bound <= self._goal.epsilon or known.missing or known.infidelity:
             return None
         if self._context.meter.exhausted:
             return None
-        size = known.answer.size
+        size = known.solution.size
         target = size * _AIM * self._goal.epsilon / known.bound
         return _SCHEDULE.after(size, target, self._context.max_power // self._box.num_queries)
 
     def _echo(self, known: _Known, step: Step) -> Task[EchoFit]:
-        gates, n, rng = known.answer.gates, self._box.num_qubits, self._context.rng
+        gates, n, rng = known.solution.gates, self._box.num_qubits, self._context.rng
         inputs, bases = Directions.unbiased(n, _ECHO_SETTINGS + _RETURN_SETTINGS, rng)
         bases[..., _ECHO_SETTINGS:] = inputs[..., _ECHO_SETTINGS:]
         residual = residual_box(self._box, gates, step.power)
@@ -205,16 +205,16 @@ class _Run:
         return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), rng)
 
     def _take_root(self, known: _Known, fit: EchoFit, step: Step) -> _Known:
-        if fit.strays:
-            return known._replace(strays=tuple(fit.strays))
+        if fit.missing:
+            return known._replace(missing=tuple(fit.missing))
         infidelity = float(fit.losses.sum())
-        felt = min(infidelity, 2 ** depth_of(known.answer.gates) * fit.losses.max())
+        felt = min(infidelity, 2 ** depth_of(known.solution.gates) * fit.losses.max())
         felt = felt if self._goal.metric == "local" else infidelity
-        return self._reported(_Known(self._answer(fit.uncertain), fit.misfit, infidelity, felt))
+        return self._reported(_Known(self._solution(fit.fitted), fit.misfit, infidelity, felt))
 
-    def _answer(self, fit: Uncertain) -> Answer:
+    def _solution(self, fit: FittedCircuit) -> Solution:
         goal = self._goal
-        return Answer.of(fit, self._limits_of(fit.gates), goal.metric, goal.delta, self.spread)
+        return Solution.of(fit, self._limits_of(fit.gates), goal.metric, goal.delta, self.spread)
 
     def _limits_of(self, gates: Sequence[Gate]) -> Limits:
         return (
@@ -230,7 +230,7 @@ class _Run:
     def _shots_needed(self, known: _Known, search: Search) -> float:
         """Return the further single queries that would meet the goal, as far as noise allows."""
         target = _AIM * reachable_error(self._goal.epsilon, 2 * known.felt_infidelity)
-        return float(search.samples.shots.sum() * ((known.answer.error / target) ** 2 - 1))
+        return float(search.samples.shots.sum() * ((known.solution.error / target) ** 2 - 1))
 
 
 def _counted(count: int, noun: str) -> str:

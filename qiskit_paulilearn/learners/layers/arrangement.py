@@ -19,6 +19,9 @@ Slot = tuple[int, Pair]
 CERTAIN, LIKELY, POSSIBLE = 12.0, 4.0, 0.5
 """The cost of leaving an influence unexplained, where a gate costs about 1."""
 
+_GATE, _SEEN, _NEAR = 1.5, 0.2, 0.3
+"""A gate's cost, and its discounts for each influence between its qubits and for neighbours."""
+
 _UNSEEN = 0.3
 """The cost of an influence that the layers carry and the data did not show."""
 
@@ -42,7 +45,10 @@ def likely_graphs(influences: Collection[Pair], num_qubits: int) -> list[set[Pai
 def pair_costs(graph: Collection[Pair], influences: Collection[Pair]) -> dict[Pair, float]:
     """Return the cost of a gate on each pair."""
     return {
-        (a, b): 1.5 - 0.2 * ((a, b) in influences) - 0.2 * ((b, a) in influences) - 0.3 / (b - a)
+        (a, b): _GATE
+        - _SEEN * ((a, b) in influences)
+        - _SEEN * ((b, a) in influences)
+        - _NEAR / (b - a)
         for a, b in sorted(graph)
     }
 
@@ -61,10 +67,10 @@ def arrange(
         depth: The number of layers.
         penalties: Further costs, for slots that have been tried.
     """
-    board = _Board(pairs, depth)
+    table = _SlotTable(pairs, depth)
     pasts, futures = _grouped(influences), _grouped([pair[::-1] for pair in influences])
     costs = []
-    for layer, (a, b) in board.slots:
+    for layer, (a, b) in table.slots:
         # A generic last gate gives its qubits the same past, and a first one the same future.
         ends = [cones for end, cones in ((0, futures), (depth - 1, pasts)) if layer == end]
         unshared = sum(len((cones[a] ^ cones[b]) - {a, b}) for cones in ends)
@@ -72,11 +78,11 @@ def arrange(
     demands = []
     for output in _sweep(pasts):
         routes = defaultdict(list)
-        for source, path in board.paths(output, depth):
+        for source, path in table.paths(output, depth):
             routes[source].append(path)
         for source in sorted(pasts[output] - {output}, key=lambda q: (len(routes[q]), q)):
             paths = nsmallest(_MAX_PATHS, routes[source], lambda path: sum(costs[i] for i in path))
-            demands.append((output, influences[source, output], list(map(board.option, paths))))
+            demands.append((output, influences[source, output], list(map(table.option, paths))))
 
     touched = [_union(way.mask | way.rivals for way in options) for *_, options in demands]
     still_matter = list(accumulate(touched[::-1], or_, initial=0))[::-1]
@@ -85,7 +91,7 @@ def arrange(
         children = [child for state in beam for child in _children(*state, forfeit, options, costs)]
         if index + 1 == len(demands) or demands[index + 1][0] != output:
             children = [
-                (cost + _UNSEEN * len(board.past(output, taken) - pasts[output]), taken)
+                (cost + _UNSEEN * len(table.past(output, taken) - pasts[output]), taken)
                 for cost, taken in children
             ]
         # Of the states that differ only in slots that no later path touches, keep the cheapest.
@@ -93,10 +99,10 @@ def arrange(
             taken & still_matter[index + 1]: (cost, taken) for cost, taken in sorted(children)[::-1]
         }
         beam = nsmallest(_BEAM, distinct.values())
-    return sorted(slot for index, slot in enumerate(board.slots) if beam[0][1] >> index & 1)
+    return sorted(slot for index, slot in enumerate(table.slots) if beam[0][1] >> index & 1)
 
 
-def saturated(slots: list[Slot], pairs: Collection[Pair], depth: int) -> list[Slot]:
+def filled(slots: list[Slot], pairs: Collection[Pair], depth: int) -> list[Slot]:
     """Add a gate on each of some pairs wherever one fits, and would not merge with another."""
     slots = list(slots)
     for layer in range(depth):
@@ -125,7 +131,7 @@ class _Option(NamedTuple):
     rivals: int
 
 
-class _Board:
+class _SlotTable:
     """The numbered slots."""
 
     def __init__(self, pairs: Collection[Pair], depth: int) -> None:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.layers import Gate, halves, undone
+from qiskit_paulilearn.algebra.layers import Gate, undone
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.layers import matrix_circuit
+from qiskit_paulilearn.learners.layers.halves import halves
 
 
 def product_circuits(
@@ -19,7 +20,7 @@ def product_circuits(
 ) -> list[QuantumCircuit]:
     """Prepare and measure some qubits along Bloch vectors, of shape (all qubits, 3, circuits).
 
-    Each is reached by a turn of random sense, so that pulses which overshoot favour no direction.
+    Each is reached by a rotation of random sense, so that overshooting pulses favour no direction.
     """
     rotations = []
     for x, y, z in (vectors[list(qubits)].transpose(1, 2, 0) for vectors in (inputs, bases)):

@@ -11,14 +11,16 @@ from itertools import compress, product
 import numpy as np
 from scipy import sparse
 
-from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, halves, middle_generators, pairs_of
-from qiskit_paulilearn.learners.layers.fit import solver
-from qiskit_paulilearn.learners.layers.influence import Wire, leftovers
-from qiskit_paulilearn.learners.layers.leaning import Leaning
+from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, pairs_of
+from qiskit_paulilearn.algebra.least_squares import solver
+from qiskit_paulilearn.learners.layers.halves import halves, middle_generators
+from qiskit_paulilearn.learners.layers.influence import Wire, unmodelled
+from qiskit_paulilearn.learners.layers.penalty import CzPenalty
 from qiskit_paulilearn.learners.layers.samples import Directions, Samples
-from qiskit_paulilearn.learners.layers.uncertainty import NUM_DRAWS, Uncertain
+from qiskit_paulilearn.learners.layers.uncertainty import NUM_DRAWS, FittedCircuit
 
 _FLIP_SLACK = 0.01
+"""The share of bits that may flip, beyond what the coherent error explains, without noise."""
 
 
 class EchoFit:
@@ -32,8 +34,8 @@ class EchoFit:
         rng: For the draws.
 
     Attributes:
-        uncertain: V, corrected by the p-th root.
-        strays: Couplings that no change of the gates explains.
+        fitted: V, corrected by the p-th root.
+        missing: Couplings that no change of the gates explains.
         misfit: χ² over its expected value.
         losses: For each qubit and query, an upper estimate of the infidelity that noise causes.
     """
@@ -47,20 +49,20 @@ class EchoFit:
         rng: np.random.Generator,
     ) -> None:
         generators = middle_generators(gates)
-        slopes, subsets = _slopes(generators, samples)
-        slopes, weights = power * slopes, np.sqrt(samples.shots)
+        jacobian, subsets = _jacobian(generators, samples)
+        jacobian, weights = power * jacobian, np.sqrt(samples.shots)
         observed = np.ravel([weights * samples.parity(subset) for subset in subsets])
-        information, gradient = slopes.T @ slopes, slopes.T @ observed
-        # Where gates nearly commute the fit allows large turns, which would not be linear.
+        information, gradient = jacobian.T @ jacobian, jacobian.T @ observed
+        # Where gates nearly commute the fit allows large rotations, which would not be linear.
         scale = information.diagonal().mean()
-        stiffened, pulled = Leaning(gates, scale).added_to(information, gradient)
-        step = solver(stiffened, 2 * np.sqrt(scale))(pulled)
-        residuals = observed - slopes @ step
+        hessian, penalised_gradient = CzPenalty(gates, scale).added_to(information, gradient)
+        step = solver(hessian, 2 * np.sqrt(scale))(penalised_gradient)
+        residuals = observed - jacobian @ step
         self.misfit = float(np.mean(residuals**2))
-        turns = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])
+        rotations = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])
 
         singles = residuals.reshape(len(subsets), -1)[: samples.num_qubits]
-        levers = 2 * power * weights * np.cross(*samples.directions, axis=1)
+        sensitivities = 2 * power * weights * np.cross(*samples.directions, axis=1)
         variances = np.maximum(np.mean(singles**2, axis=1), 1)
         last = {
             qubit: position for position in halves(gates)[0] for qubit in gates[position].qubits
@@ -70,36 +72,40 @@ class EchoFit:
                 q,
                 last.get(q, -1),
                 state,
-                lever * singles[q],
-                lever**2 * variances[q],
-                np.sum(lever**2) / 3,
+                sensitivity * singles[q],
+                sensitivity**2 * variances[q],
+                np.sum(sensitivity**2) / 3,
             )
-            for q, (state, lever) in enumerate(zip(samples.directions.inputs, levers, strict=True))
+            for q, (state, sensitivity) in enumerate(
+                zip(samples.directions.inputs, sensitivities, strict=True)
+            )
         ]
-        left = leftovers(wires, pairs_of(gates))
-        self.strays = left.strays
+        left = unmodelled(wires, pairs_of(gates))
+        self.missing = left.missing
 
-        scatter = np.column_stack(
-            [slopes.T @ rng.standard_normal(len(observed)) for _ in range(NUM_DRAWS)]
+        draws = np.column_stack(
+            [jacobian.T @ rng.standard_normal(len(observed)) for _ in range(NUM_DRAWS)]
         )
-        scatter = gradient[:, None] + np.sqrt(max(self.misfit, 1)) * scatter
-        corrected = [gate.turned(turn) for gate, turn in zip(gates, turns, strict=True)]
-        self.uncertain = Uncertain.of(corrected, information, scatter, left, step)
+        draws = gradient[:, None] + np.sqrt(max(self.misfit, 1)) * draws
+        corrected = [
+            gate.rotated(rotation) for gate, rotation in zip(gates, rotations, strict=True)
+        ]
+        self.fitted = FittedCircuit.of(corrected, information, draws, left, step)
 
         # A term h flips each of its qubits in a share 2h²/3 of random states, and noise alike.
-        # Terms outside the gates show only as scatter, a tenth of their square for three qubits.
+        # Terms outside the gates show only as scatter: a tenth of their square, on three qubits.
         coherent = 10 * (variances - 1) / samples.shots.mean()
-        for paulis, turn in zip(generators, turns, strict=True):
-            coherent[list(paulis.qubits)] += np.sum((power * turn) ** 2)
+        for paulis, rotation in zip(generators, rotations, strict=True):
+            coherent[list(paulis.qubits)] += np.sum((power * rotation) ** 2)
         flips = np.array([1 - returns.parity([q]).mean() for q in range(returns.num_qubits)]) / 2
         self.losses = 1.5 * flips * (flips > 2 * coherent + _FLIP_SLACK) / power
 
 
-def _slopes(
+def _jacobian(
     generators: Sequence[PauliTensor], samples: Samples
 ) -> tuple[sparse.csr_array, list[tuple[int, ...]]]:
-    """Return the weighted slope of each parity in each setting, and the qubits of the parities."""
-    ratios, count = _ratios(samples.directions), len(samples.shots)
+    """Return the weighted Jacobian, with a row for each parity and setting, and the parities."""
+    ratios, count = _weak_values(samples.directions), len(samples.shots)
     subsets: dict[tuple[int, ...], int] = {(qubit,): qubit for qubit in range(samples.num_qubits)}
     entries, rows, columns, start = [], [], [], 0
     for qubits, coefficients in generators:
@@ -111,9 +117,9 @@ def _slopes(
             subsets.setdefault(tuple(sorted(compress(qubits, chosen))), len(subsets))
             for chosen in list(product([0, 1], repeat=len(qubits)))[1:]
         ]
-        block = 2 * tensor[..., 1:].imag * np.sqrt(samples.shots)[:, None, None]
-        settings, parameters, parities = np.indices(block.shape, dtype=np.int32).reshape(3, -1)
-        entries.append(block.ravel())
+        values = 2 * tensor[..., 1:].imag * np.sqrt(samples.shots)[:, None, None]
+        settings, parameters, parities = np.indices(values.shape, dtype=np.int32).reshape(3, -1)
+        entries.append(values.ravel())
         rows.append(np.array(own, dtype=np.int32)[parities] * count + settings)
         columns.append(start + parameters)
         start += len(coefficients)
@@ -123,7 +129,7 @@ def _slopes(
     )
 
 
-def _ratios(directions: Directions) -> np.ndarray:
+def _weak_values(directions: Directions) -> np.ndarray:
     """Return ⟨x|P|ψ⟩/⟨x|ψ⟩ = a + b·x as (a, b), for each qubit, setting and Pauli."""
     inputs, bases = (vectors.swapaxes(1, 2) for vectors in directions)
     ratios = np.zeros((*inputs.shape[:2], 4, 2), dtype=complex)

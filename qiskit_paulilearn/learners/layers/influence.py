@@ -12,13 +12,15 @@ from qiskit_paulilearn.algebra.layers import Pair
 from qiskit_paulilearn.learners.layers.samples import Samples
 
 _FALSE_ALARM = 1e-4
-"""The chance that a test, over all its pairs, sees something in pure shot noise."""
+"""The probability that a test, over all its pairs, sees something in pure shot noise."""
 
 # Over few settings the 27 terms on three qubits are not quite independent.
 _OVERLAP = 1.2
 _CERTAINTY = 1e-6
 _MAX_INPUTS = 24
 _MIN_GAIN = 6.0
+# A squared jump has mean 1 - ⟨P⟩² under shot noise alone, and so is rarely below this.
+_MIN_JUMP_VARIANCE = 0.8
 
 
 def walk_influences(walk: Samples) -> tuple[set[Pair], set[Pair]]:
@@ -35,7 +37,7 @@ def walk_influences(walk: Samples) -> tuple[set[Pair], set[Pair]]:
         jumps = np.diff(walk.parity([output])) ** 2 / variances
         steps = ~new_bases[output]
         causes = _causes(jumps[steps], new_inputs[:, steps], threshold)
-        found |= {(source, output): chance for source, chance in causes.items()}
+        found |= {(source, output): p_value for source, p_value in causes.items()}
     linked = defaultdict(set)
     for source, output in found:
         if source != output:
@@ -44,8 +46,8 @@ def walk_influences(walk: Samples) -> tuple[set[Pair], set[Pair]]:
     # A true influence is returned, passes through a third qubit, or moves its input elsewhere.
     certain = {
         (source, output)
-        for (source, output), chance in found.items()
-        if chance < _CERTAINTY * threshold
+        for (source, output), p_value in found.items()
+        if p_value < _CERTAINTY * threshold
         and (
             (output, source) in found
             or linked[source] & linked[output]
@@ -59,7 +61,7 @@ def _causes(jumps: np.ndarray, changed: np.ndarray, threshold: float) -> dict[in
     """Explain squared jumps, of mean 1 or less if nothing changed, by inputs and their p-values."""
 
     def deviance(total: np.ndarray, count: np.ndarray) -> np.ndarray:
-        variance = np.maximum(total / np.maximum(count, 1), 0.8)
+        variance = np.maximum(total / np.maximum(count, 1), _MIN_JUMP_VARIANCE)
         return np.asarray(count * np.log(variance) + total / variance)
 
     suspects, quiet = [], np.ones(len(jumps), dtype=bool)
@@ -77,10 +79,10 @@ def _causes(jumps: np.ndarray, changed: np.ndarray, threshold: float) -> dict[in
         moves = changed[suspects].sum(axis=0)
         alone = changed[suspects] & (moves == 1)
         level = max(1.0, jumps[moves == 0].mean()) if (moves == 0).any() else np.inf
-        chances = special.chdtrc(np.maximum(alone.sum(axis=1), 1), alone @ jumps / level)
-        if chances.max() < threshold:
-            return dict(zip(suspects, chances.tolist(), strict=True))
-        del suspects[int(chances.argmax())]
+        p_values = special.chdtrc(np.maximum(alone.sum(axis=1), 1), alone @ jumps / level)
+        if p_values.max() < threshold:
+            return dict(zip(suspects, p_values.tolist(), strict=True))
+        del suspects[int(p_values.argmax())]
     return {}
 
 
@@ -90,20 +92,20 @@ class Wire(NamedTuple):
     Attributes:
         after: The position of the gate that it follows, or -1 at the start.
         state: Its Bloch vector, of shape (3, settings).
-        pull: How much the residuals favour a turn about each axis there, of the same shape.
-        scatter: The variance of `pull` if nothing is missing.
-        stiffness: The χ² of a unit turn, over all settings.
+        gradient: How much the residuals favour a rotation about each axis there, of the same shape.
+        variance: The variance of `gradient` if nothing is missing.
+        curvature: The χ² of a unit rotation, over all settings.
     """
 
     qubit: int
     after: int
     state: np.ndarray
-    pull: np.ndarray
-    scatter: np.ndarray
-    stiffness: float
+    gradient: np.ndarray
+    variance: np.ndarray
+    curvature: float
 
 
-class Stray(NamedTuple):
+class MissingCoupling(NamedTuple):
     """A coupling that the data show and the circuit lacks.
 
     Attributes:
@@ -117,90 +119,101 @@ class Stray(NamedTuple):
     size: float
 
 
-class Leftovers(NamedTuple):
+class Unmodelled(NamedTuple):
     """What a fit leaves: couplings that stand out, and the sizes of those that may not.
 
     Attributes:
-        strays: Those that no far stronger one could account for.
+        missing: Those that no far stronger one could account for.
         faint_gate: The size up to which one gate may go unseen.
         commutators: For each three qubits in a row, the squared size of their term, and its error.
     """
 
-    strays: list[Stray]
+    missing: list[MissingCoupling]
     faint_gate: float
     commutators: dict[tuple[int, int, int], tuple[float, float]]
 
 
-def leftovers(
+def unmodelled(
     wires: Sequence[Wire], pairs: Sequence[Pair], *, suspects: Collection[int] = ()
-) -> Leftovers:
+) -> Unmodelled:
     """Test the residuals for faint gates on any two wires, and for gates in the wrong order.
 
-    A faint gate turns each of its qubits in proportion to the other's Bloch vector. So the pull on
-    one wire follows the state of another, or for a commutator the product of two states.
+    A faint gate rotates each of its qubits in proportion to the other's Bloch vector. So the
+    gradient on one wire follows the state of another, or for a commutator the product of two.
 
     Args:
         wires: Sorted by qubit, and in time order on each.
         pairs: The qubits that the circuit couples.
         suspects: Qubits at which something is known to be missing. The likely places are named.
     """
-    chance = 1.0 if suspects else _FALSE_ALARM
-    threshold = -special.ndtri(chance / (9 * len(wires) ** 2))
+    false_alarm = 1.0 if suspects else _FALSE_ALARM
+    threshold = -special.ndtri(false_alarm / (9 * len(wires) ** 2))
     states = np.array([wire.state for wire in wires])
-    pulls = np.array([wire.pull for wire in wires])
-    scatters = np.array([wire.scatter for wire in wires])
-    spreads = np.mean(states**2, axis=(1, 2)) + 1e-9
-    stiffness = np.array([wire.stiffness for wire in wires]) + 1e-9
+    gradients = np.array([wire.gradient for wire in wires])
+    wire_variances = np.array([wire.variance for wire in wires])
+    mean_squares = np.mean(states**2, axis=(1, 2)) + 1e-9
+    curvature = np.array([wire.curvature for wire in wires]) + 1e-9
     first_wires: dict[int, int] = {}
     found, errors = [], []
     for index, wire in enumerate(wires):
         if not (count := first_wires.setdefault(wire.qubit, index)):
             continue
-        sums = states[:count] @ wire.pull.T + pulls[:count] @ wire.state.T
-        variances = states[:count] ** 2 @ wire.scatter.T + scatters[:count] @ wire.state.T**2
+        sums = states[:count] @ wire.gradient.T + gradients[:count] @ wire.state.T
+        variances = states[:count] ** 2 @ wire.variance.T + wire_variances[:count] @ wire.state.T**2
         squares = sums**2 / (variances + 1e-30)
-        slopes = spreads[:count] * stiffness[index] + stiffness[:count] * spreads[index]
+        sensitivities = (
+            mean_squares[:count] * curvature[index] + curvature[:count] * mean_squares[index]
+        )
         for other in np.flatnonzero(squares.max(axis=(1, 2)) > threshold**2).tolist():
-            size = float(np.linalg.norm(sums[other]) / slopes[other])
-            found.append((squares[other].sum() - 9, Stray(wires[other], wire, True, size)))
-        errors.append(np.median(np.sqrt(variances.mean(axis=(1, 2))) / slopes))
+            size = float(np.linalg.norm(sums[other]) / sensitivities[other])
+            found.append(
+                (squares[other].sum() - 9, MissingCoupling(wires[other], wire, True, size))
+            )
+        errors.append(np.median(np.sqrt(variances.mean(axis=(1, 2))) / sensitivities))
 
     rows, commutators = _rows_of_three(pairs), {}
     for row in rows:
         trio = [wires[first_wires[qubit]] for qubit in row]
         sums, variances = np.zeros((3, 3, 3)), np.full((3, 3, 3), 1e-30)
-        for turned in trio:
-            sums += np.einsum("as,bs,cs", *(w.pull if w is turned else w.state for w in trio))
+        for rotated in trio:
+            sums += np.einsum("as,bs,cs", *(w.gradient if w is rotated else w.state for w in trio))
             variances += np.einsum(
-                "as,bs,cs", *(w.scatter if w is turned else w.state**2 for w in trio)
+                "as,bs,cs", *(w.variance if w is rotated else w.state**2 for w in trio)
             )
-        excess, slope = np.sum(sums**2 / variances) - 27, sum(w.stiffness for w in trio) / 9 + 1e-9
-        unit = variances.mean() / slope**2
+        excess, sensitivity = (
+            np.sum(sums**2 / variances) - 27,
+            sum(w.curvature for w in trio) / 9 + 1e-9,
+        )
+        unit = variances.mean() / sensitivity**2
         commutators[row] = excess * unit, np.sqrt(2 * 27) * unit
-        if excess > _OVERLAP * special.chdtri(27, chance / 30 / len(rows)) - 27:
-            found.append((excess, Stray(trio[0], trio[2], False, float(np.sqrt(excess * unit)))))
+        if excess > _OVERLAP * special.chdtri(27, false_alarm / 30 / len(rows)) - 27:
+            found.append(
+                (excess, MissingCoupling(trio[0], trio[2], False, float(np.sqrt(excess * unit))))
+            )
     faint_gate = float(threshold * np.median(errors)) if errors else 0.0
     if suspects:
         found = [entry for entry in found if any(wire.qubit in suspects for wire in entry[1][:2])]
-    return Leftovers(_strongest(found, set(pairs)), faint_gate, commutators)
+    return Unmodelled(_strongest(found, set(pairs)), faint_gate, commutators)
 
 
-def _strongest(found: list[tuple[float, Stray]], pairs: set[Pair]) -> list[Stray]:
-    """Keep one stray for each pair, unless a far stronger one shares a qubit with it."""
-    strays: dict[tuple[int, int], Stray] = {}
+def _strongest(
+    found: list[tuple[float, MissingCoupling]], pairs: set[Pair]
+) -> list[MissingCoupling]:
+    """Keep one coupling for each pair, unless a far stronger one shares a qubit with it."""
+    couplings: dict[tuple[int, int], MissingCoupling] = {}
     best: dict[int, float] = {}
 
-    def rank(entry: tuple[float, Stray]) -> tuple[bool, float]:
+    def rank(entry: tuple[float, MissingCoupling]) -> tuple[bool, float]:
         # A missing gate also disturbs the gates beside it, so new pairs come first.
         first, second, direct, _ = entry[1]
         return not direct or (first.qubit, second.qubit) in pairs, -entry[0]
 
-    for score, stray in sorted(found, key=rank):
-        ends = stray.first.qubit, stray.second.qubit
-        if ends not in strays and all(2 * score > best.get(qubit, 0) for qubit in ends):
-            strays[ends] = stray
+    for score, coupling in sorted(found, key=rank):
+        ends = coupling.first.qubit, coupling.second.qubit
+        if ends not in couplings and all(2 * score > best.get(qubit, 0) for qubit in ends):
+            couplings[ends] = coupling
             best = dict.fromkeys(ends, score) | best
-    return list(strays.values())
+    return list(couplings.values())
 
 
 def _rows_of_three(pairs: Sequence[Pair]) -> list[tuple[int, int, int]]:

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate, commutators
+from qiskit_paulilearn.algebra.layers import Gate
+from qiskit_paulilearn.algebra.transfer import commutators
 from qiskit_paulilearn.learners.layers.samples import Samples
 
 
 class NoisyGate:
     """A gate that then shrinks every Pauli on its qubits by exp(-decay).
 
-    It has a parameter for each Pauli: the decay for the identity, and else the angle of a turn.
+    It has a parameter for each Pauli: the decay for the identity, and else the angle of a rotation.
     """
 
     def __init__(self, gate: Gate, decay: float = 0.0) -> None:
@@ -31,15 +32,15 @@ class NoisyGate:
         return transfer
 
     @cached_property
-    def slopes(self) -> np.ndarray:
+    def derivatives(self) -> np.ndarray:
         """The derivative of `transfer` by each parameter."""
-        slopes = commutators(len(self.gate.qubits)) @ self.transfer
-        slopes[0, 1:] = -self.transfer[1:]
-        return np.asarray(slopes)
+        derivatives = commutators(len(self.gate.qubits)) @ self.transfer
+        derivatives[0, 1:] = -self.transfer[1:]
+        return np.asarray(derivatives)
 
     def moved(self, step: np.ndarray) -> "NoisyGate":
         """Return the channel with a step added to its parameters."""
-        return NoisyGate(self.gate.turned(np.r_[0, step[1:]]), self.decay + step[0])
+        return NoisyGate(self.gate.rotated(np.r_[0, step[1:]]), self.decay + step[0])
 
 
 Channels = Mapping[int, NoisyGate]
@@ -47,7 +48,7 @@ Channels = Mapping[int, NoisyGate]
 
 
 class _Contraction(NamedTuple):
-    """One gate's turn: join the states in `sources`, order their axes, and keep some `rows`."""
+    """One gate applied: join the states in `sources`, order their axes, and keep some `rows`."""
 
     position: int
     sources: tuple[int, ...]
@@ -59,7 +60,7 @@ class _Contraction(NamedTuple):
 _KEPT_ROWS = {(False, True): slice(0, 4), (True, False): slice(0, 16, 4)}
 
 
-class Site:
+class Marginal:
     """The one or two qubits whose last gate is the same, with their data and light cone.
 
     Attributes:
@@ -75,8 +76,8 @@ class Site:
     ) -> None:
         self.qubits = qubits
         self.inputs = sorted({qubit for place in places.values() for qubit in place})
-        self._plan = _contractions(places, self.inputs, qubits)
-        self.cone = [step.position for step in self._plan]
+        self._contractions = _contractions(places, self.inputs, qubits)
+        self.cone = [contraction.position for contraction in self._contractions]
         ones = np.ones((1, len(samples.shots)))
         self._states = [np.vstack([ones, samples.directions.inputs[q]]) for q in self.inputs]
         probes = [np.vstack([0 * ones, samples.directions.bases[qubit]]) for qubit in qubits]
@@ -97,30 +98,35 @@ class Site:
         return self._residuals(self._forward(channels)[0][-1])
 
     def linearised(self, channels: Channels) -> tuple[np.ndarray, np.ndarray]:
-        """Return the residuals, and the weighted prediction's slope by each parameter of `cone`."""
+        """Return the residuals, and the weighted prediction's Jacobian in the gates of `cone`."""
         states, entering = self._forward(channels)
         count = self.weights.shape[1]
-        pulls = {len(states) - 1: self._probes * self.weights[:, None]}
-        slopes = []
-        for index, step in reversed(list(enumerate(self._plan))):
-            channel, pull = channels[step.position], pulls.pop(len(self.inputs) + index)
-            tangents = channel.slopes[:, step.rows]
+        adjoints = {len(states) - 1: self._probes * self.weights[:, None]}
+        jacobian = []
+        for index, contraction in reversed(list(enumerate(self._contractions))):
+            channel, adjoint = (
+                channels[contraction.position],
+                adjoints.pop(len(self.inputs) + index),
+            )
+            tangents = channel.derivatives[:, contraction.rows]
             moved = tangents.reshape(-1, len(tangents)) @ entering[index]
-            slopes.append(np.einsum("kas,oas->kos", moved.reshape(len(tangents), -1, count), pull))
-            if max(step.sources) < len(self.inputs):
+            jacobian.append(
+                np.einsum("kas,oas->kos", moved.reshape(len(tangents), -1, count), adjoint)
+            )
+            if max(contraction.sources) < len(self.inputs):
                 continue
-            matrix = channel.transfer[step.rows]
-            pull = matrix.T @ pull.reshape(len(pull), len(matrix), -1)
-            pull = pull.reshape(len(pull), *(4,) * len(step.axes), count)
-            pull = pull.transpose(0, *1 + np.argsort(step.axes), -1)
-            if len(step.sources) == 1:
-                pulls[step.sources[0]] = pull.reshape(len(pull), -1, count)
+            matrix = channel.transfer[contraction.rows]
+            adjoint = matrix.T @ adjoint.reshape(len(adjoint), len(matrix), -1)
+            adjoint = adjoint.reshape(len(adjoint), *(4,) * len(contraction.axes), count)
+            adjoint = adjoint.transpose(0, *1 + np.argsort(contraction.axes), -1)
+            if len(contraction.sources) == 1:
+                adjoints[contraction.sources[0]] = adjoint.reshape(len(adjoint), -1, count)
                 continue
-            left, right = step.sources
-            pull = pull.reshape(len(pull), len(states[left]), -1, count)
-            pulls[left] = np.einsum("oabs,bs->oas", pull, states[right])
-            pulls[right] = np.einsum("oabs,as->obs", pull, states[left])
-        return self._residuals(states[-1]), np.concatenate(slopes[::-1])
+            left, right = contraction.sources
+            adjoint = adjoint.reshape(len(adjoint), len(states[left]), -1, count)
+            adjoints[left] = np.einsum("oabs,bs->oas", adjoint, states[right])
+            adjoints[right] = np.einsum("oabs,as->obs", adjoint, states[left])
+        return self._residuals(states[-1]), np.concatenate(jacobian[::-1])
 
     def _residuals(self, state: np.ndarray) -> np.ndarray:
         predicted = np.einsum("oas,as->os", self._probes, state)
@@ -129,26 +135,28 @@ class Site:
     def _forward(self, channels: Channels) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """Return the inputs followed by the state after each gate, and the state before each."""
         states, entering, count = list(self._states), [], self.weights.shape[1]
-        for step in self._plan:
-            matrix = channels[step.position].transfer[step.rows]
-            state = states[step.sources[0]]
-            if len(step.sources) == 2:
-                state = _outer(state, states[step.sources[1]])
-            state = state.reshape(*(4,) * len(step.axes), count).transpose(*step.axes, -1)
+        for contraction in self._contractions:
+            matrix = channels[contraction.position].transfer[contraction.rows]
+            state = states[contraction.sources[0]]
+            if len(contraction.sources) == 2:
+                state = _outer(state, states[contraction.sources[1]])
+            state = state.reshape(*(4,) * len(contraction.axes), count).transpose(
+                *contraction.axes, -1
+            )
             entering.append(state.reshape(matrix.shape[1], -1))
             states.append((matrix @ entering[-1]).reshape(-1, count))
         return states, entering
 
 
-def sites_of(places: Sequence[tuple[int, ...]], samples: Samples) -> list[Site]:
-    """Return the sites of a circuit that is given by the qubits of each gate."""
+def marginals_of(places: Sequence[tuple[int, ...]], samples: Samples) -> list[Marginal]:
+    """Return the marginals of a circuit that is given by the qubits of each gate."""
     last: dict[int, int] = {}
     cones: list[set[int]] = []
     for position, qubits in enumerate(places):
         cones.append({position}.union(*(cones[last[q]] for q in qubits if q in last)))
         last.update(dict.fromkeys(qubits, position))
     return [
-        Site(
+        Marginal(
             tuple(qubit for qubit in places[end] if last[qubit] == end),
             {position: places[position] for position in sorted(cones[end])},
             samples,
@@ -167,7 +175,7 @@ def _contractions(
     """Order a cone's gates depth first, which keeps the states small."""
     wires = [[qubit] for qubit in inputs]
     holder = {qubit: index for index, qubit in enumerate(inputs)}
-    waiting, plan = dict(places), []
+    waiting, order = dict(places), []
 
     def contract(position: int) -> None:
         qubits = waiting.pop(position)
@@ -180,9 +188,9 @@ def _contractions(
         needed = {*outputs, *(qubit for p in places if p > position for qubit in places[p])}
         rows = _KEPT_ROWS.get((qubits[0] in needed, qubits[-1] in needed), slice(None))
         axes = tuple(map(joined.index, [*qubits, *others]))
-        plan.append(_Contraction(position, sources, axes, rows))
+        order.append(_Contraction(position, sources, axes, rows))
         wires.append([*(qubit for qubit in qubits if qubit in needed), *others])
         holder.update(dict.fromkeys(wires[-1], len(wires) - 1))
 
     contract(max(places))
-    return plan
+    return order

@@ -13,20 +13,22 @@ from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.learners.layers import arrangement
 from qiskit_paulilearn.learners.layers.arrangement import CERTAIN, LIKELY, POSSIBLE, Slot
 from qiskit_paulilearn.learners.layers.direct import DirectFit
-from qiskit_paulilearn.learners.layers.influence import Stray, walk_influences
-from qiskit_paulilearn.learners.layers.network import NoisyGate, sites_of
+from qiskit_paulilearn.learners.layers.influence import MissingCoupling, walk_influences
+from qiskit_paulilearn.learners.layers.network import NoisyGate, marginals_of
+from qiskit_paulilearn.learners.layers.restarts import Spread, fit_with_restarts
 from qiskit_paulilearn.learners.layers.samples import Samples
-from qiskit_paulilearn.learners.layers.settling import Spread, settle
 
 _MAX_ARRANGEMENTS = 12
 # The mean square of a qubit's expectation is 1/3 with no gate, and about 0.005 at depth 4.
 _MIN_SIGNAL = 5e-4
 _GROSS_MISFIT, _MAX_HOPELESS = 20, 4
-_MAX_MIXED_QUBITS = 6
+_MAX_MIXED_QUBITS, _MIXED_SHARE = 6, 0.85
 # From this depth one failed fit takes about a minute, which a mere guess does not deserve.
 _SLOW_DEPTH = 4
 # An absent gate is fitted with a Weyl coordinate below this, over the root of the shots.
 _IDLE_STRENGTH = 13
+# Missing couplings below this share of the largest may be its side effects.
+_STRONG_SHARE = 1 / 3
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
 
@@ -59,24 +61,24 @@ class Search:
     ) -> None:
         self.samples = walk
         self._limits, self._rng, self._spread = limits, rng, spread
-        # Influences: from the walk, from the strays of good fits, and from those of poor ones.
+        # Influences: from the walk, from what good fits lack, and from what poor ones lack.
         self._seen, self._doubtful = walk_influences(walk)
         self._hints: dict[Pair, float] = {}
         self._guesses: dict[Pair, float] = {}
-        # When they lead nowhere new: fill the free slots near the trouble, deepen, then swerve.
+        # When they lead nowhere new: fill free slots nearby, deepen, then penalise those tried.
         self._least_depth, self._detours = 0, 0
         self._penalties: Counter[Slot] = Counter()
         self._crowded: set[int] = set()
         self._tried: list[list[tuple[Pair, ...]]] = []
-        self._known: dict[object, NoisyGate] = {}
+        self._fitted_gates: dict[object, NoisyGate] = {}
         signals = [np.mean(walk.parity([q]) ** 2 - 1 / walk.shots) for q in range(walk.num_qubits)]
         if np.median(signals) < _MIN_SIGNAL:
-            raise self._violation("it scrambles every product state, or noise does")
+            raise self._violation("it scrambles every product known, or noise does")
         n = walk.num_qubits
         if (
             not limits.is_promised
             and n > _MAX_MIXED_QUBITS
-            and len(self._seen | self._doubtful) > 0.85 * n**2
+            and len(self._seen | self._doubtful) > _MIXED_SHARE * n**2
         ):
             raise self._violation("nearly every qubit affects every other")
         self._slots, _ = self._arrange()
@@ -92,12 +94,12 @@ class Search:
             PromiseViolationError: None were found.
         """
         hopeless = 0
-        while not (fit := self._settle()).is_good:
+        while not (fit := self._fit_slots()).is_good:
             misses_most = 2 * len(fit.misfits) > self.samples.num_qubits
             hopeless += misses_most and fit.misfit > _GROSS_MISFIT
             if hopeless == (_MAX_HOPELESS if self._limits.is_patient else 1):
                 raise self._violation("no such circuit gives the data of most qubits")
-            self.rearrange(fit.gates, fit.strays, fit.misfits)
+            self.rearrange(fit.gates, fit.missing, fit.misfits)
             depth = 1 + max((layer for layer, _ in self._slots), default=0)
             if misses_most and depth >= _SLOW_DEPTH and not self._limits.is_promised:
                 raise PromiseViolationError(
@@ -106,41 +108,47 @@ class Search:
                 )
         busy = pairs_of(gate for gate in fit.gates if not self._is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
-        return self._tidied(fit) if self._guesses or self._crowded else fit
+        return self._pruned(fit) if self._guesses or self._crowded else fit
 
-    def _tidied(self, fit: DirectFit) -> DirectFit:
+    def _pruned(self, fit: DirectFit) -> DirectFit:
         """Try without the guesses, which leave idle gates behind and often a layer too many."""
         idle = {self._slots[p] for p, gate in enumerate(fit.gates) if self._is_idle(gate)}
-        tidier = [[slot for slot in self._slots if slot not in idle]]
+        simpler = [[slot for slot in self._slots if slot not in idle]]
         self._guesses, self._crowded, self._least_depth = {}, set(), 0
         self._penalties.clear()
         if self._wiring(plain := self._arrange()[0]) not in self._tried:
-            tidier.insert(0, plain)
-        untidy = self._slots, self._known
-        for slots in tidier:
+            simpler.insert(0, plain)
+        original = self._slots, self._fitted_gates
+        for slots in simpler:
             if self._wiring(slots) == self._wiring(self._slots):
                 break
             self._slots = slots
-            if (tidy := self._settle()).is_good:
-                return tidy
+            if (pruned := self._fit_slots()).is_good:
+                return pruned
             self._tried.append(self._wiring(slots))
-            self._slots, self._known = untidy
+            self._slots, self._fitted_gates = original
         return fit
 
     def rearrange(
-        self, gates: Sequence[Gate], strays: Sequence[Stray], misfits: Collection[int] = ()
+        self,
+        gates: Sequence[Gate],
+        couplings: Sequence[MissingCoupling],
+        misfits: Collection[int] = (),
     ) -> None:
-        """Move on from gates that leave some strays, or some qubits' data unexplained."""
+        """Move on from gates that lack some couplings, or leave some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
         idle = set(pairs_of(gates)) - set(
             pairs_of(gate for gate in gates if not self._is_idle(gate))
         )
         self._guesses = {p: w for p, w in self._guesses.items() if (min(p), max(p)) not in idle}
-        troubled = {*misfits} or {wire.qubit for stray in strays for wire in stray[:2]}
+        troubled = {*misfits} or {wire.qubit for coupling in couplings for wire in coupling[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
         # A missing gate also looks like faults in those beside it, so new pairs go first.
-        pairs, least = set(pairs_of(gates)), max((stray.size for stray in strays), default=0) / 3
-        strong = [stray for stray in strays if stray.size >= least]
+        pairs, largest = (
+            set(pairs_of(gates)),
+            max((coupling.size for coupling in couplings), default=0),
+        )
+        strong = [coupling for coupling in couplings if coupling.size >= _STRONG_SHARE * largest]
         new = [s for s in strong if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
         # A second gate on a pair adds few influences, so it is the likeliest to have been left out.
         if misfits or not new:
@@ -149,8 +157,8 @@ class Search:
             return
         notes = self._guesses if misfits else self._hints
         carried = arrangement.carried(self._slots, self.samples.num_qubits)
-        for stray in new or strong:
-            for pair, weight in _implied(stray, gates, carried).items():
+        for coupling in new or strong:
+            for pair, weight in _implied(coupling, gates, carried).items():
                 notes[pair] = max(weight, notes.get(pair, 0))
         while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
             slots, depth = self._arrange()
@@ -195,7 +203,7 @@ class Search:
             carried = arrangement.carried(slots, self.samples.num_qubits)
             spare = [*(pair for _, pair in slots), *sorted(pairs, key=pairs.__getitem__)]
             crowded = [pair for pair in spare if self._crowded.issuperset(pair)]
-            found = arrangement.saturated(slots, crowded, depth), depth
+            found = arrangement.filled(slots, crowded, depth), depth
             if not (unmet := wanted - carried):
                 return found
             if not (missed := self._seen - carried) and len(unmet) < fewest:
@@ -207,7 +215,7 @@ class Search:
             f"qubit {source} affects qubit {output}, and no such circuit joins all that interact"
         )
 
-    def _settle(self) -> DirectFit:
+    def _fit_slots(self) -> DirectFit:
         places: list[tuple[int, ...]] = [pair for _, pair in self._slots]
         idle = set(range(self.samples.num_qubits)).difference(*places)
         places += [(qubit,) for qubit in sorted(idle)]
@@ -218,14 +226,16 @@ class Search:
             for position, place in enumerate(places)
         ]
         channels = {
-            position: self._known.get(key) or NoisyGate(Gate(place, np.eye(2 ** len(place))))
+            position: self._fitted_gates.get(key) or NoisyGate(Gate(place, np.eye(2 ** len(place))))
             for position, (place, key) in enumerate(zip(places, keys, strict=True))
         }
-        fresh = [position for position, key in enumerate(keys) if key not in self._known]
-        sites, is_noisy = sites_of(places, self.samples), self.samples.readout is not None
-        channels = settle(sites, channels, fresh, self._rng, self._spread, noisy=is_noisy)
-        self._known = {key: channels[position] for position, key in enumerate(keys)}
-        fit = DirectFit(sites, channels, self.samples, self._rng)
+        fresh = [position for position, key in enumerate(keys) if key not in self._fitted_gates]
+        marginals, is_noisy = marginals_of(places, self.samples), self.samples.readout is not None
+        channels = fit_with_restarts(
+            marginals, channels, fresh, self._rng, self._spread, noisy=is_noisy
+        )
+        self._fitted_gates = {key: channels[position] for position, key in enumerate(keys)}
+        fit = DirectFit(marginals, channels, self.samples, self._rng)
         busy = [
             slot
             for slot, gate in zip(self._slots, fit.gates, strict=False)
@@ -256,16 +266,18 @@ class Search:
         )
 
 
-def _implied(stray: Stray, gates: Sequence[Gate], carried: set[Pair]) -> dict[Pair, float]:
-    """Return the influences that a stray points to."""
-    ends = stray.first.qubit, stray.second.qubit
+def _implied(
+    coupling: MissingCoupling, gates: Sequence[Gate], carried: set[Pair]
+) -> dict[Pair, float]:
+    """Return the influences that a coupling points to."""
+    ends = coupling.first.qubit, coupling.second.qubit
     missing = [pair for pair in (ends, ends[::-1]) if pair not in carried]
-    if not stray.direct:
+    if not coupling.direct:
         return dict.fromkeys(missing, LIKELY)
-    # Where gates commute, the moment at which the stray shows says little about its layer.
+    # Where gates commute, the moment at which the coupling shows says little about its layer.
     implied = {
         pair: POSSIBLE
-        for source, target in (stray[:2], stray[1::-1])
+        for source, target in (coupling[:2], coupling[1::-1])
         for pair in product(
             _reached(gates[: source.after + 1], source.qubit),
             _reached(gates[target.after + 1 :][::-1], target.qubit),

@@ -10,14 +10,13 @@ import numpy as np
 from qiskit_paulilearn.algebra.layers import (
     Gate,
     PauliTensor,
-    commutators,
     light_cone,
-    middle_generators,
-    pauli_basis,
 )
-from qiskit_paulilearn.learners.layers.fit import solver
-from qiskit_paulilearn.learners.layers.influence import Leftovers
-from qiskit_paulilearn.learners.layers.settling import Spread
+from qiskit_paulilearn.algebra.least_squares import solver
+from qiskit_paulilearn.algebra.transfer import commutators, pauli_matrices
+from qiskit_paulilearn.learners.layers.halves import middle_generators
+from qiskit_paulilearn.learners.layers.influence import Unmodelled
+from qiskit_paulilearn.learners.layers.restarts import Spread
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 
 NUM_DRAWS = 192
@@ -29,37 +28,37 @@ _GAUGE_RIDGE = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertain:
+class FittedCircuit:
     """A circuit, and draws of the angles by which its gates would turn into the true ones.
 
     Attributes:
         angles: For each gate, an array of shape (draws, Paulis).
-        stiffness: For each gate, the χ² of a turn while the others stay, as a quadratic form.
-        leftovers: What no turn of the gates explains.
+        hessians: For each gate, the χ² of a rotation while the others stay, as a quadratic form.
+        unmodelled: What no rotation of the gates explains.
     """
 
     gates: Sequence[Gate]
     angles: Sequence[np.ndarray]
-    stiffness: Sequence[np.ndarray]
-    leftovers: Leftovers
+    hessians: Sequence[np.ndarray]
+    unmodelled: Unmodelled
 
     @classmethod
     def of(
         cls,
         gates: Sequence[Gate],
         information: Any,
-        scatter: np.ndarray,
-        leftovers: Leftovers,
+        gradients: np.ndarray,
+        unmodelled: Unmodelled,
         applied: np.ndarray | None = None,
     ) -> Self:
         """Solve for the draws, given JᵀJ and draws of Jᵀr, less any step that was `applied`."""
-        draws = solver(information, _GAUGE_RIDGE * information.diagonal().mean())(scatter).T
+        draws = solver(information, _GAUGE_RIDGE * information.diagonal().mean())(gradients).T
         draws = draws if applied is None else draws - applied
         ends = np.cumsum([0, *(gate.matrix.size for gate in gates)])
         draws[:, ends[:-1]] = 0
-        blocks = [slice(start, end) for start, end in pairwise(ends)]
-        stiffness = [information[own, own] @ np.eye(own.stop - own.start) for own in blocks]
-        return cls(gates, [draws[:, own] for own in blocks], stiffness, leftovers)
+        spans = [slice(start, end) for start, end in pairwise(ends)]
+        hessians = [information[own, own] @ np.eye(own.stop - own.start) for own in spans]
+        return cls(gates, [draws[:, own] for own in spans], hessians, unmodelled)
 
     def gate_errors(self) -> list[float]:
         """Return each gate's typical diamond distance from the true one, in the best gauge."""
@@ -73,7 +72,7 @@ class Uncertain:
         )
 
     def bound(self, metric: str, delta: float, spread: Spread) -> float:
-        """Return the distance that the circuit's error exceeds with chance δ."""
+        """Return the distance that the circuit's error exceeds with probability δ."""
         if metric == "local":
             cones = [
                 light_cone(self.gates, [q])
@@ -120,7 +119,7 @@ class Uncertain:
 
 
 def _widths(angles: np.ndarray) -> np.ndarray:
-    basis = pauli_basis(1 if angles.shape[1] == 4 else 2)
+    basis = pauli_matrices(1 if angles.shape[1] == 4 else 2)
     return np.asarray(np.ptp(np.linalg.eigvalsh(np.tensordot(angles, basis, 1)), axis=1))
 
 
@@ -140,11 +139,11 @@ def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:
         image = PauliTensor((qubit,), np.eye(4)[[pauli]])
         error = PauliTensor((qubit,), np.zeros((count, 4)))
         for gate, angles in reversed(cone):
-            turned = image.mapped(
+            rotated = image.mapped(
                 gate.qubits, np.tensordot(angles[:count], commutators(len(gate.qubits)), 1)
             )
             error = PauliTensor(
-                turned.qubits, turned.coefficients + error.on(turned.qubits).coefficients
+                rotated.qubits, rotated.coefficients + error.on(rotated.qubits).coefficients
             )
             image, error = (part.mapped(gate.qubits, gate.transfer().T) for part in (image, error))
         # The ratio of the operator norm to this cheap one hardly varies, so a few draws give it.

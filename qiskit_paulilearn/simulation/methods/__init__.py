@@ -1,8 +1,8 @@
 """The ways to sample one part of a circuit.
 
-Each module has a ``plan(part, shots, budget)`` that does no heavy work. It returns a `Plan`, or
-None if the method does not apply or would take longer than `budget` seconds. The estimates are
-rough and fixed: they rank the methods, and never depend on the machine or on a cache.
+Each module has a ``prepare(part, shots, budget)`` that does no heavy work. It returns a
+`Simulation`, or None if the method does not apply or would take longer than `budget` seconds. The
+estimates are rough and fixed: they rank the methods, and never depend on the machine or on a cache.
 """
 
 from typing import Protocol
@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 
 
-class Plan(Protocol):
+class Simulation(Protocol):
     """A part made ready for one method. It can be pickled and sampled in another process."""
 
     @property

@@ -12,7 +12,7 @@ def sample_with_aer(
 ) -> np.ndarray:
     """Run a measured circuit by one of Aer's methods, and return a row of bytes for each shot."""
     # One thread: in a forked worker, OpenMP would wait forever for the parent's threads.
-    # No memory check: Aer's estimate grows with every gate, and the plan has bounded the size.
+    # No memory check: Aer's estimate grows with every gate, and `prepare` has bounded the size.
     simulator = AerSimulator(method=method, max_parallel_threads=1, max_memory_mb=-1)
     result = simulator.run(circuit, shots=shots, seed_simulator=int(rng.integers(2**62))).result()
     if not result.success:

@@ -10,14 +10,14 @@ from scipy.sparse.csgraph import shortest_path
 
 from qiskit_paulilearn.simulation.dense import matrix_of
 from qiskit_paulilearn.simulation.methods.tableau import Tableau
-from qiskit_paulilearn.simulation.steps import ROUNDING, Step, better_as_matrix
+from qiskit_paulilearn.simulation.ops import ROUNDING, Op, better_as_matrix
 
 _MAX_STARTS = 24
 
 
-def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
+def candidate_layouts(ops: Sequence[Op], width: int) -> Iterator[list[int]]:
     """Propose a site on the line for each qubit."""
-    links = [link for _, qubits in steps for link in pairwise(qubits)]
+    links = [link for _, qubits in ops for link in pairwise(qubits)]
     # The given order, except that qubits which meet each other first, as Bell pairs do, are joined.
     anchor: dict[int, int] = {}
     for link in links:
@@ -34,9 +34,9 @@ def candidate_layouts(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
         yield np.argsort(np.argsort(distances(indices=end), kind="stable")).tolist()
 
 
-def narrowest_layout(steps: Sequence[Step], width: int) -> list[int]:
+def narrowest_layout(ops: Sequence[Op], width: int) -> list[int]:
     """Choose a site for each qubit, so that few pairs straddle any one bond."""
-    pairs = sorted({tuple(sorted(qubits)) for _, qubits in steps if len(qubits) == 2})
+    pairs = sorted({tuple(sorted(qubits)) for _, qubits in ops if len(qubits) == 2})
     neighbours: list[list[int]] = [[] for _ in range(width)]
     for a, b in pairs:
         neighbours[a].append(b)
@@ -69,8 +69,8 @@ def _grown(neighbours: list[list[int]], start: int, age: int) -> list[int]:
     return [sites[qubit] for qubit in range(len(neighbours))]
 
 
-def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
-    """Bound, after each step on the line, the dimensions of the bonds that the step spans.
+def bond_growth(ops: Sequence[Op], width: int) -> Iterator[list[int]]:
+    """Bound, after each op on the line, the dimensions of the bonds that the op spans.
 
     A gate multiplies a bond by at most its operator Schmidt rank across that bond, and no bond
     is more than twice its neighbour. That alone would miss Clifford gates that undo each other,
@@ -79,10 +79,10 @@ def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
     bonds = [1] * (width + 1)  # bonds[site] lies to the left of that site
     checked = bonds.copy()
     tableau = Tableau(width)
-    for step in steps:
-        tableau.apply([step], keep=better_as_matrix)
-        sites = sorted(step[1])
-        for (left, right), rank in zip(pairwise(sites), _schmidt_ranks(step), strict=True):
+    for op in ops:
+        tableau.apply([op], keep=better_as_matrix)
+        sites = sorted(op[1])
+        for (left, right), rank in zip(pairwise(sites), _schmidt_ranks(op), strict=True):
             for bond in range(left + 1, right + 1):
                 bonds[bond] *= rank
         spanned = range(sites[0] + 1, sites[-1] + 1)
@@ -96,9 +96,9 @@ def bond_growth(steps: Sequence[Step], width: int) -> Iterator[list[int]]:
         yield bonds[spanned.start : spanned.stop]
 
 
-def _schmidt_ranks(step: Step) -> list[int]:
+def _schmidt_ranks(op: Op) -> list[int]:
     """Find a gate's rank across each gap between its sites, from left to right."""
-    gate, sites = step
+    gate, sites = op
     width = len(sites)
     row_axes = width - 1 - np.argsort(sites)
     by_site = [axis for row in row_axes for axis in (row, row + width)]

@@ -8,12 +8,12 @@ from qiskit.quantum_info import Clifford
 from qiskit.synthesis import synth_clifford_ag
 
 from qiskit_paulilearn.simulation.dense import matrix_of
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.ops import (
     ROUNDING,
     AnyGate,
-    Block,
+    Op,
     Primitive,
-    Step,
+    Subcircuit,
     cached_per_gate,
 )
 
@@ -46,11 +46,13 @@ def clifford_word(gate: Primitive) -> list[tuple[str, tuple[int, ...]]] | None:
     ]
 
 
-def all_clifford(steps: Iterable[Step]) -> bool:
-    """Tell whether every gate is a Clifford, inside blocks too."""
-    return all(map(_is_clifford, dict.fromkeys(gate for gate, _ in steps)))
+def all_clifford(ops: Iterable[Op]) -> bool:
+    """Tell whether every gate is a Clifford, inside subcircuits too."""
+    return all(map(_is_clifford, dict.fromkeys(gate for gate, _ in ops)))
 
 
 @cached_per_gate
 def _is_clifford(gate: AnyGate) -> bool:
-    return all_clifford(gate.steps) if isinstance(gate, Block) else clifford_word(gate) is not None
+    return (
+        all_clifford(gate.ops) if isinstance(gate, Subcircuit) else clifford_word(gate) is not None
+    )

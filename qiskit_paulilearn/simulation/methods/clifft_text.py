@@ -1,4 +1,4 @@
-"""Steps written in clifft's circuit language, an extension of Stim's."""
+"""Ops written in clifft's circuit language, an extension of Stim's."""
 
 import math
 from collections.abc import Iterable
@@ -10,11 +10,11 @@ from qiskit_paulilearn.simulation.methods.clifford_gates import (
     clifford_word,
 )
 from qiskit_paulilearn.simulation.methods.pauli_rotations import pauli_rotations
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.ops import (
     AnyGate,
-    Block,
+    Op,
     Primitive,
-    Step,
+    Subcircuit,
     better_as_matrix,
     cached_per_gate,
     place,
@@ -24,23 +24,23 @@ MAX_GATE_WIDTH = 7
 """A matrix on w qubits becomes about 4**w rotations."""
 
 
-def clifft_text(steps: Iterable[Step]) -> str:
-    """Write steps as lines of text, each ending in a newline."""
+def clifft_text(ops: Iterable[Op]) -> str:
+    """Write ops as lines of text, each ending in a newline."""
     return "".join(
         [
-            _block_text(gate, qubits)
-            if isinstance(gate, Block)
+            _subcircuit_text(gate, qubits)
+            if isinstance(gate, Subcircuit)
             else _template(gate).format(*qubits)
-            for gate, qubits in steps
+            for gate, qubits in ops
         ]
     )
 
 
 @lru_cache(maxsize=16)
-def _block_text(block: Block, qubits: tuple[int, ...]) -> str:
-    if better_as_matrix(block) and not all_clifford(block.steps):
-        return _template(block).format(*qubits)
-    return f"REPEAT {block.repetitions} {{\n{clifft_text(place(block.steps, qubits))}}}\n"
+def _subcircuit_text(subcircuit: Subcircuit, qubits: tuple[int, ...]) -> str:
+    if better_as_matrix(subcircuit) and not all_clifford(subcircuit.ops):
+        return _template(subcircuit).format(*qubits)
+    return f"REPEAT {subcircuit.repetitions} {{\n{clifft_text(place(subcircuit.ops, qubits))}}}\n"
 
 
 @cached_per_gate

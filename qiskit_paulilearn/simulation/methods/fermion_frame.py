@@ -1,4 +1,4 @@
-"""A circuit as Pauli rotations and then one Clifford, with repeated blocks in closed form."""
+"""A circuit as Pauli rotations and then one Clifford, with repeated subcircuits in closed form."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
@@ -20,11 +20,11 @@ from qiskit_paulilearn.simulation.methods.fermion_modes import (
     Word,
     times,
 )
-from qiskit_paulilearn.simulation.steps import Block, Primitive, Step, cached_per_gate, unpack
+from qiskit_paulilearn.simulation.ops import Op, Primitive, Subcircuit, cached_per_gate, unpack
 
 
 class TurnsThenClifford:
-    """Steps rewritten so that every Clifford gate comes last, as one Clifford F.
+    """Ops rewritten so that every Clifford gate comes last, as one Clifford F.
 
     Attributes:
         turns: The other gates, in the order of application.
@@ -32,22 +32,24 @@ class TurnsThenClifford:
         z: F†·Z·F for each qubit.
 
     Raises:
-        NotMatchgateError: A gate or a repeated block cannot be part of a matchgate.
+        NotMatchgateError: A gate or a repeated subcircuit cannot be part of a matchgate.
     """
 
-    def __init__(self, steps: Iterable[Step], width: int) -> None:
+    def __init__(self, ops: Iterable[Op], width: int) -> None:
         self.turns: list[Turn] = []
         self.x: list[Word] = [(1 << qubit, 0, 0) for qubit in range(width)]
         self.z: list[Word] = [(0, 1 << qubit, 0) for qubit in range(width)]
         waiting: dict[int, list[Primitive]] = {}
-        for gate, qubits in steps:
+        for gate, qubits in ops:
             if isinstance(gate, Primitive) and len(qubits) == 1:
                 waiting.setdefault(qubits[0], []).append(gate)
                 continue
             for qubit in qubits:
                 if qubit in waiting:
                     self._apply(run_rotations(waiting.pop(qubit)), [qubit])
-            self._apply(_power(gate) if isinstance(gate, Block) else gate_rotations(gate), qubits)
+            self._apply(
+                _power(gate) if isinstance(gate, Subcircuit) else gate_rotations(gate), qubits
+            )
         for qubit, gates in waiting.items():
             self._apply(run_rotations(gates), [qubit])
 
@@ -112,13 +114,13 @@ class TurnsThenClifford:
 
 
 def as_matchgate(
-    steps: Sequence[Step],
+    ops: Sequence[Op],
     width: int,
     measured: Sequence[int] | None = None,
     *,
     regauge: bool = True,
 ) -> tuple[TurnsThenClifford, Modes]:
-    """Return the turns of some steps, and their modes.
+    """Return the turns of some ops, and their modes.
 
     If some qubits are `measured`, their Z is a bilinear in those modes, as is every Z at the
     start. If not, only a Pauli follows the turns.
@@ -127,7 +129,7 @@ def as_matchgate(
         NotMatchgateError: There are no such modes.
     """
 
-    def attempt(spelling: Iterable[Step]) -> tuple[TurnsThenClifford, Modes]:
+    def attempt(spelling: Iterable[Op]) -> tuple[TurnsThenClifford, Modes]:
         circuit, ends = TurnsThenClifford(spelling, width), []
         if measured is None:
             circuit.reduce_to_pauli()
@@ -135,7 +137,7 @@ def as_matchgate(
             ends = [(0, 1 << qubit, 0) for qubit in range(width)] + [circuit.z[q] for q in measured]
         return circuit, Modes([*ends, *(axis for axis, _ in circuit.turns)])
 
-    flat = list(unpack(steps, keep=lambda block: block.repetitions > 1))
+    flat = list(unpack(ops, keep=lambda subcircuit: subcircuit.repetitions > 1))
     try:
         return attempt(flat)
     except NotMatchgateError:
@@ -154,10 +156,10 @@ def _letters(word: Word, width: int) -> str:
 
 
 @cached_per_gate
-def _power(block: Block) -> Rotations | None:
-    """Return rotations for a repeated block, whose number does not grow with the repetitions."""
+def _power(subcircuit: Subcircuit) -> Rotations | None:
+    """Return rotations for a repeated subcircuit, no more of them for more repetitions."""
     try:
-        body, modes = as_matchgate(block.steps, block.width)
+        body, modes = as_matchgate(subcircuit.ops, subcircuit.width)
     except NotMatchgateError:
         return None
     # The Pauli passes through a second copy by reversing some turns, and then cancels.
@@ -167,12 +169,12 @@ def _power(block: Block) -> Rotations | None:
         (axis, -angle if (x & axis[1] ^ z & axis[0]).bit_count() & 1 else angle)
         for axis, angle in body.turns
     )
-    pairs, is_odd = divmod(block.repetitions, 2)
+    pairs, is_odd = divmod(subcircuit.repetitions, 2)
     power = np.linalg.matrix_power(again @ once, pairs)
     turns = modes.turns(once @ power if is_odd else power)
-    names = {axis: _letters(axis, block.width) for axis in {axis for axis, _ in turns}}
+    names = {axis: _letters(axis, subcircuit.width) for axis in {axis for axis, _ in turns}}
     rotations = [
         (names[axis], angle if (axis[2] - (axis[0] & axis[1]).bit_count()) % 4 == 0 else -angle)
         for axis, angle in turns
     ]
-    return rotations + [(_letters(pauli, block.width), np.pi)] * is_odd
+    return rotations + [(_letters(pauli, subcircuit.width), np.pi)] * is_odd

@@ -18,7 +18,7 @@ from qiskit_paulilearn.simulation.fusion import fuse
 from qiskit_paulilearn.simulation.methods.clifford_gates import clifford_word
 from qiskit_paulilearn.simulation.methods.fermion_modes import NotMatchgateError
 from qiskit_paulilearn.simulation.methods.pauli_rotations import Rotation, pauli_rotations
-from qiskit_paulilearn.simulation.steps import Primitive, Step, cached_per_gate, unpack
+from qiskit_paulilearn.simulation.ops import Op, Primitive, cached_per_gate, unpack
 
 TOLERANCE = 1e-11
 """A transpiler's rounding leaves a Clifford angle, or a matchgate, this far from exact."""
@@ -69,8 +69,8 @@ def run_rotations(gates: Sequence[Primitive]) -> Rotations:
     return separate
 
 
-def regauged(steps: Iterable[Step]) -> Iterator[Step]:
-    """Rewrite steps with two-qubit gates that keep the parity, moving one-qubit gates later.
+def regauged(ops: Iterable[Op]) -> Iterator[Op]:
+    """Rewrite ops with two-qubit gates that keep the parity, moving one-qubit gates later.
 
     An optimising transpiler wraps each two-qubit matchgate in one-qubit gates that are no
     matchgates. Where the pair's parity goes shows what they are.
@@ -79,11 +79,13 @@ def regauged(steps: Iterable[Step]) -> Iterator[Step]:
         NotMatchgateError: The parity of some pair does not stay a product.
     """
     carried: dict[int, np.ndarray] = {}
-    for is_plain, run in groupby(steps, lambda step: isinstance(step[0], Primitive)):
+    for is_plain, run in groupby(ops, lambda op: isinstance(op[0], Primitive)):
         for gate, qubits in fuse(run, 2) if is_plain else run:
             if not is_plain or len(qubits) != 2:
                 yield from ((Primitive(carried.pop(q)), (q,)) for q in qubits if q in carried)
-                yield from unpack([(gate, qubits)], keep=lambda block: block.repetitions > 1)
+                yield from unpack(
+                    [(gate, qubits)], keep=lambda subcircuit: subcircuit.repetitions > 1
+                )
                 continue
             before = [carried.pop(qubit, np.eye(2)) for qubit in qubits]
             matrix = matrix_of(gate) @ np.kron(before[1], before[0])

@@ -12,7 +12,7 @@ import numpy as np
 from qiskit_paulilearn.algebra.binary import matmul
 from qiskit_paulilearn.simulation.methods.fermion_frame import as_matchgate
 from qiskit_paulilearn.simulation.methods.fermion_modes import NotMatchgateError, Word
-from qiskit_paulilearn.simulation.steps import Block, Part, Primitive, Step, localise
+from qiskit_paulilearn.simulation.ops import Op, Part, Primitive, Subcircuit, localise
 
 # Any method that is quicker than this keeps its circuits, and with them its shots for a seed.
 _LEAST_SECONDS = 0.03
@@ -24,7 +24,7 @@ _PFAFFIAN = np.array([[0.0, 1.0], [-1.0, 0.0]])
 
 
 @dataclass(frozen=True)
-class FreeFermionPlan:
+class FreeFermionSimulation:
     """Draw signs from independent kernels. Each negative sign flips some bits of `offset`.
 
     Attributes:
@@ -60,13 +60,13 @@ class FreeFermionPlan:
 
 def _draw(kernel: np.ndarray, unit: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """Draw signs for a stack of kernels, one for each shot or one for all, half at a time."""
-    size, step = kernel.shape[-1], len(unit)
+    size, op = kernel.shape[-1], len(unit)
     if size <= _LEAF_SIZE:
         return _draw_singly(kernel, unit, shots, rng)
-    half = size // (2 * step) * step
+    half = size // (2 * op) * op
     first = _draw(kernel[:, :half, :half], unit, shots, rng)
     fixed = np.broadcast_to(kernel[:, :half, :half], (shots, half, half)).copy()
-    corners = np.arange(0, half, step)
+    corners = np.arange(0, half, op)
     for row, column in np.argwhere(unit):
         fixed[:, corners + row, corners + column] += unit[row, column] * first
     shift = kernel[:, half:, :half] @ np.linalg.solve(fixed, kernel[:, :half, half:])
@@ -76,42 +76,44 @@ def _draw(kernel: np.ndarray, unit: np.ndarray, shots: int, rng: np.random.Gener
 def _draw_singly(
     kernel: np.ndarray, unit: np.ndarray, shots: int, rng: np.random.Generator
 ) -> np.ndarray:
-    step, signs = len(unit), []
+    op, signs = len(unit), []
     rest = np.ascontiguousarray(np.moveaxis(kernel, 0, -1))
     while len(rest):
-        mean = rest[0, step - 1]
+        mean = rest[0, op - 1]
         signs.append(np.where(rng.uniform(-1, 1, shots) < mean, 1.0, -1.0))
         left, top, rest = (
-            rest[step:, :step] / (mean + signs[-1]),
-            rest[:step, step:],
-            rest[step:, step:],
+            rest[op:, :op] / (mean + signs[-1]),
+            rest[:op, op:],
+            rest[op:, op:],
         )
         for row, column in np.argwhere(unit):
             rest = rest - unit[row, column] * left[:, column, None] * top[row]
     return np.stack(signs, axis=1)
 
 
-def plan(part: Part, shots: int, budget: float, *, regauge: bool = True) -> FreeFermionPlan | None:
-    """Plan to use free fermions, if the part is seen to be a matchgate circuit.
+def prepare(
+    part: Part, shots: int, budget: float, *, regauge: bool = True
+) -> FreeFermionSimulation | None:
+    """Prepare to use free fermions, if the part is seen to be a matchgate circuit.
 
     `regauge` also sees through a transpiler's changes of basis, at a millisecond or so a gate.
     """
     if budget < _LEAST_SECONDS:
         return None
     try:
-        found = _bell_plan(part, shots, regauge) or _basis_plan(part, shots, regauge)
+        found = _bell_simulation(part, shots, regauge) or _basis_simulation(part, shots, regauge)
     except NotMatchgateError:
         return None
     return found if found.seconds < budget else None
 
 
-def _bell_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan | None:
+def _bell_simulation(part: Part, shots: int, regauge: bool) -> FreeFermionSimulation | None:
     """A matchgate with rotation R has the monomial of the modes with s = -1 at det(R + diag(s))."""
     if (sandwich := _between_bell_pairs(part)) is None:
         return None
-    steps, references = sandwich
+    ops, references = sandwich
     system = sorted(references)
-    circuit, modes = as_matchgate(localise(steps, system), len(system), regauge=regauge)
+    circuit, modes = as_matchgate(localise(ops, system), len(system), regauge=regauge)
     rotation = modes.rotation(circuit.turns)
 
     def outcome(word: Word) -> np.ndarray:
@@ -122,36 +124,36 @@ def _bell_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan | None:
 
     kernels = [rotation[np.ix_(group, group)] for group in modes.groups]
     flips = np.reshape([outcome(word) for word in modes.words], (-1, len(part.measured)))
-    return FreeFermionPlan(kernels, _MINOR, flips, outcome(circuit.pauli), shots)
+    return FreeFermionSimulation(kernels, _MINOR, flips, outcome(circuit.pauli), shots)
 
 
-def _between_bell_pairs(part: Part) -> tuple[list[Step], dict[int, int]] | None:
-    """Return the steps inside a Bell-sampling circuit, and each of their qubits' reference."""
+def _between_bell_pairs(part: Part) -> tuple[list[Op], dict[int, int]] | None:
+    """Return the ops inside a Bell-sampling circuit, and each of their qubits' reference."""
     history: list[list[int]] = [[] for _ in range(part.width)]
-    for index, (_, qubits) in enumerate(part.steps):
+    for index, (_, qubits) in enumerate(part.ops):
         for qubit in qubits:
             history[qubit].append(index)
     references, outer = {}, set()
     for reference, indices in enumerate(history):
-        steps = [part.steps[index] for index in indices[:5]]
-        if [_name(gate) for gate, _ in steps] == ["h", "cx", "cx", "h"]:
-            qubit = steps[1][1][1]
+        ops = [part.ops[index] for index in indices[:5]]
+        if [_name(gate) for gate, _ in ops] == ["h", "cx", "cx", "h"]:
+            qubit = ops[1][1][1]
             ends = [history[qubit][0], history[qubit][-1]]
-            if steps[1][1] == steps[2][1] == (reference, qubit) and ends == indices[1:3]:
+            if ops[1][1] == ops[2][1] == (reference, qubit) and ends == indices[1:3]:
                 references[qubit] = reference
                 outer.update(indices)
     if 2 * len(references) != part.width:
         return None
-    return [step for index, step in enumerate(part.steps) if index not in outer], references
+    return [op for index, op in enumerate(part.ops) if index not in outer], references
 
 
-def _name(gate: Primitive | Block) -> str | None:
+def _name(gate: Primitive | Subcircuit) -> str | None:
     return gate.name if isinstance(gate, Primitive) else None
 
 
-def _basis_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan:
+def _basis_simulation(part: Part, shots: int, regauge: bool) -> FreeFermionSimulation:
     """By Wick's theorem, the signs of the Zs that are read have Pfaffian weights."""
-    circuit, modes = as_matchgate(part.steps, part.width, part.measured, regauge=regauge)
+    circuit, modes = as_matchgate(part.ops, part.width, part.measured, regauge=regauge)
     prepared = [(0, 1 << qubit, 0) for qubit in range(part.width)]
     read = [circuit.z[qubit] for qubit in part.measured]
     # The expectations of -i·c_u·c_v.
@@ -162,4 +164,4 @@ def _basis_plan(part: Part, shots: int, regauge: bool) -> FreeFermionPlan:
     rows = modes.rotation(circuit.turns)[order]
     flips = np.eye(len(read), dtype=bool)
     kernel = rows @ covariance @ rows.T
-    return FreeFermionPlan([kernel], _PFAFFIAN, flips, np.zeros(len(read), dtype=bool), shots)
+    return FreeFermionSimulation([kernel], _PFAFFIAN, flips, np.zeros(len(read), dtype=bool), shots)

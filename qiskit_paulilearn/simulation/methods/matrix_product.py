@@ -13,10 +13,10 @@ from qiskit_paulilearn.simulation.methods.chain_layout import (
     bond_growth,
     candidate_layouts,
 )
-from qiskit_paulilearn.simulation.steps import (
+from qiskit_paulilearn.simulation.ops import (
     SMALL_WIDTH,
+    Op,
     Part,
-    Step,
     better_as_matrix,
     place,
     unpack,
@@ -27,14 +27,14 @@ MAX_BOND_DIMENSION = 256
 """Circuits that might exceed this are declined. The simulation itself has no cap."""
 
 # Gates, counted once for each bond that they span. Aer holds kilobytes for every one.
-_MAX_STEPS = 100_000
+_MAX_OPS = 100_000
 
 
 @dataclass(frozen=True)
-class MatrixProductPlan:
-    """Run steps that are laid out on a line, and read the sites in `measured`."""
+class MatrixProductSimulation:
+    """Run ops that are laid out on a line, and read the sites in `measured`."""
 
-    steps: tuple[Step, ...]
+    ops: tuple[Op, ...]
     width: int
     measured: list[int]
     shots: int
@@ -46,7 +46,7 @@ class MatrixProductPlan:
 
     def _circuit(self) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width, len(self.measured))
-        for gate, sites in self.steps:
+        for gate, sites in self.ops:
             # Aer would move distant qubits together and leave them there, which ruins the layout.
             gathered = {site: min(sites) + rank for rank, site in enumerate(sorted(sites))}
             swaps = [left for site, to in gathered.items() for left in range(site - 1, to - 1, -1)]
@@ -60,33 +60,36 @@ class MatrixProductPlan:
         return circuit
 
 
-def plan(part: Part, shots: int, budget: float) -> MatrixProductPlan | None:
-    """Plan to use a matrix product state, if a bound shows that its bonds stay small."""
+def prepare(part: Part, shots: int, budget: float) -> MatrixProductSimulation | None:
+    """Prepare to use a matrix product state, if a bound shows that its bonds stay small."""
     overhead = 5e-3 + 2e-6 * shots * part.width
-    if overhead > budget or widest_primitive(part.steps) > SMALL_WIDTH:
+    if overhead > budget or widest_primitive(part.ops) > SMALL_WIDTH:
         return None
     gates = []
-    for step in unpack(part.steps, keep=better_as_matrix):
-        gates.append(step)
-        if len(gates) > min(_MAX_STEPS, budget / 1e-4):
+    for op in unpack(part.ops, keep=better_as_matrix):
+        gates.append(op)
+        if len(gates) > min(_MAX_OPS, budget / 1e-4):
             return None
     fused = fuse(gates, 2)
     best = None
     for sites in candidate_layouts(fused, part.width):
-        steps = place(fused, sites)
-        seconds = overhead + _bond_seconds(steps, part.width, shots)
+        ops = place(fused, sites)
+        seconds = overhead + _bond_seconds(ops, part.width, shots)
         if seconds < budget:
             measured = [sites[qubit] for qubit in part.measured]
-            best, budget = MatrixProductPlan(steps, part.width, measured, shots, seconds), seconds
+            best, budget = (
+                MatrixProductSimulation(ops, part.width, measured, shots, seconds),
+                seconds,
+            )
     return best
 
 
-def _bond_seconds(steps: tuple[Step, ...], width: int, shots: int) -> float:
+def _bond_seconds(ops: tuple[Op, ...], width: int, shots: int) -> float:
     """Estimate the time that the bonds cost, which is infinite past the limits."""
-    if sum(max(sites) - min(sites) for _, sites in steps) > _MAX_STEPS:
+    if sum(max(sites) - min(sites) for _, sites in ops) > _MAX_OPS:
         return np.inf
     seconds, largest = 0.0, 1
-    for bonds in bond_growth(steps, width):
+    for bonds in bond_growth(ops, width):
         largest = max([largest, *bonds])
         if largest > MAX_BOND_DIMENSION:
             return np.inf

@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_paulilearn.errors import import_extra
 from qiskit_paulilearn.simulation.methods.clifft_text import MAX_GATE_WIDTH, clifft_text
-from qiskit_paulilearn.simulation.steps import Part, count_primitives, widest_primitive
+from qiskit_paulilearn.simulation.ops import Part, count_primitives, widest_primitive
 
 MAX_ACTIVE_WIDTH = 24
 """The most qubits that clifft may hold as a state vector."""
@@ -26,7 +26,7 @@ def is_available() -> bool:
 
 
 @dataclass(frozen=True)
-class ClifftPlan:
+class ClifftSimulation:
     """Sample a compiled program."""
 
     text: str
@@ -36,7 +36,7 @@ class ClifftPlan:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A program cannot be pickled, so a worker compiles the text again.
-        return ClifftPlan, (self.text, self.shots, self.seconds)
+        return ClifftSimulation, (self.text, self.shots, self.seconds)
 
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the shots, as packed bits."""
@@ -51,7 +51,7 @@ class ClifftPlan:
         return np.concatenate(pieces)
 
 
-def plan_text(text: str, shots: int, budget: float) -> ClifftPlan | None:
+def prepare_text(text: str, shots: int, budget: float) -> ClifftSimulation | None:
     """Compile a circuit in clifft's language, if its active width and time are within reach."""
     clifft = import_extra("clifft", "clifft")
     traced = clifft.trace(clifft.parse(text))
@@ -60,17 +60,19 @@ def plan_text(text: str, shots: int, budget: float) -> ClifftPlan | None:
     if widths["peak"] > MAX_ACTIVE_WIDTH:
         return None
     seconds = shots * sum(1e-8 + 1e-9 * 2**width for width in widths["widths"])
-    return ClifftPlan(text, shots, seconds, clifft.lower(traced)) if seconds < budget else None
+    return (
+        ClifftSimulation(text, shots, seconds, clifft.lower(traced)) if seconds < budget else None
+    )
 
 
-def plan(part: Part, shots: int, budget: float) -> ClifftPlan | None:
-    """Plan to use clifft, if it is installed and the part is close enough to a Clifford."""
+def prepare(part: Part, shots: int, budget: float) -> ClifftSimulation | None:
+    """Prepare to use clifft, if it is installed and the part is close enough to a Clifford."""
     if not is_available():
         return None
-    num_gates, widest = count_primitives(part.steps), widest_primitive(part.steps)
+    num_gates, widest = count_primitives(part.ops), widest_primitive(part.ops)
     # Only compiling shows what sampling will cost, so do not compile where little can be won.
     seconds_to_find_out = 2e-3 + 3e-5 * num_gates + 1e-4 * 4**widest
     if num_gates > _MAX_GATES or widest > MAX_GATE_WIDTH or seconds_to_find_out > budget:
         return None
-    text = f"{clifft_text(part.steps)}M {' '.join(map(str, part.measured))}\n"
-    return plan_text(text, shots, budget)
+    text = f"{clifft_text(part.ops)}M {' '.join(map(str, part.measured))}\n"
+    return prepare_text(text, shots, budget)

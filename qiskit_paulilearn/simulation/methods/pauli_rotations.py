@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy.linalg import cossin, hadamard, schur
 
-from qiskit_paulilearn.simulation.steps import ROUNDING
+from qiskit_paulilearn.simulation.ops import ROUNDING
 
 Rotation: TypeAlias = tuple[str, float]
 """A Pauli P, with qubit j's letter at index j, and the angle θ of exp(-iθP/2)."""

@@ -1,12 +1,12 @@
-"""Sampling a box between single-qubit gates, from the operator chain that its circuits share."""
+"""Sampling a box between single-qubit gates, from the MPO that its circuits share."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from qiskit_paulilearn.simulation.operator_chain import (
+from qiskit_paulilearn.simulation.mpo import (
     CUTOFF,
-    OperatorChain,
+    MatrixProductOperator,
     mirrored,
     right_canonical,
 )
@@ -17,15 +17,15 @@ _SHOTS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
-class ProductInputsPlan:
-    """Apply the chain to a product state, and draw all shots together, site by site.
+class ProductInputsSimulation:
+    """Apply the operator to a product state, and draw all shots together, site by site.
 
     Attributes:
         inputs: Each qubit's state before the box.
         rotations: Each qubit's gate after it.
     """
 
-    operator: OperatorChain
+    operator: MatrixProductOperator
     inputs: np.ndarray
     rotations: np.ndarray
     shots: int

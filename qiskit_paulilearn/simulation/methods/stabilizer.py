@@ -9,11 +9,11 @@ import numpy as np
 
 from qiskit_paulilearn.simulation.methods.clifford_gates import all_clifford
 from qiskit_paulilearn.simulation.methods.tableau import Tableau, to_bits
-from qiskit_paulilearn.simulation.steps import Part, count_primitives
+from qiskit_paulilearn.simulation.ops import Part, count_primitives
 
 
 @dataclass(frozen=True)
-class StabilizerPlan:
+class StabilizerSimulation:
     """Find the affine space of outcomes, then draw points of it."""
 
     part: Part
@@ -23,7 +23,7 @@ class StabilizerPlan:
     def sample(self, rng: np.random.Generator) -> np.ndarray:
         """Draw the shots, as packed bits."""
         tableau = Tableau(self.part.width)
-        tableau.apply(self.part.steps)
+        tableau.apply(self.part.ops)
         outcome, directions = tableau.support()
         bits = to_bits([outcome, *directions], self.part.width)[:, self.part.measured]
         rows = np.packbits(bits, axis=1, bitorder="little")
@@ -37,9 +37,9 @@ class StabilizerPlan:
         return samples
 
 
-def plan(part: Part, shots: int, budget: float) -> StabilizerPlan | None:
-    """Plan to use stabilizers, if every gate is a Clifford."""
-    seconds = 1e-6 * count_primitives(part.steps) + part.width**2 * (1e-7 + 1e-11 * shots)
-    if seconds < budget and all_clifford(part.steps):
-        return StabilizerPlan(part, shots, seconds)
+def prepare(part: Part, shots: int, budget: float) -> StabilizerSimulation | None:
+    """Prepare to use stabilizers, if every gate is a Clifford."""
+    seconds = 1e-6 * count_primitives(part.ops) + part.width**2 * (1e-7 + 1e-11 * shots)
+    if seconds < budget and all_clifford(part.ops):
+        return StabilizerSimulation(part, shots, seconds)
     return None

@@ -9,7 +9,7 @@ from qiskit.circuit.library import DiagonalGate, UnitaryGate
 from qiskit_paulilearn.circuits.experiment import trips_aer
 from qiskit_paulilearn.simulation.dense import evolution_seconds, evolve, fused_matrices
 from qiskit_paulilearn.simulation.methods.aer import sample_with_aer
-from qiskit_paulilearn.simulation.steps import Part
+from qiskit_paulilearn.simulation.ops import Part
 
 MAX_WIDTH = 26
 """The state takes 1 GB at this width."""
@@ -19,7 +19,7 @@ _MAX_NUMPY_WIDTH = 24
 
 
 @dataclass(frozen=True)
-class StatevectorPlan:
+class StatevectorSimulation:
     """Compute the distribution once, then draw every shot from it."""
 
     part: Part
@@ -37,7 +37,7 @@ class StatevectorPlan:
 
     def _circuit(self) -> QuantumCircuit:
         circuit = QuantumCircuit(self.part.width, len(self.part.measured))
-        for entries, qubits in fused_matrices(self.part.steps, 1 << self.part.width):
+        for entries, qubits in fused_matrices(self.part.ops, 1 << self.part.width):
             is_diagonal = entries.ndim == 1
             gate = DiagonalGate(entries) if is_diagonal else UnitaryGate(entries, check_input=False)
             gate = gate.definition if trips_aer(gate) else gate
@@ -47,17 +47,17 @@ class StatevectorPlan:
 
     def _probabilities(self) -> np.ndarray:
         width = self.part.width
-        amplitudes = evolve(np.eye(1 << width, 1, dtype=complex), self.part.steps)
+        amplitudes = evolve(np.eye(1 << width, 1, dtype=complex), self.part.ops)
         unread = tuple(width - 1 - q for q in range(width) if q not in self.part.measured)
         return np.square(np.abs(amplitudes)).reshape((2,) * width).sum(axis=unread)
 
 
-def plan(part: Part, shots: int, budget: float) -> StatevectorPlan | None:
-    """Plan to use a state vector, if it fits."""
+def prepare(part: Part, shots: int, budget: float) -> StatevectorSimulation | None:
+    """Prepare to use a state vector, if it fits."""
     if part.width > MAX_WIDTH:
         return None
     size = 1 << part.width
-    seconds = evolution_seconds(part.steps, size) + 2e-8 * size + 5e-8 * shots
+    seconds = evolution_seconds(part.ops, size) + 2e-8 * size + 5e-8 * shots
     if part.width > _MAX_NUMPY_WIDTH:
         seconds *= 2
-    return StatevectorPlan(part, shots, seconds) if seconds < budget else None
+    return StatevectorSimulation(part, shots, seconds) if seconds < budget else None

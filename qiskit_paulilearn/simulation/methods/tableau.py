@@ -12,7 +12,7 @@ from qiskit_paulilearn.simulation.methods.clifford_gates import (
     BASIC_CLIFFORDS,
     clifford_word,
 )
-from qiskit_paulilearn.simulation.steps import AnyGate, Block, Step, unpack
+from qiskit_paulilearn.simulation.ops import AnyGate, Op, Subcircuit, unpack
 
 
 class Tableau:
@@ -26,14 +26,14 @@ class Tableau:
         self.z = [1 << qubit for qubit in range(width)]
         self.signs = 0
 
-    def apply(self, steps: Iterable[Step], keep: Callable[[Block], bool] | None = None) -> None:
+    def apply(self, ops: Iterable[Op], keep: Callable[[Subcircuit], bool] | None = None) -> None:
         """Follow some gates.
 
-        One that is no Clifford, or a block to keep whole, leaves only the stabilizers that surely
-        commute with it, and their signs are lost.
+        One that is no Clifford, or a subcircuit to keep whole, leaves only the stabilizers that
+        surely commute with it, and their signs are lost.
         """
-        for gate, qubits in unpack(steps, keep):
-            if isinstance(gate, Block):
+        for gate, qubits in unpack(ops, keep):
+            if isinstance(gate, Subcircuit):
                 self._disturb(gate, qubits)
             elif gate.name in BASIC_CLIFFORDS:
                 self._conjugate(gate.name, qubits)

@@ -6,7 +6,7 @@ from qiskit.quantum_info import SparsePauliOp, Statevector, random_unitary
 from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.circuits.layers import matrix_circuit
 from qiskit_paulilearn.learners.layers import arrangement
-from qiskit_paulilearn.learners.layers.network import NoisyGate, sites_of
+from qiskit_paulilearn.learners.layers.network import NoisyGate, marginals_of
 from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 from testbed.layered import brickwork, heavy_hex
 from tests.support import seeds
@@ -29,19 +29,19 @@ def test_light_cones_predict_a_state_vector_and_their_own_slopes(seed):
     for vector in directions.inputs[..., 0]:
         state = state.expand(np.linalg.eigh(along(vector).to_matrix())[1][:, 1].copy())
     state = state.evolve(matrix_circuit(gates, 5))
-    for site in sites_of(places, samples):
-        observable = along(directions.bases[site.qubits[0], :, 0])
-        if len(site.qubits) == 2:
-            observable = observable.expand(along(directions.bases[site.qubits[1], :, 0]))
-        residuals, slopes = site.linearised(channels)
+    for marginal in marginals_of(places, samples):
+        observable = along(directions.bases[marginal.qubits[0], :, 0])
+        if len(marginal.qubits) == 2:
+            observable = observable.expand(along(directions.bases[marginal.qubits[1], :, 0]))
+        residuals, jacobian = marginal.linearised(channels)
         assert 1 - residuals[-1, 0] == pytest.approx(
-            state.expectation_value(observable, site.qubits)
+            state.expectation_value(observable, marginal.qubits)
         )
 
-        step = 1e-6 * rng.normal(size=(len(site.cone), 16))
-        moved = {p: channels[p].moved(own) for p, own in zip(site.cone, step, strict=True)}
-        change = np.tensordot(step.ravel(), slopes, 1)
-        assert np.allclose(residuals - site.residuals(moved), change, atol=1e-9, rtol=0)
+        step = 1e-6 * rng.normal(size=(len(marginal.cone), 16))
+        moved = {p: channels[p].moved(own) for p, own in zip(marginal.cone, step, strict=True)}
+        change = np.tensordot(step.ravel(), jacobian, 1)
+        assert np.allclose(residuals - marginal.residuals(moved), change, atol=1e-9, rtol=0)
 
 
 @pytest.mark.parametrize("layers", [brickwork(10, 3), brickwork(12, 2, ring=True), heavy_hex()])

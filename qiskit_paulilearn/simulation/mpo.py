@@ -1,4 +1,4 @@
-"""A wide, shallow box as a matrix product operator, built once for all the circuits around it.
+"""A wide, shallow box as a matrix product operator (MPO), built once for all its circuits.
 
 A chain has one tensor (left bond, output and input, right bond) for each site of a line.
 """
@@ -14,7 +14,7 @@ from qiskit_paulilearn.algebra.layers import levels
 from qiskit_paulilearn.simulation.dense import matrix_of
 from qiskit_paulilearn.simulation.fusion import fuse
 from qiskit_paulilearn.simulation.methods.chain_layout import narrowest_layout
-from qiskit_paulilearn.simulation.steps import ROUNDING, Step, place
+from qiskit_paulilearn.simulation.ops import ROUNDING, Op, place
 
 CUTOFF = 1e-6
 """Schmidt coefficients below this share of the largest are dropped from the whole box."""
@@ -32,23 +32,23 @@ class _TooEntangledError(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class OperatorChain:
+class MatrixProductOperator:
     """An operator, with the site of each qubit."""
 
     tensors: Chain
     sites: list[int]
 
 
-def operator_chain(steps: Sequence[Step], width: int, repetitions: int) -> OperatorChain | None:
+def to_mpo(ops: Sequence[Op], width: int, repetitions: int) -> MatrixProductOperator | None:
     """Return a power of some one- and two-qubit gates, or None if it has no narrow chain."""
-    fused = fuse(steps, 2)
+    fused = fuse(ops, 2)
     layer_of = levels(qubits for _, qubits in fused)
     if max(layer_of) >= _MAX_LAYERS:
         return None
     sites = narrowest_layout(fused, width)
-    layers: list[list[Step]] = [[] for _ in range(max(layer_of) + 1)]
-    for layer, step in zip(layer_of, place(fused, sites), strict=True):
-        layers[layer].append(step)
+    layers: list[list[Op]] = [[] for _ in range(max(layer_of) + 1)]
+    for layer, op in zip(layer_of, place(fused, sites), strict=True):
+        layers[layer].append(op)
     try:
         # What is dropped from a part is dropped from each of its copies.
         cutoff = CUTOFF / repetitions
@@ -64,7 +64,7 @@ def operator_chain(steps: Sequence[Step], width: int, repetitions: int) -> Opera
                 power = _product(body, power, cutoff * exponent)
     except _TooEntangledError:
         return None
-    return OperatorChain(power, sites)
+    return MatrixProductOperator(power, sites)
 
 
 def right_canonical(chain: Chain, cutoff: float | None = None) -> Chain:
@@ -88,10 +88,10 @@ def mirrored(chain: Chain) -> Chain:
     return [tensor.T for tensor in reversed(chain)]
 
 
-def _layer(steps: Sequence[Step], width: int) -> Chain:
+def _layer(ops: Sequence[Op], width: int) -> Chain:
     """Return the exact chain of gates that share no site."""
     chain = [np.eye(2, dtype=complex).reshape(1, 2, 2, 1)] * width
-    for gate, sites in steps:
+    for gate, sites in ops:
         matrix, first, last = matrix_of(gate), min(sites), max(sites)
         if first == last:
             factors = [matrix.reshape(1, 2, 2, 1)]

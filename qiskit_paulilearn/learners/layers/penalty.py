@@ -1,4 +1,4 @@
-"""A gentle pull toward fewer CZs.
+"""A small penalty on gates that take more CZs.
 
 Between two gates on one pair, whatever commutes with the gates in between can move from one to the
 other. The data cannot tell, but it changes how many CZs each takes.
@@ -15,19 +15,19 @@ from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.algebra.weyl import Weyl
 
 _STRENGTH = 0.15
-"""As a share of the pull of shot noise."""
+"""As a share of the gradient that shot noise gives."""
 
 _SMOOTHING = 1e-3
 _YY, _YZ, _ZY, _ZZ = 10, 11, 14, 15
 
 
-class Leaning:
+class CzPenalty:
     """A multiple of |b| + |c| in χ², for the Weyl coordinates of each gate on a repeated pair."""
 
     def __init__(self, gates: Sequence[Gate], shots: float) -> None:
         uses = Counter(gate.qubits for gate in gates)
         starts = np.cumsum([0, *(gate.matrix.size for gate in gates)])
-        self._pull = _STRENGTH * np.sqrt(shots)
+        self._weight = _STRENGTH * np.sqrt(shots)
         self._weyls = {
             int(start): Weyl.of(gate.matrix)
             for start, gate in zip(starts, gates, strict=False)
@@ -37,7 +37,7 @@ class Leaning:
     def cost(self) -> float:
         """Return the addition to χ²."""
         sizes = [np.hypot(weyl.coordinates[1:], _SMOOTHING) for weyl in self._weyls.values()]
-        return float(2 * self._pull * np.sum(sizes))
+        return float(2 * self._weight * np.sum(sizes))
 
     def added_to(self, information: Any, gradient: np.ndarray) -> tuple[Any, np.ndarray]:
         """Return normal equations that include a parabola above the cost, touching it here."""
@@ -45,7 +45,7 @@ class Leaning:
         for start, weyl in self._weyls.items():
             own, (_, b, c) = slice(start, start + 16), weyl.coordinates
             directions = weyl.frame()[:, [_YY, _YZ, _ZY, _ZZ]]
-            weighted = self._pull * directions / np.hypot([b, b, b, c], _SMOOTHING)
+            weighted = self._weight * directions / np.hypot([b, b, b, c], _SMOOTHING)
             gradient[own] += weighted @ [b, 0, 0, c]
             curvature[own, own] = weighted @ directions.T
         return information + curvature.tocsr(), gradient

@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from qiskit_paulilearn.algebra.layers import Gate, pairs_of
+from qiskit_paulilearn.learners.layers.restarts import Spread
 from qiskit_paulilearn.learners.layers.search import Limits
-from qiskit_paulilearn.learners.layers.settling import Spread
 from qiskit_paulilearn.learners.layers.shortening import shortened
-from qiskit_paulilearn.learners.layers.uncertainty import Uncertain
+from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
 
 _LINEAR_LIMIT = 0.25
-"""With larger terms at one qubit, the fit is too far off for its slopes to bound the error."""
+"""With larger terms at one qubit, the fit is too far off for its Jacobian to bound the error."""
 
 _WIDTH = 2.5
 """The width of a coupling's spectrum over its size: 2 for one Pauli, and 2.3 for XX + YY + ZZ."""
@@ -21,11 +21,11 @@ _JOINT_WIDTH = 4.0
 """The same for the commutators around one qubit, which tend to line up."""
 
 
-class Answer(NamedTuple):
+class Solution(NamedTuple):
     """A fit after shortening.
 
     Attributes:
-        size: The fit's `Uncertain.local_size`.
+        size: The fit's `FittedCircuit.local_size`.
     """
 
     gates: tuple[Gate, ...]
@@ -35,7 +35,9 @@ class Answer(NamedTuple):
     size: float
 
     @classmethod
-    def of(cls, fit: Uncertain, limits: Limits, metric: str, delta: float, spread: Spread) -> Self:
+    def of(
+        cls, fit: FittedCircuit, limits: Limits, metric: str, delta: float, spread: Spread
+    ) -> Self:
         """Shorten a fit and bound it, allowing for a faint gate wherever `limits` leave room."""
         short, counts = shortened(fit)
         error = float(np.hypot(short.bound(metric, delta, spread), _unseen(fit, limits, metric)))
@@ -45,11 +47,11 @@ class Answer(NamedTuple):
         return cls(tuple(short.gates), tuple(counts), errors, error, size)
 
 
-def _unseen(fit: Uncertain, limits: Limits, metric: str) -> float:
+def _unseen(fit: FittedCircuit, limits: Limits, metric: str) -> float:
     """Return the error that gates and commutators too faint to stand out may add."""
-    strays, faint, commutators = fit.leftovers
+    missing, faint, commutators = fit.unmodelled
     squares, errors = np.reshape(list(commutators.values()), (-1, 2)).T
-    gates = np.array([faint] * _room(fit, limits) + [stray.size for stray in strays] + [0])
+    gates = np.array([faint] * _room(fit, limits) + [coupling.size for coupling in missing] + [0])
     # Commutators may all be there and each be lost in its noise, so their mean counts.
     common = np.sqrt(max(squares.sum() - np.linalg.norm(errors), 0) / max(len(squares), 1))
     if metric == "local":
@@ -62,7 +64,7 @@ def _unseen(fit: Uncertain, limits: Limits, metric: str) -> float:
     return _WIDTH * float(np.hypot(gates.sum(), len(squares) * common))
 
 
-def _room(fit: Uncertain, limits: Limits) -> int:
+def _room(fit: FittedCircuit, limits: Limits) -> int:
     """Count the further pairs that could have a gate."""
     pairs = pairs_of(fit.gates)
     busy = Counter(qubit for pair in pairs for qubit in pair)
