@@ -1,4 +1,4 @@
-"""Two-qubit gates by the number of CZs that they take."""
+"""The KAK decomposition of two-qubit gates, and the number of CZs that they take."""
 
 from typing import NamedTuple, Self
 
@@ -20,19 +20,22 @@ class Weyl(NamedTuple):
     """A gate as after·exp(i(a·XX + b·YY + c·ZZ))·before, with π/4 ≥ a ≥ b ≥ |c|.
 
     Attributes:
-        before: A matrix for each qubit, as is `after`.
+        before: A matrix for each qubit, the higher one first, as is `after`.
+        phase: The global phase that the parts lack.
     """
 
     before: np.ndarray
     coordinates: np.ndarray
     after: np.ndarray
+    phase: float
 
     @classmethod
     def of(cls, matrix: np.ndarray) -> Self:
         """Decompose a matrix, with no rounding to a simpler gate."""
         parts = TwoQubitWeylDecomposition(matrix, fidelity=None)
         coordinates = np.array([parts.a, parts.b, parts.c])
-        return cls(np.array([parts.K2l, parts.K2r]), coordinates, np.array([parts.K1l, parts.K1r]))
+        before, after = np.array([[parts.K2l, parts.K2r], [parts.K1l, parts.K1r]])
+        return cls(before, coordinates, after, parts.global_phase)
 
     def rounded(self, num_cz: int) -> "Weyl":
         """Return the nearest gate that takes so many CZs."""
@@ -45,7 +48,7 @@ class Weyl(NamedTuple):
         return transfer_matrix(np.kron(*self.after))
 
     def matrix(self) -> np.ndarray:
-        """Multiply the parts."""
+        """Multiply the parts, without the global phase."""
         core = evolution(-np.tensordot(self.coordinates, pauli_matrices(2)[5::5], 1))
         return np.asarray(np.kron(*self.after) @ core @ np.kron(*self.before))
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.circuit.library import HGate, RXGate, RZGate, RZZGate, XGate, ZGate
-from qiskit.synthesis import TwoQubitWeylDecomposition
 
+from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.compilation.chip import Chip
 from qiskit_paulilearn.compilation.synthesis import (
     ROUNDING,
     PlacedGate,
+    around_interaction,
     build_circuit,
     expand,
     placed_gates,
@@ -67,21 +68,17 @@ def use_fractional(
 
 def _as_rotations(block: Sequence[PlacedGate]) -> QuantumCircuit | None:
     """Write a block with one ``rzz`` for each of its Weyl coordinates, if that is fewer gates."""
-    weyl = TwoQubitWeylDecomposition(two_qubit_matrix(block, block[0][1][0]), fidelity=None)
-    axes = [(weyl.a, HGate()), (weyl.b, RXGate(np.pi / 2)), (weyl.c, RZGate(0))]
-    axes = [(angle, turn) for angle, turn in axes if abs(angle) > ROUNDING]
+    weyl = Weyl.of(two_qubit_matrix(block, block[0][1][0]))
+    turns = zip(weyl.coordinates, (HGate(), RXGate(np.pi / 2), RZGate(0)), strict=True)
+    axes = [(angle, turn) for angle, turn in turns if abs(angle) > ROUNDING]
     if len(axes) >= sum(gate.name == "cx" for gate, _ in block):
         return None
-    circuit = QuantumCircuit(2, global_phase=weyl.global_phase)
-    circuit.unitary(weyl.K2r, 0)
-    circuit.unitary(weyl.K2l, 1)
+    circuit = QuantumCircuit(2)
     for angle, turn in axes:
         circuit.append(turn, [[0, 1]])
         circuit.rzz(-2 * angle, 0, 1)
         circuit.append(turn.inverse(), [[0, 1]])
-    circuit.unitary(weyl.K1r, 0)
-    circuit.unitary(weyl.K1l, 1)
-    return expand(placed_gates(circuit), 2, keep={"rzz"}, phase=circuit.global_phase)
+    return around_interaction(weyl, circuit)
 
 
 def _folded(angle: float) -> QuantumCircuit:

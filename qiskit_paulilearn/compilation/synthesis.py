@@ -5,8 +5,9 @@ from collections.abc import Callable, Container, Iterable, Sequence
 import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Instruction, QuantumCircuit
 from qiskit.circuit.library import CXGate
-from qiskit.synthesis import TwoQubitBasisDecomposer, TwoQubitWeylDecomposition
+from qiskit.synthesis import TwoQubitBasisDecomposer
 
+from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.circuits.experiment import trips_aer
 
 PlacedGate = tuple[Instruction, tuple[int, ...]]
@@ -156,15 +157,20 @@ def _synthesize_two_qubits(matrix: np.ndarray) -> QuantumCircuit:
     achieved = np.exp(1j * circuit.global_phase) * two_qubit_matrix(placed_gates(circuit), 0)
     if np.abs(achieved - matrix).max() < ROUNDING:
         return circuit
-    # Qiskit snaps a gate to any special one within about 1e-4, unless it is given no fidelity.
-    weyl = TwoQubitWeylDecomposition(matrix, fidelity=None)
-    circuit = QuantumCircuit(2, global_phase=weyl.global_phase)
-    circuit.unitary(weyl.K2r, 0)
-    circuit.unitary(weyl.K2l, 1)
-    circuit.compose(_interaction(weyl.a, weyl.b, weyl.c), inplace=True)
-    circuit.unitary(weyl.K1r, 0)
-    circuit.unitary(weyl.K1l, 1)
-    return expand(placed_gates(circuit), 2, keep=(), phase=circuit.global_phase)
+    # Qiskit snaps a gate to any special one within about 1e-4.
+    weyl = Weyl.of(matrix)
+    return around_interaction(weyl, _interaction(*weyl.coordinates))
+
+
+def around_interaction(weyl: Weyl, interaction: QuantumCircuit) -> QuantumCircuit:
+    """Put a gate's single-qubit parts around a circuit for its exp(i(a XX + b YY + c ZZ))."""
+    circuit = QuantumCircuit(2, global_phase=weyl.phase)
+    circuit.unitary(weyl.before[1], 0)
+    circuit.unitary(weyl.before[0], 1)
+    circuit.compose(interaction, inplace=True)
+    circuit.unitary(weyl.after[1], 0)
+    circuit.unitary(weyl.after[0], 1)
+    return expand(placed_gates(circuit), 2, keep={"rzz"}, phase=circuit.global_phase)
 
 
 def _interaction(a: float, b: float, c: float) -> QuantumCircuit:
