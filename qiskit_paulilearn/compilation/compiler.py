@@ -61,7 +61,7 @@ class Compiler:
 
     A circuit is cut at its queries. Each piece is compiled alone and remembered, and nothing is
     optimised after the pieces are joined, so no gate can merge across a query and every query is
-    the same block. Subclasses say how a piece is compiled and where qubits go.
+    the same gates. Subclasses say how a piece is compiled and where qubits go.
 
     Attributes:
         max_qubits: The widest circuit that can be compiled, if there is a limit.
@@ -72,7 +72,7 @@ class Compiler:
     def __init__(self, queries: QueryGates, target: Target | None = None) -> None:
         self.max_qubits: int | None = None if target is None else target.num_qubits
         self._queries = queries
-        self._query_blocks: dict[bool, Piece] = {}
+        self._compiled_queries: dict[bool, Piece] = {}
         self._segments: dict[Hashable, Piece] = {}
         self._cached_gates = 0
         self._bodies = {twirled: PerCircuit[list[Piece]]() for twirled in (False, True)}
@@ -131,7 +131,9 @@ class Compiler:
         if runs:
             system = self._queries.num_qubits
             # Readout is calibrated on the system's own qubits, and Bell samples by a reference.
-            roles[-1] = Role(twirled, settled=0 if _measures_pairs(runs[-1], system) else system)
+            roles[-1] = Role(
+                twirled, num_in_place=0 if _measures_pairs(runs[-1], system) else system
+            )
             roles[0] = Role(twirled, fresh=True)
         pieces = [
             piece
@@ -169,22 +171,22 @@ class Compiler:
         return piece
 
     def _query(self, adjoint: bool, placement: Placement) -> Piece:
-        if adjoint not in self._query_blocks:
+        if adjoint not in self._compiled_queries:
             query = self._queries.inverse if adjoint else self._queries.forward
             if query is None:
                 raise InvalidInputError(
                     "This learner needs the inverse of the unitary. Give Oracle(forward, inverse)."
                 )
-            block, width = self._compile_query(query, placement), self._width(placement)
+            compiled, width = self._compile_query(query, placement), self._width(placement)
             # Routing may have borrowed qubits, which the barriers must cover too.
-            touched = {qubit for _, qubits in placed_gates(block) for qubit in qubits}
+            touched = {qubit for _, qubits in placed_gates(compiled) for qubit in qubits}
             fenced = (*placement, *sorted(touched - set(placement)))
             before, after = (
                 build_circuit([(Barrier(len(fenced), label), fenced)], width)
                 for label in self._fence_labels
             )
-            self._query_blocks[adjoint] = Piece(join([before, block, after], width))
-        return self._query_blocks[adjoint]
+            self._compiled_queries[adjoint] = Piece(join([before, compiled, after], width))
+        return self._compiled_queries[adjoint]
 
     def _composite(self, composite: Composite, placement: Placement, twirled: bool) -> list[Piece]:
         def compile_body() -> list[Piece]:

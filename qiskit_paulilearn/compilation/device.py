@@ -11,6 +11,7 @@ from qiskit.transpiler import PassManager, Target, TranspilerError
 from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecomposition
 from qiskit.utils import apply_prefix
 
+from qiskit_paulilearn.compilation.assignment import assign_qubits
 from qiskit_paulilearn.compilation.chip import Chip
 from qiskit_paulilearn.compilation.compiler import Compiler
 from qiskit_paulilearn.compilation.device_view import DeviceView
@@ -19,7 +20,6 @@ from qiskit_paulilearn.compilation.isa import check_isa, is_supported
 from qiskit_paulilearn.compilation.layout import choose_ancillas, first_partners
 from qiskit_paulilearn.compilation.pieces import Piece, Placement, Role
 from qiskit_paulilearn.compilation.routing import Routed, route
-from qiskit_paulilearn.compilation.seating import seat
 from qiskit_paulilearn.compilation.synthesis import (
     PlacedGate,
     build_circuit,
@@ -56,10 +56,12 @@ class DeviceCompiler(Compiler):
         self._chip = Chip(target) if has_couplers(target) else None
         self._works = cache(self._chip.runs if self._chip else target.instruction_supported)
         self._bounded = set(filter(target.gate_has_angle_bounds, target.operation_names))
-        self._seating = seat(queries, target, self._chip, physical_qubits, self._is_native)
+        self._assignment = assign_qubits(
+            queries, target, self._chip, physical_qubits, self._is_native
+        )
         self._ancillas_given = len(physical_qubits or ()) > queries.num_qubits
-        self._used = dict.fromkeys(self._seating.system)
-        self.max_qubits = queries.num_qubits + len(self._seating.free)
+        self._used = dict.fromkeys(self._assignment.system)
+        self.max_qubits = queries.num_qubits + len(self._assignment.free)
         self._translation = PassManager(
             [
                 BasisTranslator(SessionEquivalenceLibrary, None, target),
@@ -70,14 +72,14 @@ class DeviceCompiler(Compiler):
     @property
     def layout(self) -> tuple[int, ...] | None:
         """The physical qubits of the system, then those of the ancillas used so far."""
-        return tuple(self._used) if self._chip or self._seating.placed else None
+        return tuple(self._used) if self._chip or self._assignment.placed else None
 
     @property
     def device(self) -> DeviceView | None:
         """What a learner may know of the device, if there is one."""
         if self._chip is None:
             return None
-        system, _, placed, unusable = self._seating
+        system, _, placed, unusable = self._assignment
         index = {qubit: i for i, qubit in enumerate(system)}
         working: set[tuple[int, int]] = set()
         dead: set[tuple[int, int]] = set()
@@ -89,7 +91,7 @@ class DeviceCompiler(Compiler):
         return DeviceView(tuple(sorted(working)), tuple(sorted(dead)), unusable, placed)
 
     def _place(self, gates: Sequence[PlacedGate], num_qubits: int) -> Placement:
-        system, free = self._seating.system, self._seating.free
+        system, free = self._assignment.system, self._assignment.free
         num_ancillas = num_qubits - len(system)
         if num_ancillas > len(free):
             raise InvalidInputError(
@@ -116,7 +118,7 @@ class DeviceCompiler(Compiler):
 
     def _cut(self, gates: list[PlacedGate], placement: Placement) -> list[list[PlacedGate]]:
         """Cut where a barrier stands for a query, so that a reference is routed like its twin."""
-        chip, system = self._chip, self._seating.system
+        chip, system = self._chip, self._assignment.system
         if chip is None or len(placement) == len(system):
             return [gates]
         pairs = (
@@ -133,18 +135,18 @@ class DeviceCompiler(Compiler):
         return super()._segment(gates, placement, role)
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
-        block = QuantumCircuit(self._width(placement), global_phase=query.circuit.global_phase)
+        compiled = QuantumCircuit(self._width(placement), global_phase=query.circuit.global_phase)
         gates = self._on_clock(placed_gates(query.circuit))
         # Opaque gates can be neither rewritten nor routed, so they cut the unitary into pieces.
         for opaque, run in groupby(gates, key=lambda gate: gate[0].name in query.opaque):
             if opaque:
-                piece = build_circuit(relabel(list(run), placement), block.num_qubits)
+                piece = build_circuit(relabel(list(run), placement), compiled.num_qubits)
                 advice = "The gate has no definition: give it one, or physical_qubits that have it."
                 check_isa(piece, self._target, advice=advice)
             else:
                 piece = self._compile_gates(list(run), placement, Role()).circuit
-            block.compose(piece, inplace=True, copy=False)
-        return block
+            compiled.compose(piece, inplace=True, copy=False)
+        return compiled
 
     def _compile_gates(
         self, gates: Sequence[PlacedGate], placement: Placement, role: Role
@@ -159,7 +161,7 @@ class DeviceCompiler(Compiler):
         if self._chip is None:
             routed = Routed(reduce_cx(expand(gates, len(placement), keep)), placement)
         else:
-            routed = route(gates, keep, placement, self._chip, self._seating.free, role)
+            routed = route(gates, keep, placement, self._chip, self._assignment.free, role)
         circuit, qubits, ends_on = routed
         circuit = build_circuit(relabel(placed_gates(circuit), qubits), width, circuit.global_phase)
         if fractional:

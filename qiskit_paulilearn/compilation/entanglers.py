@@ -17,7 +17,7 @@ from qiskit_paulilearn.compilation.synthesis import (
     expand,
     placed_gates,
     relabel,
-    rewrite_blocks,
+    rewrite_two_qubit_runs,
     two_qubit_matrix,
 )
 
@@ -52,7 +52,9 @@ def use_fractional(
     def direction(pair: tuple[int, ...]) -> tuple[int, ...] | None:
         return next((at for at in (pair, pair[::-1]) if is_native([(RZZGate(1), at)])), None)
 
-    circuit = rewrite_blocks(circuit, lambda b: _as_rotations(b) if direction(b[0][1]) else None)
+    circuit = rewrite_two_qubit_runs(
+        circuit, lambda b: _as_rotations(b) if direction(b[0][1]) else None
+    )
     gates: list[PlacedGate] = []
     phase = circuit.global_phase
     for gate, qubits in placed_gates(circuit):
@@ -66,12 +68,12 @@ def use_fractional(
     return build_circuit(gates, circuit.num_qubits, phase)
 
 
-def _as_rotations(block: Sequence[PlacedGate]) -> QuantumCircuit | None:
-    """Write a block with one ``rzz`` for each of its Weyl coordinates, if that is fewer gates."""
-    weyl = Weyl.of(two_qubit_matrix(block, block[0][1][0]))
+def _as_rotations(run: Sequence[PlacedGate]) -> QuantumCircuit | None:
+    """Write a run with one ``rzz`` for each of its Weyl coordinates, if that is fewer gates."""
+    weyl = Weyl.of(two_qubit_matrix(run, run[0][1][0]))
     turns = zip(weyl.coordinates, (HGate(), RXGate(np.pi / 2), RZGate(0)), strict=True)
     axes = [(angle, turn) for angle, turn in turns if abs(angle) > ROUNDING]
-    if len(axes) >= sum(gate.name == "cx" for gate, _ in block):
+    if len(axes) >= sum(gate.name == "cx" for gate, _ in run):
         return None
     circuit = QuantumCircuit(2)
     for angle, turn in axes:

@@ -26,12 +26,12 @@ class Role(NamedTuple):
     Attributes:
         twirled: It is to be twirled, so its two-qubit gates must be Cliffords.
         fresh: Every qubit is in 0 before it, so each may start anywhere.
-        settled: If only measurements follow it, how many of the first qubits must end in place.
+        num_in_place: If only measurements follow, how many of the first qubits must end in place.
     """
 
     twirled: bool = False
     fresh: bool = False
-    settled: int | None = None
+    num_in_place: int | None = None
 
 
 @dataclass(eq=False)

@@ -62,17 +62,20 @@ def route(
     if any(gate.name == "swap" for gate, _ in gates):
         circuit = reduce_cx(expand(gates, len(qubits), {*keep, "swap"}))
     # To start anywhere is to end anywhere, backwards.
-    order, settled = (-1, 0) if role.fresh else (1, role.settled)
+    order, num_in_place = (-1, 0) if role.fresh else (1, role.num_in_place)
     pairs = _distant_pairs(circuit, qubits, chip)
-    region = (*qubits, *chip.connecting_qubits(qubits, pairs, preferred, shortcuts=settled == 0))
+    region = (
+        *qubits,
+        *chip.connecting_qubits(qubits, pairs, preferred, shortcuts=num_in_place == 0),
+    )
     graph = chip.subgraph(region)
     # A qubit that cannot be read cannot be reset either, so nothing may start or end on it.
     if not all(chip.works[qubit] for node, qubit in enumerate(region) if graph.degree(node)):
-        settled = None
+        num_in_place = None
 
     written = placed_gates(circuit)[::order]
-    skeleton = SwapSearch(graph, settled).run([gate for gate in written if len(gate[1]) > 1])
-    routed, wires = _flesh_out(skeleton, written, len(region))
+    skeleton = SwapSearch(graph, num_in_place).run([gate for gate in written if len(gate[1]) > 1])
+    routed, wires = _restore_gates(skeleton, written, len(region))
     routed = _with_bridges(routed[::order], graph)
     local = expand(
         _moving_into_zeros(routed) if role.fresh else routed,
@@ -90,7 +93,7 @@ def _distant_pairs(circuit: QuantumCircuit, qubits: Placement, chip: Chip) -> li
     return sorted(pair for pair in pairs if not chip.graph.has_edge(*pair))
 
 
-def _flesh_out(
+def _restore_gates(
     skeleton: Sequence[PlacedGate], written: Sequence[PlacedGate], width: int
 ) -> tuple[list[PlacedGate], list[int]]:
     """Put the gates as written along a routed skeleton, and tell where each qubit ends."""

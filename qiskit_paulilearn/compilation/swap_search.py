@@ -19,7 +19,7 @@ _SWAP = SwapGate()
 _CX_COUNT = {"swap": 3, "rzz": 2}
 # Fixed, because the default follows the number of cores and would change the circuits with it.
 _TRIALS = 2
-_RIVALS = 8
+_CANDIDATES = 8
 _MAX_STEPS = 3000
 # The steps times the gates, which keeps a search to a few seconds.
 _MAX_WORK = 300_000
@@ -43,12 +43,12 @@ class SwapSearch:
 
     Args:
         graph: The couplers.
-        settled: How many of the first wires must end with what they would unrouted. None for all.
+        num_in_place: How many of the first wires must end as they would unrouted. None for all.
     """
 
-    def __init__(self, graph: rx.PyGraph, settled: int | None) -> None:
+    def __init__(self, graph: rx.PyGraph, num_in_place: int | None) -> None:
         self._graph, self._width = graph, graph.num_nodes()
-        self._settled = self._width if settled is None else settled
+        self._num_in_place = self._width if num_in_place is None else num_in_place
         self._distance = rx.distance_matrix(graph).astype(int).tolist()
         coupling = CouplingMap()
         for node in graph.node_indices():
@@ -61,15 +61,15 @@ class SwapSearch:
     def run(self, gates: list[PlacedGate]) -> list[PlacedGate]:
         """Return the gates with swaps among them. One is left distant where a bridge is cheaper."""
         distant = sum(len(at) == 2 and self._distance[at[0]][at[1]] > 1 for _, at in gates)
-        starts = range(min(distant, _RIVALS))
+        starts = range(min(distant, _CANDIDATES))
         routes = [gates, *(self._route(gates, seed, is_last=True) for seed in starts)]
         size = len(routes[-1]) + self._width
         steps = min(distant + distant**4 // 200, 3 * self._width**3, _MAX_STEPS, _MAX_WORK // size)
         rng = np.random.default_rng(0)
-        # A route soon settles into its overall shape, so several compete, and fewer each round.
-        for rivals in (_RIVALS, _RIVALS // 2, _RIVALS // 4, 1):
-            routes = sorted(routes, key=self._cost)[:rivals]
-            routes = [self._improve(route, steps // (4 * rivals), rng) for route in routes]
+        # A route soon takes on its overall shape, so several compete, and fewer at each stage.
+        for candidates in (_CANDIDATES, _CANDIDATES // 2, _CANDIDATES // 4, 1):
+            routes = sorted(routes, key=self._cost)[:candidates]
+            routes = [self._improve(route, steps // (4 * candidates), rng) for route in routes]
         return routes[0]
 
     def _improve(
@@ -111,7 +111,8 @@ class SwapSearch:
         dag = circuit_to_dag(build_circuit(plain, self._width), copy_operations=False)
         routed = placed_gates(dag_to_circuit(self._sabre.run(dag), copy_operations=False))
         homes = {
-            held: wire for wire, held in enumerate(wanted[: self._settled if is_last else None])
+            held: wire
+            for wire, held in enumerate(wanted[: self._num_in_place if is_last else None])
         }
         reached = elide_swaps(routed, self._width)[1]
         moves = {wire: homes[held] for wire, held in enumerate(reached) if held in homes}
@@ -121,21 +122,21 @@ class SwapSearch:
     def _cost(self, gates: Sequence[PlacedGate]) -> int:
         """Weigh the CX gates and, less, their depth, once the gates on each pair are merged."""
         total, depths = 0, [0] * self._width
-        # For each wire, its open block: the CX gates, the swaps, and what they come to.
-        blocks: list[list[int] | None] = [None] * self._width
+        # For each wire, its open run: the CX gates, the swaps, and what they come to.
+        runs: list[list[int] | None] = [None] * self._width
         for gate, wires in gates:
-            name, block, added = gate.name, None, 0
+            name, run, added = gate.name, None, 0
             if name != "barrier":
                 first, second = wires
                 if (distance := self._distance[first][second]) > 1:
                     added = 4 * (distance - 1) * _CX_COUNT.get(name, 1)
                 else:
-                    block = (blocks[first] is blocks[second] and blocks[first]) or [0, 0, 0]
-                    block[name == "swap"] += 1
-                    merged = 3 - (block[0] == 1) if block[1] % 2 else min(block[0], 3)
-                    added, block[2] = merged - block[2], merged
+                    run = (runs[first] is runs[second] and runs[first]) or [0, 0, 0]
+                    run[name == "swap"] += 1
+                    merged = 3 - (run[0] == 1) if run[1] % 2 else min(run[0], 3)
+                    added, run[2] = merged - run[2], merged
             total += added
             depth = max(depths[wire] for wire in wires) + added
             for wire in wires:
-                depths[wire], blocks[wire] = depth, block
+                depths[wire], runs[wire] = depth, run
         return total**8 * max(depths)

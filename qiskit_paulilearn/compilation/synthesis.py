@@ -85,53 +85,53 @@ def count_cx(circuit: QuantumCircuit) -> int:
 
 
 def reduce_cx(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Resynthesise each two-qubit block of ``u`` and ``cx`` gates where that saves a CX.
+    """Resynthesise each two-qubit run of ``u`` and ``cx`` gates where that saves a CX.
 
-    Qiskit's ``ConsolidateBlocks`` would delete a block that is merely close to the identity.
+    Qiskit's ``ConsolidateBlocks`` would delete a run that is merely close to the identity.
     """
-    return rewrite_blocks(circuit, _shorten)
+    return rewrite_two_qubit_runs(circuit, _shorten)
 
 
-def rewrite_blocks(
+def rewrite_two_qubit_runs(
     circuit: QuantumCircuit, rewrite: Callable[[Sequence[PlacedGate]], QuantumCircuit | None]
 ) -> QuantumCircuit:
-    """Offer each two-qubit block of several CX gates to a function, which may replace it."""
+    """Offer each two-qubit run of several CX gates to a function, which may replace it."""
     if count_cx(circuit) < 2:
         return circuit
     reduced: list[PlacedGate] = []
     phase = circuit.global_phase
-    for block in _blocks(placed_gates(circuit)):
-        shorter = rewrite(block) if sum(gate.name == "cx" for gate, _ in block) > 1 else None
+    for run in _two_qubit_runs(placed_gates(circuit)):
+        shorter = rewrite(run) if sum(gate.name == "cx" for gate, _ in run) > 1 else None
         if shorter is None:
-            reduced += block
+            reduced += run
         else:
-            reduced += relabel(placed_gates(shorter), block[0][1])
+            reduced += relabel(placed_gates(shorter), run[0][1])
             phase += shorter.global_phase
     return build_circuit(reduced, circuit.num_qubits, phase)
 
 
-def _blocks(gates: Iterable[PlacedGate]) -> list[list[PlacedGate]]:
+def _two_qubit_runs(gates: Iterable[PlacedGate]) -> list[list[PlacedGate]]:
     """Group each CX with the gates that follow it on its two qubits alone."""
-    blocks: list[list[PlacedGate]] = []
+    runs: list[list[PlacedGate]] = []
     latest: dict[int, list[PlacedGate]] = {}
     for gate, qubits in gates:
-        block = latest.get(qubits[0])
+        run = latest.get(qubits[0])
         if not (
-            block
-            and block[0][0].name == "cx"
+            run
+            and run[0][0].name == "cx"
             and gate.name in ("u", "cx")
-            and latest.get(qubits[-1]) is block
+            and latest.get(qubits[-1]) is run
         ):
-            block = []
-            blocks.append(block)
-            latest.update(dict.fromkeys(qubits, block))
-        block.append((gate, qubits))
-    return blocks
+            run = []
+            runs.append(run)
+            latest.update(dict.fromkeys(qubits, run))
+        run.append((gate, qubits))
+    return runs
 
 
-def _shorten(block: Sequence[PlacedGate]) -> QuantumCircuit | None:
-    num_cx = sum(gate.name == "cx" for gate, _ in block)
-    matrix = two_qubit_matrix(block, low_qubit=block[0][1][0])
+def _shorten(run: Sequence[PlacedGate]) -> QuantumCircuit | None:
+    num_cx = sum(gate.name == "cx" for gate, _ in run)
+    matrix = two_qubit_matrix(run, low_qubit=run[0][1][0])
     if _CX_DECOMPOSER.num_basis_gates(matrix) >= num_cx:
         return None
     shorter = _synthesize_two_qubits(matrix)

@@ -23,7 +23,7 @@ from qiskit_paulilearn.execution.jobs import (
     qpu_seconds,
 )
 from qiskit_paulilearn.execution.local_runner import IdealRunner, LocalRunner, draw_seed
-from qiskit_paulilearn.execution.queue_runner import Errand, QueueRunner
+from qiskit_paulilearn.execution.queue_runner import QueuedBatch, QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
@@ -217,8 +217,10 @@ class Connection:
         unsent = list(batch.missing_shots)
         for pub in (pub for job in stored for pub in job.pubs):
             unsent[pub.experiment] -= pub.shots
-        errand = Errand(batch.experiments, plan, partial(self._finish, batch), self._checkpoint)
-        runner.run(errand, [Pub(*pub) for pub in enumerate(unsent)], stored)
+        queued = QueuedBatch(
+            batch.experiments, plan, partial(self._finish, batch), self._checkpoint
+        )
+        runner.run(queued, [Pub(*pub) for pub in enumerate(unsent)], stored)
 
     def _finish(self, batch: _Batch, job: FinishedJob) -> None:
         if self._checkpoint:

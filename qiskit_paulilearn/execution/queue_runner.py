@@ -32,14 +32,14 @@ _LOG = logging.getLogger("qiskit_paulilearn")
 
 # Pauses in seconds. A run that waits outlasts half an hour's outage, and any other two minutes'.
 _BRIEF_BACK_OFF = (1, 2, 4, 8, 16, 32, 60)
-_PATIENT_BACK_OFF = _BRIEF_BACK_OFF + (60,) * 28
+_LONG_BACK_OFF = _BRIEF_BACK_OFF + (60,) * 28
 _FIRST_POLL, _SLOWEST_POLL = 0.5, 15
-_SECOND_LOOK = 2
+_RECHECK_PAUSE = 2
 _MAX_LOSSES = 3
 _USE_A_CHECKPOINT = "With a checkpoint, a later call could go on from here."
 
 
-class Errand(NamedTuple):
+class QueuedBatch(NamedTuple):
     """A batch, as the queue sees it.
 
     Attributes:
@@ -61,7 +61,7 @@ class Errand(NamedTuple):
 
 
 @dataclass(eq=False)
-class _Ticket:
+class _TrackedJob:
     job: PendingJob
     handle: Any = None
     status: str = "SUBMITTED"
@@ -82,62 +82,62 @@ class QueueRunner:
 
     def __init__(self, sampler: BaseSamplerV2, service: Any, *, wait: bool) -> None:
         self._sampler, self._service, self._wait = sampler, service, wait
-        self._back_off = _PATIENT_BACK_OFF if wait else _BRIEF_BACK_OFF
+        self._back_off = _LONG_BACK_OFF if wait else _BRIEF_BACK_OFF
         self._submitted_at: deque[float] = deque(maxlen=ibm.SUBMISSIONS_PER_MINUTE)
-        self._queue: list[_Ticket] = []
+        self._queue: list[_TrackedJob] = []
 
     def limits(self, num_qubits: int) -> JobLimits:
         """Return what a job may hold."""
         return ibm.JOB_LIMITS
 
-    def run(self, errand: Errand, unsent: Sequence[Pub], stored: Sequence[PendingJob]) -> None:
+    def run(self, batch: QueuedBatch, unsent: Sequence[Pub], stored: Sequence[PendingJob]) -> None:
         """Collect the jobs that an earlier run stored, and run the shots that it never sent.
 
         Raises:
             JobError: A job failed or keeps getting lost, or the service cannot be used.
             JobsPending: Jobs are in the queue, and the runner does not wait.
         """
-        self._queue = [_Ticket(job) for job in stored]
+        self._queue = [_TrackedJob(job) for job in stored]
         try:
-            for ticket in list(self._queue):
-                self._look(errand, ticket, is_resumed=True)
-            self._send(errand, unsent)
+            for tracked in list(self._queue):
+                self._poll(batch, tracked, is_resumed=True)
+            self._send(batch, unsent)
             pause = _FIRST_POLL
             while self._wait and self._queue:
-                for ticket in list(self._queue):
-                    self._look(errand, ticket, is_resumed=False)
+                for tracked in list(self._queue):
+                    self._poll(batch, tracked, is_resumed=False)
                 if self._queue:
                     time.sleep(pause)
                     pause = min(1.5 * pause, _SLOWEST_POLL)
         except _ServiceError as error:
             left = f" These jobs stay in the queue: {self._listing()}." if self._queue else ""
-            advice = "Repeat the call to go on." if errand.checkpoint else _USE_A_CHECKPOINT
+            advice = "Repeat the call to go on." if batch.checkpoint else _USE_A_CHECKPOINT
             raise JobError(f"{error}{left} {advice}") from error.__cause__
         except BaseException:
             # Jobs that nobody can collect would still be charged for.
-            if not (errand.checkpoint and self._service):
-                for ticket in self._queue:
+            if not (batch.checkpoint and self._service):
+                for tracked in self._queue:
                     with suppress(Exception):
-                        ticket.handle.cancel()
+                        tracked.handle.cancel()
             raise
         if self._queue:
             raise JobsPending(
                 f"Waiting for {self._listing()}. Repeat the call later to collect and go on.",
-                [str(ticket.job.job_id) for ticket in self._queue],
+                [str(tracked.job.job_id) for tracked in self._queue],
             )
 
-    def _send(self, errand: Errand, pubs: Sequence[Pub], losses: int = 0) -> None:
+    def _send(self, batch: QueuedBatch, pubs: Sequence[Pub], losses: int = 0) -> None:
         # Every circuit is compiled and checked before the first job is paid for.
-        for job in errand.plan(pubs):
+        for job in batch.plan(pubs):
             tag, account = f"paulilearn-{uuid.uuid4().hex}", ibm.account_of(self._service)
             pending = PendingJob(job.pubs, job.layout, tag, None, account, losses)
             # Stored first, so that the tag finds the job if a kill comes before its id does.
-            errand.record_pending(pending)
+            batch.record_pending(pending)
             handle = self._submit(job, tag)
-            ticket = _Ticket(pending._replace(job_id=handle.job_id()), handle)
-            self._queue.append(ticket)
-            errand.record_pending(ticket.job)
-            _LOG.info("%s: %s", ticket.job.job_id, ticket.status)
+            tracked = _TrackedJob(pending._replace(job_id=handle.job_id()), handle)
+            self._queue.append(tracked)
+            batch.record_pending(tracked.job)
+            _LOG.info("%s: %s", tracked.job.job_id, tracked.status)
 
     def _submit(self, job: Job, tag: str) -> Any:
         may_have_arrived = False
@@ -153,58 +153,60 @@ class QueueRunner:
         if self._service and len(self._submitted_at) == self._submitted_at.maxlen:
             time.sleep(max(0, self._submitted_at[0] + 60 - time.monotonic()))
         try:
-            handle = self._patiently(attempt)
+            handle = self._with_retries(attempt)
         except QiskitError as error:
             raise JobError(ibm.explain_refusal(error, self._sampler)) from error
         self._submitted_at.append(time.monotonic())
         return handle
 
-    def _look(self, errand: Errand, ticket: _Ticket, *, is_resumed: bool) -> None:
+    def _poll(self, batch: QueuedBatch, tracked: _TrackedJob, *, is_resumed: bool) -> None:
         """Collect a job if it is finished, and replace it if it will give nothing."""
         try:
-            result = self._result(errand, ticket, may_block=not is_resumed)
+            result = self._result(batch, tracked, may_block=not is_resumed)
             if result is None and self._service:
                 # The service may be a moment behind with a new job, or with a new result.
-                time.sleep(_SECOND_LOOK)
-                result = self._result(errand, ticket, may_block=not is_resumed)
-            if result is ticket:
+                time.sleep(_RECHECK_PAUSE)
+                result = self._result(batch, tracked, may_block=not is_resumed)
+            if result is tracked:
                 return
-            job = ticket.job
-            widths = [errand.experiments[pub.experiment].circuit.num_clbits for pub in job.pubs]
+            job = tracked.job
+            widths = [batch.experiments[pub.experiment].circuit.num_clbits for pub in job.pubs]
             outcomes = result is not None and read_outcomes(result, job.job_id, job.pubs, widths)
         except JobError as failure:
             # Whoever resumes after a failure wants the job again. Others may have cancelled it.
             if isinstance(failure, _ServiceError) or not is_resumed:
                 raise
-            self._replace(errand, ticket, str(failure))
+            self._replace(batch, tracked, str(failure))
             return
         if outcomes:
-            self._queue.remove(ticket)
-            errand.finish(FinishedJob(job.pubs, outcomes, job.layout, job.tag, job.job_id))
+            self._queue.remove(tracked)
+            batch.finish(FinishedJob(job.pubs, outcomes, job.layout, job.tag, job.job_id))
         else:
-            self._check_account(errand, job)
-            self._replace(errand, ticket, f"Job {job.job_id} is gone, or its result is empty.")
+            self._check_account(batch, job)
+            self._replace(batch, tracked, f"Job {job.job_id} is gone, or its result is empty.")
 
-    def _result(self, errand: Errand, ticket: _Ticket, *, may_block: bool) -> Any:
-        """Return a job's result, None if there is none to be had, or the ticket if it is early."""
-        job, answered = ticket.job, False
+    def _result(self, batch: QueuedBatch, tracked: _TrackedJob, *, may_block: bool) -> Any:
+        """Return a job's result, None if there is none to be had, or `tracked` if it is early."""
+        job, answered = tracked.job, False
         try:
-            if ticket.handle is None and self._service:
-                ticket.handle = self._patiently(ibm.fetch_job, self._service, job.job_id, job.tag)
-            if ticket.handle is None:
+            if tracked.handle is None and self._service:
+                tracked.handle = self._with_retries(
+                    ibm.fetch_job, self._service, job.job_id, job.tag
+                )
+            if tracked.handle is None:
                 return None
             if job.job_id is None:
-                ticket.job = job = job._replace(job_id=ticket.handle.job_id())
-                errand.record_pending(job)
-            status = self._patiently(ticket.handle.status)
-            if (status := getattr(status, "name", status)) != ticket.status:
-                ticket.status = status
+                tracked.job = job = job._replace(job_id=tracked.handle.job_id())
+                batch.record_pending(job)
+            status = self._with_retries(tracked.handle.status)
+            if (status := getattr(status, "name", status)) != tracked.status:
+                tracked.status = status
                 _LOG.info("%s: %s", job.job_id, status)
             # Another provider's job may make no headway until its result is asked for.
-            if status not in ibm.FINAL_STATES and (ibm.is_job(ticket.handle) or not may_block):
-                return ticket
+            if status not in ibm.FINAL_STATES and (ibm.is_job(tracked.handle) or not may_block):
+                return tracked
             answered = True
-            return self._patiently(ticket.handle.result)
+            return self._with_retries(tracked.handle.result)
         except _ServiceError:
             raise
         except Exception as error:  # IBM's client has no one base class for these.
@@ -215,31 +217,31 @@ class QueueRunner:
                 raise no_result(job.job_id, error) from error
             raise _ServiceError(f"Cannot fetch job {job.job_id or job.tag}: {error}") from error
 
-    def _check_account(self, errand: Errand, job: PendingJob) -> None:
+    def _check_account(self, batch: QueuedBatch, job: PendingJob) -> None:
         """Stop, once, at a job that may only be out of this account's sight."""
         account = ibm.account_of(self._service)
         if job.account not in (None, account):
-            for ticket in self._queue:
-                errand.record_pending(ticket.job._replace(account=account))
+            for tracked in self._queue:
+                batch.record_pending(tracked.job._replace(account=account))
             raise JobError(
                 f"The pending job {job.job_id or job.tag} was sent from another account or "
                 "instance. Resume with that one, or repeat this call to pay for its jobs again."
             )
 
-    def _replace(self, errand: Errand, ticket: _Ticket, reason: str) -> None:
-        self._queue.remove(ticket)
-        if errand.checkpoint:
-            errand.checkpoint.record_lost(ticket.job)
+    def _replace(self, batch: QueuedBatch, tracked: _TrackedJob, reason: str) -> None:
+        self._queue.remove(tracked)
+        if batch.checkpoint:
+            batch.checkpoint.record_lost(tracked.job)
         # A job with no id never arrived, and one with no service was out of reach: neither failed.
-        losses = ticket.job.losses
-        if ticket.job.job_id and (self._service or ticket.handle):
+        losses = tracked.job.losses
+        if tracked.job.job_id and (self._service or tracked.handle):
             losses += 1
             if losses >= _MAX_LOSSES:
                 raise JobError(f"{reason} Its circuits have given nothing {losses} times in a row.")
             _LOG.warning("%s It is submitted again.", reason)
-        self._send(errand, ticket.job.pubs, losses)
+        self._send(batch, tracked.job.pubs, losses)
 
-    def _patiently(self, request: Callable[..., _T], *arguments: object) -> _T:
+    def _with_retries(self, request: Callable[..., _T], *arguments: object) -> _T:
         """Make a request of the service, and repeat it while its failure may pass."""
         pauses = iter(self._back_off if self._service else ())
         while True:
@@ -261,15 +263,15 @@ class QueueRunner:
 def showing_jobs(show: Callable[[str], object]) -> Iterator[None]:
     """Pass on each line that is logged meanwhile about a job or a request."""
 
-    class Relay(logging.Handler):
+    class Forwarder(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             show(record.getMessage())
 
-    relay, level = Relay(), _LOG.level
-    _LOG.addHandler(relay)
+    forwarder, level = Forwarder(), _LOG.level
+    _LOG.addHandler(forwarder)
     _LOG.setLevel(logging.INFO)
     try:
         yield
     finally:
         _LOG.setLevel(level)
-        _LOG.removeHandler(relay)
+        _LOG.removeHandler(forwarder)

@@ -77,8 +77,8 @@ class Definitions:
             for modifier in merged_modifiers(annotated):
                 size *= growth(modifier)
         elif isinstance(operation, ForLoopOp):
-            indices, _, block = operation.params
-            size = len(indices) * (1 + self.check_size(block, depth + 1))
+            indices, _, loop = operation.params
+            size = len(indices) * (1 + self.check_size(loop, depth + 1))
         elif isinstance(operation, QFTGate):
             # Building the definition only to count it would take the memory that the limit guards.
             size = operation.num_qubits**2 // 2

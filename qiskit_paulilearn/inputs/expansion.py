@@ -165,11 +165,9 @@ class _Expansion:
         elif isinstance(operation, BoxOp):
             self._add_circuit(operation.body, qubits, place)
         elif isinstance(operation, ForLoopOp):
-            indices, variable, block = operation.params
+            indices, variable, body = operation.params
             for index in indices:
-                turn = (
-                    block.assign_parameters({variable: index}, strict=False) if variable else block
-                )
+                turn = body.assign_parameters({variable: index}, strict=False) if variable else body
                 self._add_circuit(turn, qubits, place)
         elif (annotated := as_annotated(operation)) is not None:
             self._add_circuit(self._modified(annotated, place), qubits, place)

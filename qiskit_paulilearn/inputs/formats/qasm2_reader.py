@@ -37,7 +37,7 @@ def read_qasm2(source: QasmSource) -> QuantumCircuit:
     """Build a program's circuit. The names that it declares win over the known gates."""
     known = _known_gates(source)
     text = repairs.without_unused_arguments(source.text)
-    text = _OPAQUE.sub(partial(_settle_opaque, known), text)
+    text = _OPAQUE.sub(partial(_resolve_opaque, known), text)
     if "gphase" in known:
         text = repairs.without_phase_qubits(text)
     if "id" in known:
@@ -68,7 +68,7 @@ def _known_gates(source: QasmSource) -> dict[str, qasm2.CustomInstruction]:
     return {name: gate for name, gate in known.items() if name not in declared}
 
 
-def _settle_opaque(known: dict[str, qasm2.CustomInstruction], statement: re.Match[str]) -> str:
+def _resolve_opaque(known: dict[str, qasm2.CustomInstruction], statement: re.Match[str]) -> str:
     """Drop the declaration of a known gate or, if its shape is another, the known gate.
 
     Given both, Qiskit's loader silently takes each gate defined later for the one before it.

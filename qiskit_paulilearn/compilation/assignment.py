@@ -16,7 +16,7 @@ from qiskit_paulilearn.inputs.query_gates import QueryGates
 _IDLE_NAMES = frozenset({"barrier", "delay", "id"})
 
 
-class Seating(NamedTuple):
+class Assignment(NamedTuple):
     """The physical qubits of a run.
 
     Attributes:
@@ -32,14 +32,14 @@ class Seating(NamedTuple):
     unusable: tuple[int, ...] = ()
 
 
-def seat(
+def assign_qubits(
     queries: QueryGates,
     target: Target,
     chip: Chip | None,
     physical_qubits: Sequence[int] | None,
     is_native: Callable[[Sequence[PlacedGate]], bool],
-) -> Seating:
-    """Seat the unitary on `physical_qubits`, or where it was placed, or else on good qubits.
+) -> Assignment:
+    """Put the unitary on `physical_qubits`, or where it was placed, or else on good qubits.
 
     Args:
         queries: The unitary and its inverse.
@@ -66,7 +66,7 @@ def seat(
     if chip is None:
         system = wanted[:n] or list(range(n))
         free = wanted[n:] or sorted({*range(width)} - {*system})
-        return Seating(tuple(system), free, bool(wanted))
+        return Assignment(tuple(system), free, bool(wanted))
 
     gates = [
         gate
@@ -103,7 +103,7 @@ def seat(
         else:
             remark += "nothing is learned of them."
         warn(remark, InputWarning)
-    return Seating(tuple(system), free, bool(wanted), tuple(unusable))
+    return Assignment(tuple(system), free, bool(wanted), tuple(unusable))
 
 
 def _own_place(queries: QueryGates, width: int, chip: Chip | None) -> list[int]:
