@@ -28,6 +28,7 @@ from .learners.automatic.learn import learn
 from .learners.blocks.check import check_pauli_dimension
 from .learners.blocks.learn import learn_block_diagonal, learn_junta, learn_pauli_dimension
 from .learners.clifford.learn import learn_clifford, learn_near_clifford
+from .learners.gate_errors.datasets.dataset import Dataset, read_counts
 from .learners.gate_errors.learn import learn_coherent_error
 from .learners.images.learn_from_generators import learn_from_generators
 from .learners.images.learn_hierarchy import learn_clifford_hierarchy, learn_matchgate_hierarchy
@@ -48,6 +49,7 @@ __all__ = [
     "CoherentErrorResult",
     "ConvergenceWarning",
     "CostEstimate",
+    "Dataset",
     "DimensionCheck",
     "DriftWarning",
     "ErrorTerm",
@@ -90,6 +92,7 @@ __all__ = [
     "postprocessing",
     "random",
     "read_circuit",
+    "read_counts",
     "visualization",
     "write_circuit",
 ]

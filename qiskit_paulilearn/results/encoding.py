@@ -58,7 +58,7 @@ def encode_model(model: Model) -> Json:
         case LayersModel(gates, cz_counts, gate_errors):
             return {
                 "form": "layers",
-                "gates": [[list(qubits), _encode_complex(matrix)] for qubits, matrix in gates],
+                "gates": [[list(qubits), encode_complex(matrix)] for qubits, matrix in gates],
                 "cz_counts": list(cz_counts),
                 "gate_errors": list(gate_errors),
             }
@@ -87,7 +87,7 @@ def decode_model(data: Json) -> Model:
             images = tuple(map(_decode_controllable, data["images"]))
             return SewnModel(GeneratingSet(data["generators"]), images, data["inverted"])
         case "layers":
-            gates = tuple(Gate(tuple(qubits), _decode_complex(m)) for qubits, m in data["gates"])
+            gates = tuple(Gate(tuple(qubits), decode_complex(m)) for qubits, m in data["gates"])
             return LayersModel(gates, tuple(data["cz_counts"]), tuple(data["gate_errors"]))
         case "coherent error":
             errors, kept = np.array(data["standard_errors"]), np.array(data["kept"])
@@ -109,11 +109,13 @@ def _decode_controllable(data: Json) -> Controllable:
     raise ValueError(f"unknown form {data['form']!r}")
 
 
-def _encode_complex(values: Any) -> list[Any]:
+def encode_complex(values: Any) -> list[Any]:
+    """Return complex numbers as pairs of a real and an imaginary part."""
     return list(np.stack([np.real(values), np.imag(values)], axis=-1).tolist())
 
 
-def _decode_complex(pairs: list[Any]) -> np.ndarray:
+def decode_complex(pairs: list[Any]) -> np.ndarray:
+    """Undo `encode_complex`."""
     return np.array(pairs, dtype=float).view(complex)[..., 0]
 
 
@@ -124,7 +126,7 @@ def _encode_blocks(operator: BlockOperator) -> Json:
         "frame": [[name, *qubits] for name, qubits in frame.steps],
         "inner": frame.inner,
         "selectors": frame.selectors,
-        "blocks": _encode_complex(operator.blocks),
+        "blocks": encode_complex(operator.blocks),
     }
 
 
@@ -133,15 +135,15 @@ def _decode_blocks(data: Json) -> BlockOperator:
     if not {name for name, _ in steps} <= {"h", "s", "cx"}:
         raise ValueError("a frame holds a gate other than h, s and cx")
     frame = Frame(data["num_qubits"], steps, tuple(data["inner"]), tuple(data["selectors"]))
-    return BlockOperator(frame, _decode_complex(data["blocks"]))
+    return BlockOperator(frame, decode_complex(data["blocks"]))
 
 
 def _encode_sum(terms: SparsePauliOp) -> Json:
-    return {"paulis": terms.paulis.to_labels(), "coefficients": _encode_complex(terms.coeffs)}
+    return {"paulis": terms.paulis.to_labels(), "coefficients": encode_complex(terms.coeffs)}
 
 
 def _decode_sum(data: Json) -> SparsePauliOp:
-    return SparsePauliOp(data["paulis"], _decode_complex(data["coefficients"]))
+    return SparsePauliOp(data["paulis"], decode_complex(data["coefficients"]))
 
 
 def _decode_clifford(labels: list[str]) -> Clifford:
@@ -155,7 +157,7 @@ def encode_circuit(circuit: QuantumCircuit) -> Json:
     for instruction in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
         if instruction.name in ("unitary", "diagonal"):
-            parameters = _encode_complex(np.squeeze(instruction.operation.params))
+            parameters = encode_complex(np.squeeze(instruction.operation.params))
         elif instruction.name == "delay":
             parameters = [np.asarray(instruction.params[0]).item(), instruction.operation.unit]
         else:
@@ -174,9 +176,9 @@ def _decode_circuit(data: Json) -> QuantumCircuit:
             case "delay":
                 circuit.append(Delay(*parameters), qubits)
             case "unitary":
-                circuit.append(UnitaryGate(_decode_complex(parameters)), qubits)
+                circuit.append(UnitaryGate(decode_complex(parameters)), qubits)
             case "diagonal":
-                circuit.append(DiagonalGate(_decode_complex(parameters)), qubits)
+                circuit.append(DiagonalGate(decode_complex(parameters)), qubits)
             case _:
                 circuit.append(standard[name].base_class(*parameters), qubits)
     return circuit

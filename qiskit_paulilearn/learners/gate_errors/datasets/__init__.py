@@ -1,0 +1,1 @@
+"""Circuits and the counts that were measured on them, from Qiskit or from a file."""
