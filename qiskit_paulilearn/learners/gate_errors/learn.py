@@ -18,7 +18,6 @@ from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.inputs.flatten import flatten, opaque_names
-from qiskit_paulilearn.learners.gate_errors.algorithm import learn_gate_errors
 from qiskit_paulilearn.learners.gate_errors.patches import (
     MAX_PATCH_QUBITS,
     Patch,
@@ -28,7 +27,8 @@ from qiskit_paulilearn.learners.gate_errors.patches import (
     neighbourhood,
     unconnected_parts,
 )
-from qiskit_paulilearn.learners.gate_errors.schedule import Aim, Schedule
+from qiskit_paulilearn.learners.gate_errors.protocol_2.algorithm import learn_gate_errors
+from qiskit_paulilearn.learners.gate_errors.protocol_2.schedule import Aim, Schedule
 from qiskit_paulilearn.learners.gate_errors.subsystems import split_into_blocks
 from qiskit_paulilearn.learners.gate_errors.trusted_inverse import ErrorProblem, learn_error
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult

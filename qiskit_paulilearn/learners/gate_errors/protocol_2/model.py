@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from qiskit_paulilearn.algebra.transfer import commutators, tensor, tensor_slopes
-from qiskit_paulilearn.learners.gate_errors.sequences import CLIFFORDS, Rung
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import CLIFFORDS, Rung
 
 MAX_TRACED_DEPTH = 128
 """Up to here, a `Prediction` holds the state before every query."""

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from qiskit_paulilearn.algebra.transfer import transfer_matrix
-from qiskit_paulilearn.learners.gate_errors.model import GateModel, parameters_of
-from qiskit_paulilearn.learners.gate_errors.sequences import (
+from qiskit_paulilearn.learners.gate_errors.protocol_2.model import GateModel, parameters_of
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import (
     CLIFFORDS,
     MEASUREMENTS,
     PAULIS,

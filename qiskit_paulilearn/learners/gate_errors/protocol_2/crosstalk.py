@@ -12,8 +12,8 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.matrices import dagger, evolution
 from qiskit_paulilearn.algebra.transfer import pauli_matrices, pauli_products
-from qiskit_paulilearn.learners.gate_errors.model import Prediction
-from qiskit_paulilearn.learners.gate_errors.sequences import Rung
+from qiskit_paulilearn.learners.gate_errors.protocol_2.model import Prediction
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
 from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks, Link
 
 _LINEAR_ANGLE = 0.35

@@ -14,9 +14,12 @@ from scipy import linalg, sparse, special
 from scipy.sparse.linalg import splu
 
 from qiskit_paulilearn.algebra.transfer import transfer_matrix
-from qiskit_paulilearn.learners.gate_errors.crosstalk import crosstalk_allowance, link_responses
-from qiskit_paulilearn.learners.gate_errors.model import GateModel, parameters_of
-from qiskit_paulilearn.learners.gate_errors.sequences import Rung
+from qiskit_paulilearn.learners.gate_errors.protocol_2.crosstalk import (
+    crosstalk_allowance,
+    link_responses,
+)
+from qiskit_paulilearn.learners.gate_errors.protocol_2.model import GateModel, parameters_of
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
 from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 

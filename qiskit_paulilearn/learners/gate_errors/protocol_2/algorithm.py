@@ -6,8 +6,9 @@ Each round is a whole experiment, from depth 0 up, so that the rounds check each
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -21,12 +22,22 @@ from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.errors import ConvergenceWarning, PromiseViolationError, warn
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.gate_errors.circuits import sequence_circuits
-from qiskit_paulilearn.learners.gate_errors.fit import LayerFit, RoundData, fit_layer
 from qiskit_paulilearn.learners.gate_errors.patches import MAX_PATCH_QUBITS, matrix_on
-from qiskit_paulilearn.learners.gate_errors.pooling import Pooled, means_and_errors, pool_rounds
-from qiskit_paulilearn.learners.gate_errors.schedule import MAX_SHOTS, Aim, Round, Schedule
-from qiskit_paulilearn.learners.gate_errors.sequence_design import design_rungs
+from qiskit_paulilearn.learners.gate_errors.protocol_2.circuits import sequence_circuits
+from qiskit_paulilearn.learners.gate_errors.protocol_2.fit import LayerFit, RoundData, fit_layer
+from qiskit_paulilearn.learners.gate_errors.protocol_2.pooling import (
+    Pooled,
+    means_and_errors,
+    pool_rounds,
+)
+from qiskit_paulilearn.learners.gate_errors.protocol_2.schedule import (
+    MAX_SHOTS,
+    Aim,
+    Round,
+    Schedule,
+)
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequence_design import design_rungs
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
 from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.promise import Assumption
@@ -116,11 +127,10 @@ class _Run:
     def measure(self, plan: Round | None) -> Task[Round | None]:
         """Run and fit a round, or as much of it as the budget allows, and return what ran."""
         while plan is not None:
-            rng, blocks = self._context.rng, self._blocks
-            rungs = design_rungs(self._expected(plan.depth), blocks.qubits, plan.steps, rng)
+            blocks = self._blocks
+            stored, order = self._context.decide("sequences", partial(self._draw, plan))
+            rungs = [Rung(*rung) for rung in stored]
             circuits = [c for r in rungs for c in sequence_circuits(self._box, r, blocks.measured)]
-            # In a random order, a slow change within the round cannot pass for an effect of depth.
-            order = rng.permutation(len(circuits))
             try:
                 outcomes = yield [Experiment(circuits[index], plan.shots) for index in order]
             except OverBudgetError as refusal:
@@ -131,6 +141,11 @@ class _Run:
             self._accept(RoundData(rungs, by_rung, blocks.measured))
             break
         return plan
+
+    def _draw(self, plan: Round, rng: np.random.Generator) -> tuple[list[Any], np.ndarray]:
+        rungs = design_rungs(self._expected(plan.depth), self._blocks.qubits, plan.steps, rng)
+        # In a random order, a slow change within the round cannot pass for an effect of depth.
+        return [*map(tuple, rungs)], rng.permutation(sum(len(rung.gates) for rung in rungs))
 
     def excess(self) -> tuple[float, float]:
         """Return the factor by which the aim is missed, and the gain it asks of one more round."""

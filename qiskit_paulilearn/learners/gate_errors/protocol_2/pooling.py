@@ -12,7 +12,7 @@ from qiskit_paulilearn.learners.gate_errors.error_terms import (
     chance_margins,
     distance_bound,
 )
-from qiskit_paulilearn.learners.gate_errors.fit import Gaussian, LayerFit
+from qiskit_paulilearn.learners.gate_errors.protocol_2.fit import Gaussian, LayerFit
 
 _FALSE_ALARM = 0.002
 """The chance that a steady device is said to drift."""

@@ -8,7 +8,7 @@ from qiskit.circuit.library import RZGate, SXGate
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Composite
-from qiskit_paulilearn.learners.gate_errors.sequences import CLIFFORDS, Rung
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import CLIFFORDS, Rung
 
 _TURNS = {turns: RZGate(np.pi / 2 * angle) for turns, angle in ((1, 1), (2, 2), (3, -1))}
 

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from qiskit_paulilearn.core.costs import Cost
-from qiskit_paulilearn.learners.gate_errors.model import MAX_TRACED_DEPTH
-from qiskit_paulilearn.learners.gate_errors.sequences import Step, ladder
+from qiskit_paulilearn.learners.gate_errors.protocol_2.model import MAX_TRACED_DEPTH
+from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Step, ladder
 from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
 from qiskit_paulilearn.postprocessing.bounds import round_shots
 
