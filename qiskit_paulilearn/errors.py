@@ -3,8 +3,11 @@
 import importlib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+from typing import NamedTuple
 
 
 class PauliLearnError(Exception):
@@ -55,8 +58,37 @@ class InputWarning(UserWarning):
     """Part of an input was set aside, or may not mean what its author intended."""
 
 
+class Remark(NamedTuple):
+    """A warning as a checkpoint stores it, with the name of its class."""
+
+    message: str
+    category: str
+
+    def repeat(self) -> None:
+        """Issue the warning again."""
+        kinds = {kind.__name__: kind for kind in (DriftWarning, InputWarning)}
+        warn(self.message, kinds.get(self.category, ConvergenceWarning))
+
+
+_REMARKS: ContextVar[list[Remark] | None] = ContextVar("remarks", default=None)
+
+
+@contextmanager
+def recording_warnings() -> Iterator[list[Remark]]:
+    """List the package's distinct warnings as they are issued, whatever the user's filters."""
+    remarks: list[Remark] = []
+    token = _REMARKS.set(remarks)
+    try:
+        yield remarks
+    finally:
+        _REMARKS.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arose."""
+    remark, remarks = Remark(message, category.__name__), _REMARKS.get()
+    if remarks is not None and remark not in remarks:
+        remarks.append(remark)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
         frame, level = frame.f_back, level + 1

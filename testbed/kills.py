@@ -25,16 +25,20 @@ from qiskit.circuit import QuantumCircuit
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.core.protocols import CURRENT
+from qiskit_paulilearn.execution.checkpoint import Checkpoint
+from qiskit_paulilearn.execution.legacy import digest_of_batch
 from qiskit_paulilearn.execution.local_runner import IdealRunner
 from testbed.mock_service import MockService
 
 Kind = tuple[bool, str]
 """Whether a run is on the mock service, and the checkpoint that it starts from."""
 
-KINDS = tuple(product((False, True), ("fresh", "resumed", "version 1")))
+KINDS = tuple(product((False, True), ("fresh", "resumed", "version 1", "version 2")))
 _MAX_KILLS_IN_A_ROW = 4
 _DEADLINE = 120
 _ADDED_IN_VERSION_2 = ("protocol", "device", "noise", "placement", "account", "losses")
+_ADDED_IN_VERSION_3 = ("decisions", "parameters", "shots")
+_OLD_PROTOCOLS = {"version 1": "1", "version 2": "best-2"}
 
 T = TypeVar("T")
 
@@ -94,11 +98,22 @@ class Run:
         with suppress(InterruptedError):
             self.attempt(stop)
 
-    def rewrite_as_version_1(self) -> None:
-        """Leave out of the checkpoint what the first release did not write."""
-        lines = [b"qiskit-paulilearn checkpoint 1\n"]
+    def stop_halfway_in(self, version: int, num_circuits: int) -> None:
+        """Like `stop_halfway`, but leave the checkpoint that an earlier release would have."""
+        digests, open_batch = {}, Checkpoint.open_batch
+
+        def noting(store: Checkpoint, index: int, batch: Any) -> Any:
+            digests[index] = digest_of_batch(batch, [item.shots for item in batch])
+            return open_batch(store, index, batch)
+
+        with patch.object(Checkpoint, "open_batch", noting):
+            self.stop_halfway(num_circuits)
+        later = _ADDED_IN_VERSION_3 + _ADDED_IN_VERSION_2 * (version == 1)
+        lines = [b"qiskit-paulilearn checkpoint %d\n" % version]
         for line in self.checkpoint.read_bytes().splitlines()[1:]:
-            record = {k: v for k, v in json.loads(line[9:]).items() if k not in _ADDED_IN_VERSION_2}
+            record = {k: v for k, v in json.loads(line[9:]).items() if k not in later}
+            if "batch" in record:
+                record["circuits"] = digests[record["batch"]]
             text = json.dumps(record, separators=(",", ":")).encode()
             lines.append(b"%08x %s\n" % (zlib.crc32(text), text))
         self.checkpoint.write_bytes(b"".join(lines))
@@ -183,10 +198,11 @@ def kill_at_random(kills_of_each: int, kinds: Iterable[Kind] = KINDS) -> dict[Ki
 def prepare(folders: Iterator[Path], queued: bool, start: str) -> tuple[Run, dict[str, Any]]:
     """Return a run as it stands at a start, and the answer of one that was never stopped."""
     unbroken, origin = Run(next(folders), queued), Run(next(folders), queued)
-    with patch.dict(CURRENT, {"best": "1"} if start == "version 1" else {}):
+    with patch.dict(CURRENT, best=_OLD_PROTOCOLS.get(start, CURRENT["best"])):
         unbroken.attempt()
-        if start != "fresh":
-            origin.stop_halfway(pl.load(unbroken.checkpoint).num_circuits)
-    if start == "version 1":
-        origin.rewrite_as_version_1()
+        num_circuits = pl.load(unbroken.checkpoint).num_circuits
+        if start in _OLD_PROTOCOLS:
+            origin.stop_halfway_in(int(start[-1]), num_circuits)
+        elif start == "resumed":
+            origin.stop_halfway(num_circuits)
     return origin, unbroken.answer()

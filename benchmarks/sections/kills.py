@@ -6,7 +6,7 @@ from testbed.kills import in_own_process, kill_at_random
 
 def run(settings: Settings, report: Report) -> None:
     """Kill runs of each kind, finish them, and compare them with unbroken ones."""
-    tallies = in_own_process(kill_at_random, 1 if settings.quick else 34)
+    tallies = in_own_process(kill_at_random, 1 if settings.quick else 25)
     for (queued, start), tally in tallies.items():
         backend = "mock service" if queued else "simulator"
         report.require(

@@ -5,9 +5,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
@@ -23,11 +22,13 @@ from qiskit_paulilearn.errors import (
     ConvergenceWarning,
     DriftWarning,
     InvalidInputError,
+    recording_warnings,
     warn,
 )
 from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.batches import Connection, Usage
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
+from qiskit_paulilearn.execution.legacy import warn_of_trusted_gates
 from qiskit_paulilearn.execution.meter import Meter, progress_reporter
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.results.promise import Assumption, sentence
@@ -166,32 +167,39 @@ class Call:
                 checkpoint=options.checkpoint,
                 executor=options.executor,
             ) as connection,
-            progress_reporter(options.progress, options.max_queries) as report,
             # The matrices here are small, and threads would spend their time waiting on each other.
             threadpool_limits(1, "blas"),
         ):
-            self.check_width(plan.needs, connection.max_qubits or sys.maxsize)
+            # An unknown protocol, or another algorithm's, is refused even if the run is finished.
+            protocol_for(options.algorithm, connection.protocol)
+            result = cast(Verdict | None, connection.stored_result())
+            if result is None:
+                with recording_warnings() as remarks:
+                    result = conclude(self._run(plan, algorithm, connection))
+                connection.store_result(result, remarks)
+        warn_of_trusted_gates(connection.protocol, result)
+        return result
+
+    def _run(
+        self,
+        plan: Plan,
+        algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
+        connection: Connection,
+    ) -> Finished[T]:
+        options = self.options
+        self.check_width(plan.needs, connection.max_qubits or sys.maxsize)
+        with progress_reporter(options.progress, options.max_queries) as report:
             meter = Meter(connection, options.max_queries, report)
             context = self._context(plan, connection, meter)
             if plan.checks_itself and context.protocol.self_calibrates:
-                answer, drift = (
-                    drive(algorithm(self.box, options.goal, context), meter.run),
-                    Drift(),
-                )
+                task = algorithm(self.box, options.goal, context)
+                answer, drift = drive(task, meter.run), Drift()
             else:
                 outlook = self.outlook(plan, connection.noise == "expected")
                 guard = Guard(algorithm, self.box, options.goal, context, outlook)
                 answer, drift = drive(guard.run(), meter.run), guard.drift
-            record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
-            result = conclude(Finished(answer, record, meter.history, meter.exhausted, drift))
-            connection.store_result(result)
-        if not context.protocol.twirls and isinstance(result, LearnResult) and result.nonunitarity:
-            warn(
-                "This checkpoint's protocol trusts the gates around a query, so on a faulty device "
-                "the error bound may be too small. A new checkpoint allows for their errors.",
-                ConvergenceWarning,
-            )
-        return result
+        record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
+        return Finished(answer, record, meter.history, meter.exhausted, drift)
 
     def outlook(self, plan: Plan, expects_noise: bool) -> Outlook:
         """Return what is known of a run before its first shot."""
@@ -211,7 +219,7 @@ class Call:
         unusable = device.unusable if device else ()
         usable = tuple(qubit for qubit in range(self.num_qubits) if qubit not in unusable)
         return Context(
-            np.random.default_rng([connection.seed, 0]),
+            connection.generator(),
             self.options.max_power or sys.maxsize,
             connection.max_qubits or sys.maxsize,
             None,

@@ -11,8 +11,8 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation import Compiler
-from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
-from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart
+from qiskit_paulilearn.errors import InvalidInputError, Remark, SimulationLimitError
+from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart, StoredBatch
 from qiskit_paulilearn.execution.decisions import Decisions
 from qiskit_paulilearn.execution.jobs import (
     FinishedJob,
@@ -27,8 +27,7 @@ from qiskit_paulilearn.execution.queue_runner import QueuedBatch, QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
-# Learners draw from SeedSequence([seed, 0]).
-_JOB_SEED_KEY = 1
+_LEARNER_SEED_KEY, _JOB_SEED_KEY = 0, 1
 _MAX_UNMERGED_PARTS = 32
 
 
@@ -140,7 +139,7 @@ class Connection:
             on_job: Called after each job, once `usage` includes it.
 
         Returns:
-            The outcomes of each experiment.
+            The outcomes of each experiment. A stored batch keeps its own numbers of shots.
 
         Raises:
             InvalidInputError: A circuit is too wide or deep, or the checkpoint is another run's.
@@ -150,11 +149,15 @@ class Connection:
         """
         if not experiments:
             return []
+        self._check_width(max(experiment.circuit.num_qubits for experiment in experiments))
+        stored = self._checkpoint and self._checkpoint.open_batch(self._num_batches, experiments)
+        if stored:
+            pairs = zip(experiments, stored.shots, strict=True)
+            experiments = [e if e.shots == n else replace(e, shots=n) for e, n in pairs]
         batch = _Batch(self._num_batches, experiments, on_job)
-        self._check_width(batch.width)
         self._num_batches += 1
         self.decisions.close_batch()
-        pending = self._replay(self._checkpoint, batch) if self._checkpoint else []
+        pending = self._replay(stored, batch) if stored else []
         if any(batch.missing_shots):
             if self._checkpoint:
                 self._checkpoint.check_can_continue()
@@ -165,10 +168,27 @@ class Connection:
         self.usage.job_ids += batch.job_ids()
         return batch.outcomes()
 
-    def store_result(self, result: LearnResult | DimensionCheck) -> None:
-        """Close the checkpoint, if there is one, with the result of the run."""
+    def stored_result(self) -> LearnResult | DimensionCheck | None:
+        """Return the result that a finished checkpoint holds, and repeat its warnings."""
+        return self._checkpoint.stored_result() if self._checkpoint else None
+
+    def generator(self) -> np.random.Generator:
+        """Return the source of the learner's random choices.
+
+        Raises:
+            InvalidInputError: An old checkpoint's circuits cannot be drawn again from it.
+        """
+        rng = np.random.default_rng([self.seed, _LEARNER_SEED_KEY])
         if self._checkpoint:
-            self._checkpoint.record_result(result)
+            self._checkpoint.check_can_rebuild(rng)
+        return rng
+
+    def store_result(
+        self, result: LearnResult | DimensionCheck, remarks: Sequence[Remark] = ()
+    ) -> None:
+        """Close the checkpoint, if there is one, with the result of the run and its warnings."""
+        if self._checkpoint:
+            self._checkpoint.record_result(result, remarks)
 
     def _check_width(self, num_qubits: int) -> None:
         if self.max_qubits is not None and num_qubits > self.max_qubits:
@@ -177,8 +197,7 @@ class Connection:
                 f"{self.max_qubits} are available. Choose a wider backend, or more physical_qubits."
             )
 
-    def _replay(self, checkpoint: Checkpoint, batch: _Batch) -> list[PendingJob]:
-        stored = checkpoint.open_batch(batch.index, batch.experiments)
+    def _replay(self, stored: StoredBatch, batch: _Batch) -> list[PendingJob]:
         for job in stored.finished:
             self._count(batch, job)
         if stored.refusal is not None and any(batch.missing_shots):

@@ -14,17 +14,19 @@ import numpy as np
 
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation.device_view import DeviceView
-from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, Remark, warn
+from qiskit_paulilearn.execution import legacy
 from qiskit_paulilearn.execution.decisions import Decisions
 from qiskit_paulilearn.execution.fingerprint import (
-    fingerprint_batch,
+    Fingerprint,
     fingerprint_unitary,
     is_same_unitary,
 )
 from qiskit_paulilearn.execution.jobs import FinishedJob, PendingJob, Pub
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.results.journal import Journal, frozen, result_record
+from qiskit_paulilearn.results.journal import Journal, frozen, result_content, result_record
+from qiskit_paulilearn.results.loading import result_from
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 # The names that are stored for a backend that is no device.
@@ -34,7 +36,6 @@ UNNAMED_SAMPLER = "a sampler or simulator"
 Noise = Literal["none", "unknown", "expected"]
 """What is known of a backend's noise before any shot. Only the default simulator has "none"."""
 
-_IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
 # A setting may be a whole circuit, which is too long for a message.
 _MAX_QUOTED = 80
 
@@ -56,13 +57,15 @@ class StoredBatch:
     """What a checkpoint holds of one batch.
 
     Attributes:
-        fingerprint: The digest of its experiments.
+        fingerprint: That of its experiments. Versions 1 and 2 have no `parameters`.
+        shots: The shots of each experiment. For those versions, `open_batch` works them out.
         finished: The jobs whose bits are stored.
         pending: The jobs that were sent and not heard of again, by tag.
         refusal: The message with which a simulator gave the batch up, if one did.
     """
 
-    fingerprint: str
+    fingerprint: Fingerprint
+    shots: list[int]
     finished: list[FinishedJob] = field(default_factory=list)
     pending: dict[str, PendingJob] = field(default_factory=dict)
     refusal: str | None = None
@@ -91,22 +94,22 @@ class Checkpoint:
         }
         self._batches: dict[int, StoredBatch] = {}
         self._position: dict[str, object] = {}
+        self._opening: dict[str, object] = {}
         self._same_backend = True
         self.start: RunStart | None = None
         self.decisions = Decisions(journal.damaged)
         records = journal.read()
-        self._holds_result = False
+        self._last_record = records[-1] if records else {}
         if not records:
             journal.check_writable()
             return
         try:
-            header = journal.header = _IMPLIED_BY_VERSION_1 | records[0]
+            header = journal.header = legacy.IMPLIED_BY_VERSION_1 | records[0]
             self._check_identity(header)
             start = RunStart(*(header[name] for name in RunStart._fields))
             self.start = start._replace(device=_decode_device(header["device"]))
             for record in records[1:]:
-                self._holds_result = record["record"] == "result"
-                if not self._holds_result:
+                if record["record"] != "result":
                     self._load(record)
         except InvalidInputError:
             raise
@@ -131,18 +134,47 @@ class Checkpoint:
         elif list(start.system_qubits or ()) != list(stored.system_qubits or ()):
             raise self._mismatch(f"physical qubits {stored.system_qubits}")
 
+    def stored_result(self) -> LearnResult | DimensionCheck | None:
+        """Return the result of a finished run, and repeat the warnings that came with it."""
+        record = self._last_record
+        if record.get("record") != "result":
+            return None
+        result = result_from(result_content(self._journal, [record]), self._journal.path)
+        remarks = record["warnings"] if "warnings" in record else legacy.implied_warnings(result)
+        for remark in remarks:
+            Remark(*remark).repeat()
+        return result
+
+    def check_can_rebuild(self, rng: np.random.Generator) -> None:
+        """Refuse a run that stored no decisions, if making them again may give other circuits."""
+        is_old = any(not batch.fingerprint.parameters for batch in self._batches.values())
+        if self.start and is_old and not legacy.is_released_stream(rng, self.start.seed):
+            raise InvalidInputError(
+                f"The checkpoint {self._journal.path} is from an earlier release, which did not "
+                "store its random draws, and this NumPy draws others. Its bits would be taken for "
+                "those of other circuits. Finish it where it began, or choose another path."
+            )
+
     def open_batch(self, index: int, experiments: Sequence[Experiment]) -> StoredBatch:
         """Return what is stored of a batch, and make it the one that new records belong to."""
-        fingerprint = fingerprint_batch(experiments)
-        stored = self._batches.pop(index, StoredBatch(fingerprint))
-        if stored.fingerprint != fingerprint:
+        stored, self._opening = self._batches.pop(index, None), {}
+        if stored is None:
+            stored = StoredBatch(Fingerprint.of(experiments), [int(e.shots) for e in experiments])
+            self._opening = {"parameters": stored.fingerprint.parameters, "shots": stored.shots}
+        elif not stored.fingerprint.parameters:
+            jobs: list[FinishedJob | PendingJob] = [*stored.finished, *stored.pending.values()]
+            pubs = [pub for job in jobs for pub in job.pubs]
+            stored.shots = legacy.stored_shots(stored.fingerprint.circuits, experiments, pubs)
+        elif not stored.fingerprint.matches(Fingerprint.of(experiments)):
+            stored.shots = []
+        if len(stored.shots) != len(experiments):
             raise self._mismatch(
                 f"other circuits in batch {index + 1}, perhaps by another release of this package"
             )
         # Where the stored run stopped at a refusal, this one may have a stronger simulator.
         if self._same_backend and not self._batches:
             stored.refusal = None
-        self._position = {"batch": index, "circuits": fingerprint}
+        self._position = {"batch": index, "circuits": stored.fingerprint.circuits}
         return stored
 
     def check_can_continue(self) -> None:
@@ -170,24 +202,27 @@ class Checkpoint:
         """Store that the simulator gave the batch up."""
         self._append("refused", message=message)
 
-    def record_result(self, result: LearnResult | DimensionCheck) -> None:
+    def record_result(
+        self, result: LearnResult | DimensionCheck, remarks: Sequence[Remark]
+    ) -> None:
         """Store the result, if that can be done. Its bits are safe, and the caller must get it."""
-        if self._holds_result or not self._journal.is_writable:
+        if not self._journal.is_writable:
             return
         try:
-            self._journal.append(result_record(result._content()))
+            self._journal.append(result_record(result._content()) | {"warnings": remarks})
         except InvalidInputError as error:
             warn(f"The checkpoint holds every job, but not the result. {error}", InputWarning)
 
     def _append(self, kind: str, **fields: object) -> None:
         if self.decisions.unwritten:
             fields["decisions"] = self.decisions.unwritten
-        self._journal.append({"record": kind, **self._position, **fields})
-        self.decisions.unwritten = []
-        self._holds_result = False
+        self._journal.append({"record": kind, **self._position, **self._opening, **fields})
+        self.decisions.unwritten, self._opening = [], {}
 
     def _load(self, record: dict[str, Any]) -> None:
-        batch = self._batches.setdefault(record["batch"], StoredBatch(record["circuits"]))
+        fingerprint = Fingerprint(record["circuits"], record.get("parameters", []))
+        opened = StoredBatch(fingerprint, record.get("shots", []))
+        batch = self._batches.setdefault(record["batch"], opened)
         self.decisions.load(record.get("decisions", []))
         pubs = [Pub(*pub) for pub in record.get("pubs", ())]
         match record["record"]:

@@ -53,9 +53,9 @@ class Decisions:
         self._turns.clear()
 
     def decide(
-        self, name: str, compute: Callable[[np.random.Generator], T], rng: np.random.Generator
+        self, name: str, compute: Callable[[Any], T], rng: np.random.Generator | None = None
     ) -> T:
-        """Read or make a decision. Either way, `rng` ends where making it left it."""
+        """Read a decision, or make it by ``compute(rng)``. Both leave `rng` in one state."""
         # A decision inside another is never reached once the outer one is stored.
         if self._damaged is None or self._is_deciding:
             return compute(rng)
@@ -63,19 +63,19 @@ class Decisions:
         self._turns[name] += 1
         if entry := self._stored.pop((self._batch, name, turn), None):
             try:
-                if "stream" in entry:
+                if rng and "stream" in entry:
                     _seek(rng, entry["stream"])
                 stored: T = decode(entry["value"])
             except (LookupError, QiskitError, TypeError, ValueError, zlib.error) as error:
                 raise self._damaged(f"the decision {name!r} is malformed ({error!r})") from error
             return stored
-        before, self._is_deciding = _position(rng), True
+        before, self._is_deciding = rng and _position(rng), True
         try:
             value = compute(rng)
         finally:
             self._is_deciding = False
         entry = {"batch": self._batch, "name": name, "turn": turn, "value": encode(value)}
-        if (after := _position(rng)) != before:
+        if rng and (after := _position(rng)) != before:
             entry["stream"] = after
         self.unwritten.append(entry)
         return value

@@ -6,12 +6,15 @@ They are part of the checkpoint format: a change here needs a new format version
 import hashlib
 from collections.abc import Sequence
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
+
+# Eigenvectors of close eigenvalues, of which some gates are made, magnify rounding errors.
+_PARAMETER_TOLERANCE = 1e-7
 
 
 def fingerprint_unitary(circuit: QuantumCircuit) -> dict[str, Any]:
@@ -26,11 +29,10 @@ def fingerprint_unitary(circuit: QuantumCircuit) -> dict[str, Any]:
         parameters = item.operation.params
         numbers += [np.asarray(p).ravel() for p in parameters if isinstance(p, Number | np.ndarray)]
     values = np.concatenate(numbers).astype(complex).view(float)
-    positions = np.arange(1, len(values) + 1)
     return {
         "gates": digest.hexdigest(),
         "norm": float(np.linalg.norm(values)),
-        "projections": [float(np.cos(k * positions) @ values) for k in range(1, 5)],
+        "projections": _projections(values),
     }
 
 
@@ -44,32 +46,62 @@ def is_same_unitary(first: dict[str, Any] | None, second: dict[str, Any] | None)
     )
 
 
-def fingerprint_batch(experiments: Sequence[Experiment]) -> str:
-    """Digest the shots, sizes, queries, measurements, fixed gates and twirls of a batch.
+class Fingerprint(NamedTuple):
+    """All of a batch but its shots.
 
-    Gates with parameters are left out altogether. They come from numerical estimates, so rounding
-    may change their values, or whether they are there at all.
+    Attributes:
+        circuits: A digest of the sizes, gates, qubits, measurements and twirl seeds.
+        parameters: Projections of the gates' angles and matrices.
     """
-    bodies: dict[int, str] = {}
 
-    def describe(circuit: QuantumCircuit) -> str:
-        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
-        words = [f"{circuit.num_qubits},{circuit.num_clbits}"]
-        for item in circuit.data:
-            if item.name == "composite":
-                body = item.operation.body
-                if id(body) not in bodies:
-                    bodies[id(body)] = describe(body)
-                words.append(f"{item.operation.repetitions}*{bodies[id(body)]}")
-            elif item.name not in ("barrier", "unitary") and not item.params:
-                bits = ",".join(str(index[bit]) for bit in item.qubits + item.clbits)
-                words.append(f"{item.name} {bits}")
-        return _digest(words)
+    circuits: str
+    parameters: list[float]
 
-    words = [f"{item.shots}*{describe(item.circuit)}" for item in experiments]
-    twirls = [f"{i}~{item.twirl}" for i, item in enumerate(experiments) if item.twirl is not None]
-    return _digest(words + twirls)
+    @classmethod
+    def of(cls, experiments: Sequence[Experiment]) -> "Fingerprint":
+        """Return the fingerprint of a batch."""
+        known: dict[int, Fingerprint] = {}
+        parts = [_of_circuit(item.circuit, known) for item in experiments]
+        words = [f"{p.circuits}~{item.twirl}" for p, item in zip(parts, experiments, strict=True)]
+        return cls(digest_of(words), _projections(np.ravel([part.parameters for part in parts])))
+
+    def matches(self, other: "Fingerprint") -> bool:
+        """Whether two batches are the same up to rounding."""
+        return self.circuits == other.circuits and np.allclose(
+            self.parameters, other.parameters, rtol=0, atol=_PARAMETER_TOLERANCE
+        )
 
 
-def _digest(words: Sequence[str]) -> str:
+def digest_of(words: Sequence[str]) -> str:
+    """Return the SHA-256 of some words."""
     return hashlib.sha256(";".join(words).encode()).hexdigest()
+
+
+def _of_circuit(circuit: QuantumCircuit, known: dict[int, Fingerprint]) -> Fingerprint:
+    """`known` remembers circuits by identity, since many experiments share one box."""
+    if id(circuit) in known:
+        return known[id(circuit)]
+    index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+    words, angles = [f"{circuit.num_qubits},{circuit.num_clbits}"], []
+    entries: list[Any] = []
+    for item in circuit.data:
+        name = item.name
+        if name == "composite":
+            body = _of_circuit(item.operation.body, known)
+            name = f"{item.operation.repetitions}*{body.circuits}"
+            entries.append(body.parameters)
+        elif name in ("unitary", "diagonal"):
+            entries.append(np.array(item.operation.params, dtype=complex).ravel().view(float))
+        else:
+            angles += item.params
+        words.append(f"{name} {[index[bit] for bit in item.qubits + item.clbits]}")
+    # Rounding may turn an angle of π into -π.
+    phases = np.exp(1j * np.array(angles, dtype=float)).view(float)
+    values = np.concatenate([phases, *entries])
+    known[id(circuit)] = Fingerprint(digest_of(words), _projections(values))
+    return known[id(circuit)]
+
+
+def _projections(values: np.ndarray) -> list[float]:
+    positions = np.arange(1, len(values) + 1)
+    return [float(np.cos(k * positions) @ values) for k in range(1, 5)]

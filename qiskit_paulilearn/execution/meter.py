@@ -64,9 +64,12 @@ class Meter:
     def run(self, batch: list[Experiment]) -> list[Outcomes]:
         """Run a whole batch, or none of it."""
         needed = sum(experiment.queries for experiment in batch)
-        if needed > self.remaining:
-            self.exhausted = True
-            raise OverBudgetError(needed, int(self.remaining))
+        if self.max_queries is not None:
+            # A stored batch keeps its shots, so the budget must judge it as it did then.
+            cost = self._connection.decisions.decide("queries asked for", lambda _: needed)
+            if cost > self.remaining:
+                self.exhausted = True
+                raise OverBudgetError(cost, int(self.remaining))
         spare = min(_SHARING_ALLOWANCE * needed, self.remaining - needed)
         return self._connection.run(share_shot_counts(batch, spare), self._show)
 

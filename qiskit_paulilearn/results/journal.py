@@ -181,7 +181,12 @@ def stored_result(path: str | os.PathLike[str]) -> dict[str, Any]:
         InvalidInputError: It holds none, or is damaged or from a newer release.
     """
     journal = Journal(path)
-    match journal.read():
+    return result_content(journal, journal.read())
+
+
+def result_content(journal: Journal, records: list[Any]) -> dict[str, Any]:
+    """Like `stored_result`, for a journal that has been read."""
+    match records:
         case [*_, {"record": "result", "version": int(version), "content": dict(content)}]:
             if version <= envelope.VERSION:
                 return content
@@ -193,7 +198,7 @@ def stored_result(path: str | os.PathLike[str]) -> dict[str, Any]:
             )
         case _:
             reason = "its run is unfinished. Repeat the call that made it, to go on from there."
-    raise InvalidInputError(f"No result can be read from the checkpoint {path}: {reason}")
+    raise InvalidInputError(f"No result can be read from the checkpoint {journal.path}: {reason}")
 
 
 def frozen(value: Any) -> Any:

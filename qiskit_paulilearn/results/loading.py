@@ -1,6 +1,7 @@
 """Reading a saved result."""
 
 from os import PathLike
+from typing import Any
 
 from qiskit.exceptions import QiskitError
 
@@ -19,7 +20,11 @@ def load(path: str | PathLike[str]) -> LearnResult | DimensionCheck:
     Raises:
         InvalidInputError: The file is missing, damaged, unfinished or from a newer release.
     """
-    content = stored_result(path) if is_checkpoint(path) else read_envelope(path)
+    return result_from(stored_result(path) if is_checkpoint(path) else read_envelope(path), path)
+
+
+def result_from(content: dict[str, Any], path: str | PathLike[str]) -> LearnResult | DimensionCheck:
+    """Build a result from the content of a file."""
     try:
         attributes = {name: frozen(value) for name, value in content["attributes"].items()}
         if "model" in content:

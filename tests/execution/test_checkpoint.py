@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from qiskit import transpile
+from qiskit import QuantumCircuit, transpile
+from qiskit.circuit.library import DiagonalGate, RYGate, RZGate, UnitaryGate
 from qiskit.providers.fake_provider import GenericBackendV2
 
 import qiskit_paulilearn as pl
+from qiskit_paulilearn.circuits.experiment import Composite, Experiment
 from qiskit_paulilearn.errors import InvalidInputError, SimulationLimitError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.simulation import IdealSampler
@@ -138,12 +140,49 @@ def test_other_circuits_are_refused_but_rounding_is_not(path):
         stored = tally(connection.run([probe(50, 2, 0.3)]))
     with opened(unitary=lopsided_unitary(0.7 + 1e-15), checkpoint=path) as connection:
         assert tally(connection.run([probe(50, 2, 0.3 + 1e-15)])) == stored
-    for other in (probe(51, 2, 0.3), probe(50, 3, 0.3), bell(2, 50)):
+    for other in (probe(50, 2, 0.30001), probe(50, 3, 0.3), bell(2, 50)):
         with (
             opened(checkpoint=path) as connection,
             pytest.raises(InvalidInputError, match="other circuits"),
         ):
             connection.run([other])
+
+
+def boxed(gate):
+    body, circuit = QuantumCircuit(2), QuantumCircuit(2, 2)
+    body.append(gate, range(gate.num_qubits))
+    circuit.append(Composite(body, 3), [0, 1])
+    circuit.measure([0, 1], [0, 1])
+    return Experiment(circuit, 5)
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        RZGate,
+        lambda angle: UnitaryGate(RYGate(angle).to_matrix()),
+        lambda angle: DiagonalGate(np.exp([0, 1j, 1j * angle, 0])),
+    ],
+)
+def test_the_parameters_inside_a_box_are_checked_and_so_is_their_order(path, gate):
+    with opened(checkpoint=path) as connection:
+        connection.run([boxed(gate(0.3)), boxed(gate(0.4))])
+    for angles in ((0.3, 0.40001), (0.4, 0.3)):
+        with (
+            opened(checkpoint=path) as connection,
+            pytest.raises(InvalidInputError, match="other circuits"),
+        ):
+            connection.run([boxed(gate(angle)) for angle in angles])
+
+
+def test_a_stored_batch_keeps_its_shots_even_if_it_is_unfinished(path, unbroken):
+    with pytest.raises(Killed):
+        learn(path, RecordingSampler(killed_at=1))
+    adapter = SamplerAdapter(RecordingSampler(), max_shots_per_job=100)
+    with opened(adapter, settings=SETTINGS, checkpoint=path) as connection:
+        angle = np.random.default_rng([1, 0]).uniform(1, 2)
+        assert tally(connection.run([probe(7, 1, angle)] * 4)) == unbroken[0][0][:4]
+    assert connection.usage.queries == 215
 
 
 @pytest.mark.parametrize(
@@ -203,10 +242,11 @@ def test_a_refusal_that_ended_the_run_is_tried_again(path, monkeypatch):
     assert learn(path) == learn(path) == learn(None)
 
 
-def test_a_version_1_file_still_replays(path):
+@pytest.mark.parametrize("shots", [40, 48])
+def test_a_version_1_file_still_replays_with_its_own_shots(path, shots):
     shutil.copy(VERSION_1, path)
     with opened(seed=None, settings=SETTINGS, checkpoint=path) as connection:
-        powers, choi = connection.run([probe(40, 3, 0.5), bell(2, 25)])
+        powers, choi = connection.run([probe(shots, 3, 0.5), bell(2, 25)])
     assert powers.histogram([0, 1]).tolist() == [2, 7, 23, 8]
     assert choi.shots == 25
     assert (connection.seed, connection.usage.queries, connection.layout) == (7, 145, (3, 2, 4, 1))
@@ -219,7 +259,8 @@ def test_a_version_1_file_is_upgraded_by_its_first_new_record(path):
     for _ in range(2):
         with opened(seed=None, settings=SETTINGS, checkpoint=path, protocol="next") as connection:
             runs.append((tally(connection.run([probe(40, 3, 0.5), bell(2, 25)])), connection.usage))
-            connection.store_result(some_result())
+            if connection.stored_result() is None:
+                connection.store_result(some_result())
         assert (connection.protocol, connection.device) == ("1", None)
     first, _, *jobs, _ = path.read_bytes().splitlines()
     assert first == b"qiskit-paulilearn checkpoint 3"

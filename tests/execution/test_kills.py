@@ -36,7 +36,7 @@ def kill_during_an_upgrade(folders):
         versions.append(run.checkpoint.read_text().split()[2])
         run.attempt()
         assert (run.answer(), run.repeated_jobs()) == (expected, 0)
-    assert versions == ["1", "1", "2", "2"]
+    assert versions == ["1", "1", "3", "3"]
 
 
 def refuse_a_second_process(folders):
@@ -62,7 +62,7 @@ def every_scenario(root):
     folders = (root / str(number) for number in count())
     for scenario in (kill_during_an_upgrade, refuse_a_second_process, notice_a_lost_job):
         scenario(folders)
-    return kill_at_random(1, KINDS[:4])
+    return kill_at_random(1, KINDS[:5])
 
 
 def test_kills_lose_no_finished_job_and_a_second_process_is_refused(tmp_path):

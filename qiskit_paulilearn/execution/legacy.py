@@ -1,0 +1,113 @@
+"""What only checkpoints of versions 1 and 2 need.
+
+They store no decisions, so every draw and fit is made again. And their digest of a batch leaves out
+the gates with parameters, so it cannot tell whether the same circuits came out.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+
+from qiskit_paulilearn.circuits.experiment import Experiment
+from qiskit_paulilearn.errors import ConvergenceWarning, DriftWarning, Remark, warn
+from qiskit_paulilearn.execution.fingerprint import digest_of
+from qiskit_paulilearn.execution.jobs import Pub
+from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
+
+IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
+
+_RELEASED_DRAWS = -26.71517761172
+"""What `_checksum_of_draws` gave with the NumPy of those releases."""
+
+
+def stored_shots(digest: str, experiments: Sequence[Experiment], pubs: Iterable[Pub]) -> list[int]:
+    """Return the shots with which some experiments have a stored digest, or else an empty list.
+
+    Another processor may ask for other shots than the stored `pubs` add up to. In an unfinished
+    batch, experiments that ask for equally many are taken to have had equally many.
+    """
+    asked, sent = [int(item.shots) for item in experiments], [0] * len(experiments)
+    for pub in pubs:
+        if pub.experiment >= len(sent):
+            return []
+        sent[pub.experiment] += pub.shots
+    most = {count: taken for count, taken in sorted(zip(asked, sent, strict=True)) if taken}
+    candidates = asked, sent, [most.get(count, count) for count in asked]
+    return next((s for s in candidates if digest_of_batch(experiments, s) == digest), [])
+
+
+def digest_of_batch(experiments: Sequence[Experiment], shots: Sequence[int]) -> str:
+    """Digest the shots, sizes, queries, measurements, fixed gates and twirls of a batch."""
+    bodies: dict[int, str] = {}
+
+    def describe(circuit: QuantumCircuit) -> str:
+        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+        words = [f"{circuit.num_qubits},{circuit.num_clbits}"]
+        for item in circuit.data:
+            if item.name == "composite":
+                body = item.operation.body
+                if id(body) not in bodies:
+                    bodies[id(body)] = describe(body)
+                words.append(f"{item.operation.repetitions}*{bodies[id(body)]}")
+            elif item.name not in ("barrier", "unitary") and not item.params:
+                bits = ",".join(str(index[bit]) for bit in item.qubits + item.clbits)
+                words.append(f"{item.name} {bits}")
+        return digest_of(words)
+
+    pairs = zip(shots, experiments, strict=True)
+    words = [f"{count}*{describe(item.circuit)}" for count, item in pairs]
+    twirls = [f"{i}~{item.twirl}" for i, item in enumerate(experiments) if item.twirl is not None]
+    return digest_of(words + twirls)
+
+
+def is_released_stream(rng: np.random.Generator, seed: int) -> bool:
+    """Whether a run's new generator draws what it did then. NumPy does not promise that."""
+    return rng.bit_generator.state == np.random.PCG64([seed, 0]).state and bool(
+        abs(_checksum_of_draws() - _RELEASED_DRAWS) < 1e-9
+    )
+
+
+def _checksum_of_draws() -> float:
+    """Draw in every way that the released protocols do."""
+    rng = np.random.default_rng(0).spawn(1)[0]
+    draws = [
+        rng.random(4),
+        rng.uniform(-1, 1, 4),
+        rng.normal(size=256),
+        rng.integers(6, size=9),
+        rng.integers(2**62, size=2) / 2**62,
+        rng.permutation(9),
+        rng.permuted(np.arange(12).reshape(4, 3), axis=0).ravel(),
+        rng.choice(64, 16, replace=False),
+        rng.choice(3, 9, p=[0.2, 0.3, 0.5]),
+        rng.choice([-1, 1], 9),
+    ]
+    values = np.concatenate(draws)
+    return float(np.cos(np.arange(len(values))) @ values)
+
+
+def implied_warnings(result: LearnResult | DimensionCheck) -> list[Remark]:
+    """Return what can still be told of the warnings that came with a result of version 2."""
+    if isinstance(result, LearnResult) and result.structure.endswith(", under drift"):
+        message = (
+            "The stored run saw drift: the unitary or the device moved, so the error bound was "
+            f"widened to {result.error_bound:.3g}."
+        )
+        return [Remark(message, DriftWarning.__name__)]
+    if result.converged:
+        return []
+    message = f"The stored run did not converge to epsilon={result.epsilon:g}"
+    if isinstance(result, LearnResult):
+        message += f": it reached an error bound of {result.error_bound:.3g}"
+    return [Remark(f"{message}.", ConvergenceWarning.__name__)]
+
+
+def warn_of_trusted_gates(protocol: str, result: LearnResult | DimensionCheck) -> None:
+    """Say that the first protocol made no allowance for errors in our own gates."""
+    if protocol == "1" and isinstance(result, LearnResult) and result.nonunitarity:
+        warn(
+            "This checkpoint's protocol trusts the gates around a query, so on a faulty device "
+            "the error bound may be too small. A new checkpoint allows for their errors.",
+            ConvergenceWarning,
+        )
