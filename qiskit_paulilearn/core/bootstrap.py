@@ -5,7 +5,9 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+from qiskit_paulilearn.core.context import Context
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.storable import storable
 
 Known = TypeVar("Known")
 Residual = TypeVar("Residual")
@@ -14,9 +16,10 @@ SAFE_ARC = 1.25
 """How far apart the eigenvalues of (U·V†)^p may be. A root is only defined up to an arc of π."""
 
 _MIN_VISIBILITY = 0.4
-_MAX_ROUNDS = 100
+_MAX_STEPS = 100
 
 
+@storable("bootstrap step")
 class Step(NamedTuple):
     """One round: learn (U·V†)^`power` to within `error`, which the root divides by the power."""
 
@@ -30,17 +33,20 @@ def bootstrap(
     schedule: Callable[[Known], Step | None],
     measure: Callable[[Known, Step], Task[Residual]],
     take_root: Callable[[Known, Residual, Step], Known],
+    context: Context,
 ) -> Task[Known]:
     """Refine an estimate until the schedule or the budget ends.
 
     Args:
         known: The estimate V, with its error and whatever else the rounds hand on.
-        schedule: Picks the next power, or ``None`` to stop.
+        schedule: Picks the next power, or ``None`` to stop. That is stored as a decision.
         measure: Learns the residual (U·V†)^p, which is near the identity.
         take_root: Multiplies V by the p-th root of the residual.
+        context: The run.
     """
-    for _ in range(_MAX_ROUNDS):
-        if (step := schedule(known)) is None:
+    for _ in range(_MAX_STEPS):
+        step = context.decide("bootstrap step", lambda _: schedule(known))  # noqa: B023
+        if step is None:
             break
         try:
             residual = yield from measure(known, step)

@@ -295,4 +295,4 @@ class ProductTomography:
             return Tomogram(operator, error, infidelity, faded, bias, misfit), step
 
         start: tuple[Tomogram, Step | None] = (pilot, None)
-        return (yield from bootstrap(start, schedule, measure, take_root))[0]
+        return (yield from bootstrap(start, schedule, measure, take_root, context))[0]

@@ -62,7 +62,9 @@ class TomographyRounds:
         """Return the best estimate of any round."""
         max_power = self.context.max_power // self.box.num_queries
         start = _Known(Estimate.nothing(self.box.num_qubits), max_power)
-        known = yield from bootstrap(start, self._schedule, self._measure, self._take_root)
+        known = yield from bootstrap(
+            start, self._schedule, self._measure, self._take_root, self.context
+        )
         if known.operator is None:
             return known.best
         return replace(known.best, promise=self.span.promise, shortfall=self._shortfall(known))

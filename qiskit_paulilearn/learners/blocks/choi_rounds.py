@@ -88,7 +88,9 @@ class ChoiRounds:
 
     def run(self) -> Task[Estimate]:
         """Return the last estimate, or one by tomography if no unitary fits the samples."""
-        known = yield from bootstrap(_Known(), self._schedule, self._measure, self._take_root)
+        known = yield from bootstrap(
+            _Known(), self._schedule, self._measure, self._take_root, self.context
+        )
         if known.is_hopeless:
             # Tomography measures noise. If it finds none, the rounds' disagreement is the error.
             again = yield from TomographyRounds(self.box, self.span, self.goal, self.context).run()
@@ -151,7 +153,7 @@ class ChoiRounds:
 
     def _refine(self, known: _Known, operator: BlockOperator, step: Step) -> Task[_Residual]:
         frame, scale = operator.frame, self._scale
-        if step is _CHECK_ONLY:
+        if step == _CHECK_ONLY:
             return _Residual((), np.zeros(0), 0, frame)
         masks = list(choi.refining_masks(len(frame.inner), len(frame.selectors)))
         residual = residual_box(self.box, operator, step.power)
@@ -171,7 +173,7 @@ class ChoiRounds:
         if not known.unchecked:
             return True
         power = plan.check_power(known.unchecked)
-        shots = self._scale.check_shots(step is _CHECK_ONLY) * 4 ** len(known.refuted)
+        shots = self._scale.check_shots(step == _CHECK_ONLY) * 4 ** len(known.refuted)
         residual = residual_box(self.box, operator, power)
         seen = yield from self._count(residual, operator.frame, [None], shots)
         errors = rate_lower_bound(seen.counts[0, 1:].sum(), seen.shots, _CHECK_SIGNIFICANCE)
@@ -200,7 +202,7 @@ class ChoiRounds:
             operator = BlockOperator(frame, choi.rough_blocks(np.array(masks[1:]), counts, a))
             information = scale.information(plan.ROUGH_ERROR)
             return _Known(operator, information, refuted=known.refuted)
-        if step is _CHECK_ONLY:
+        if step == _CHECK_ONLY:
             return replace(known, unchecked=0)
         prior = known.information / step.power**2
         fit = choi.refine(counts, a, b, prior)

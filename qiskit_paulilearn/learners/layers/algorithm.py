@@ -181,7 +181,9 @@ class _Run:
     def _amplify(self, known: _Known, search: Search) -> Task[_Known]:
         """Bootstrap, and start again with other layers whenever that brings a faint gate out."""
         while True:
-            known = yield from bootstrap(known, self._schedule, self._echo, self._take_root)
+            known = yield from bootstrap(
+                known, self._schedule, self._echo, self._take_root, self._context
+            )
             if not known.missing:
                 return known
             search.rearrange(known.solution.gates, known.missing)

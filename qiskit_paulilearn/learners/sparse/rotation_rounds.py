@@ -119,7 +119,7 @@ class RotationRounds(ABC):
 
     def refine(self, known: Known) -> Task[Known]:
         """Run rounds until the goal, noise or the budget ends them."""
-        return bootstrap(known, self.schedule, self.measure, self.take_root)
+        return bootstrap(known, self.schedule, self.measure, self.take_root, self.context)
 
     def schedule(self, known: Known) -> Step | None:
         """Return the next round."""
