@@ -85,11 +85,11 @@ def swap_test_circuits(
 
 
 def sentinel_circuit(
-    box: BlackBox, qubits: Sequence[int], power: int, stirs: bool, rng: np.random.Generator
+    box: BlackBox, qubits: Sequence[int], power: int, scrambles: bool, rng: np.random.Generator
 ) -> QuantumCircuit:
     """Repeat the box between random product bases, so that a small change in it shows.
 
-    Repetition adds up only the part of a change that commutes with what is repeated. If `stirs`,
+    Repetition adds up only the part of a change that commutes with what is repeated. If `scrambles`,
     that includes random single-qubit gates, and so it is another part each time.
     """
 
@@ -101,7 +101,7 @@ def sentinel_circuit(
 
     circuit = QuantumCircuit(box.num_qubits, len(qubits))
     circuit.compose(turns(), inplace=True)
-    box.between(None, turns() if stirs else None, power).append_to(circuit)
+    box.between(None, turns() if scrambles else None, power).append_to(circuit)
     circuit.compose(turns(), inplace=True)
     return _measured(circuit, qubits)
 

@@ -10,7 +10,8 @@ from qiskit_paulilearn.core.context import Goal, reachable_error
 from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.core.safeguards.audit import MAX_AUDITED_QUBITS
-from qiskit_paulilearn.core.safeguards.drift import MIN_LOOKS, noisy_rungs, quiet_rung
+from qiskit_paulilearn.core.safeguards.drift import MIN_LOOKS, noiseless_sentinels, noisy_sentinels
+from qiskit_paulilearn.core.safeguards.interception import MAX_TWIRLS_PER_CIRCUIT
 from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS, READOUT_SHOTS, probe_shots
 from qiskit_paulilearn.core.safeguards.product_tomography import (
     MAX_CHECKING_SHOTS,
@@ -20,7 +21,6 @@ from qiskit_paulilearn.core.safeguards.product_tomography import (
     product_shots,
     pulse_lengths,
 )
-from qiskit_paulilearn.core.safeguards.relay import MAX_TWIRLS_PER_CIRCUIT
 
 _TYPICAL_INFIDELITY = 0.01
 """Of a query on a noisy backend that reports no error rates."""
@@ -126,15 +126,15 @@ def _with_drift_watch(
 ) -> Cost:
     """Add the sentinels: in every round on a device, and else in the first and a closing one."""
     if is_noisy:
-        rungs = noisy_rungs(max_power, budget)
+        groups = noisy_sentinels(max_power, budget)
         looks = max(math.ceil(cost.rounds), MIN_LOOKS)
         closing = looks - cost.rounds
     else:
-        rung = quiet_rung(max_power, epsilon, min(cost.queries, budget))
-        rungs, closing, looks = [rung] if rung else [], 1, 2
-    for rung in rungs:
-        count = looks * rung.num_circuits
+        group = noiseless_sentinels(max_power, epsilon, min(cost.queries, budget))
+        groups, closing, looks = [group] if group else [], 1, 2
+    for group in groups:
+        count = looks * group.num_circuits
         cost = cost.plus(
-            Cost(looks * rung.queries, count * rung.shots, count, rung.power, rounds=0)
+            Cost(looks * group.queries, count * group.shots, count, group.power, rounds=0)
         )
-    return cost._replace(rounds=cost.rounds + closing * bool(rungs))
+    return cost._replace(rounds=cost.rounds + closing * bool(groups))

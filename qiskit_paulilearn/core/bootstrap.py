@@ -9,7 +9,7 @@ from qiskit_paulilearn.core.context import Context
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.storable import storable
 
-Known = TypeVar("Known")
+State = TypeVar("State")
 Residual = TypeVar("Residual")
 
 SAFE_ARC = 1.25
@@ -21,7 +21,7 @@ _MAX_STEPS = 100
 
 @storable("bootstrap step")
 class Step(NamedTuple):
-    """One round: learn (U·V†)^`power` to within `error`, which the root divides by the power."""
+    """One step: learn (U·V†)^`power` to within `error`, which the root divides by the power."""
 
     power: int
     error: float
@@ -29,38 +29,38 @@ class Step(NamedTuple):
 
 
 def bootstrap(
-    known: Known,
-    schedule: Callable[[Known], Step | None],
-    measure: Callable[[Known, Step], Task[Residual]],
-    take_root: Callable[[Known, Residual, Step], Known],
+    state: State,
+    schedule: Callable[[State], Step | None],
+    measure: Callable[[State, Step], Task[Residual]],
+    take_root: Callable[[State, Residual, Step], State],
     context: Context,
-) -> Task[Known]:
+) -> Task[State]:
     """Refine an estimate until the schedule or the budget ends.
 
     Args:
-        known: The estimate V, with its error and whatever else the rounds hand on.
+        state: The estimate V, with its error and whatever else the steps hand on.
         schedule: Picks the next power, or ``None`` to stop. That is stored as a decision.
         measure: Learns the residual (U·V†)^p, which is near the identity.
         take_root: Multiplies V by the p-th root of the residual.
         context: The run.
     """
     for _ in range(_MAX_STEPS):
-        step = context.decide("bootstrap step", lambda _: schedule(known))  # noqa: B023
+        step = context.decide("bootstrap step", lambda _: schedule(state))  # noqa: B023
         if step is None:
             break
         try:
-            residual = yield from measure(known, step)
+            residual = yield from measure(state, step)
         except OverBudgetError:
             break
-        known = take_root(known, residual, step)
-    return known
+        state = take_root(state, residual, step)
+    return state
 
 
 class Schedule(NamedTuple):
-    """Rounds that each divide the error by `safe_arc` over `base_error`, and end on the target.
+    """Steps that each divide the error by `safe_arc` over `base_error`, and end on the target.
 
     Attributes:
-        base_error: The most error that a round may leave in the residual.
+        base_error: The most error that a step may leave in the residual.
         safe_arc: How far from the identity a residual may be, in the same measure.
     """
 
@@ -68,19 +68,19 @@ class Schedule(NamedTuple):
     safe_arc: float = SAFE_ARC
 
     def after(self, error: float, target: float, max_power: int) -> Step | None:
-        """Return the round that follows an estimate with some error, or ``None`` at the target."""
+        """Return the step that follows an estimate with some error, or ``None`` at the target."""
         if error <= target:
             return None
         growth = self.safe_arc / self.base_error
         safe = max(1, int(min(self.safe_arc / error, max_power)))
-        # A round that fell a little short is made up for by the next, not by one more.
+        # A step that fell a little short is made up for by the next, not by one more.
         later = math.ceil(math.log(min(error, self.safe_arc) / target, growth) - 1.25)
         aim = target if later <= 0 or safe == max_power else target * growth**later
         power = min(safe, math.ceil(self.base_error / aim))
         return Step(power, min(aim * power, self.base_error), aim == target)
 
     def steps(self, target: float, max_power: int, error: float = math.inf) -> list[Step]:
-        """Return the rounds of a run in which each meets its aim, from which a cost follows."""
+        """Return the steps of a run in which each meets its aim, from which a cost follows."""
         steps: list[Step] = []
         while step := self.after(error, target, max_power):
             steps.append(step)

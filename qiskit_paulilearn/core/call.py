@@ -16,7 +16,7 @@ from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.options import LearnerKeywords, Options
 from qiskit_paulilearn.core.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.core.safeguards.audit import audited
-from qiskit_paulilearn.core.safeguards.drift import MAX_STIRRED_QUBITS, Drift
+from qiskit_paulilearn.core.safeguards.drift import MAX_SCRAMBLED_QUBITS, Drift
 from qiskit_paulilearn.core.safeguards.guard import Guard, Outlook
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,
@@ -205,7 +205,7 @@ class Call:
         """Return what is known of a run before its first shot."""
         max_power = self.options.max_power or sys.maxsize
         # The powers of a wide unitary spread too far to show anything, unless its span is small.
-        is_narrow = len(plan.needs.qubits or range(self.num_qubits)) <= MAX_STIRRED_QUBITS
+        is_narrow = len(plan.needs.qubits or range(self.num_qubits)) <= MAX_SCRAMBLED_QUBITS
         power = max_power if is_narrow or plan.core else 1
         return Outlook(
             plan.needs.width,

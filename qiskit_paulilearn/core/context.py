@@ -96,7 +96,7 @@ class Context:
         qubits: The qubits of the unitary that the run needs. Checks leave the others alone.
         is_exact: Whether the backend is the default simulator, which cannot be noisy or drift.
         stray_rate: The most that noise inside one query adds to any one Pauli's probability.
-        doubt: To be called when a round at some power refutes earlier ones, as drift would make it.
+        suspect_drift: To be called when a step at some power refutes earlier ones, as under drift.
     """
 
     rng: np.random.Generator
@@ -113,7 +113,7 @@ class Context:
     qubits: tuple[int, ...] = ()
     is_exact: bool = False
     stray_rate: float = STRAY_RATE_PER_QUERY
-    doubt: Callable[[int], None] = lambda _: None
+    suspect_drift: Callable[[int], None] = lambda _: None
 
     @property
     def noisy(self) -> bool:

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 BASE_ERROR = 0.36
-"""The diamond error of one round of the bootstrap, before it is divided by the round's power."""
+"""The diamond error of one step of the bootstrap, before it is divided by the step's power."""
 
 POWER_GROWTH = 3
 LEAK_SHARE = 0.25

@@ -34,7 +34,7 @@ def echo_errors(
 
 def echo_infidelity(failures: int, shots: int, readout: Readout) -> float:
     """Estimate the infidelity from above. Misread bits would make up most of it on many qubits."""
-    readable = np.prod(1 - (readout.rises + readout.falls) / 2)
+    readable = np.prod(1 - (readout.false_ones + readout.false_zeros) / 2)
     returned = 1 - rate_upper_bound(failures, shots, 0.02)
     return float(max(1 - returned / readable, 1 / shots))
 

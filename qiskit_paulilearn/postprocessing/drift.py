@@ -56,7 +56,7 @@ class Changes(NamedTuple):
         return cls(scores, covariance / np.outer(spread, spread), np.outer(reach, spread), duration)
 
 
-def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
+def stability_p_value(groups: Sequence[Sequence[Changes]]) -> float:
     """Return the chance that a steady device would show changes as large as these.
 
     Each group of circuits is tested apart, so that blind ones do not drown out the others.
@@ -65,13 +65,13 @@ def steadiness(groups: Sequence[Sequence[Changes]]) -> float:
         return 1.0
     trends = [[change._replace(scores=change.scores[:1]) for change in group] for group in groups]
     scores = np.concatenate([trend.scores[0] for group in trends for trend in group])
-    chances = [
-        *map(_chance_of_squares, trends),
-        _chance_of_squares([change for group in groups for change in group]),
+    p_values = [
+        *map(_chi_squared_tail, trends),
+        _chi_squared_tail([change for group in groups for change in group]),
         # One qubit of many that drifts is lost in a sum of squares.
         len(scores) * special.erfc(np.abs(scores).max() / np.sqrt(2)),
     ]
-    return float(min(1, len(chances) * min(chances)))
+    return float(min(1, len(p_values) * min(p_values)))
 
 
 def drift_size(
@@ -92,8 +92,8 @@ def drift_size(
         reaches = [change.reach * duration / change.duration for change in changes]
         pairs = zip(reaches, changes, strict=True)
         excess = sum(np.sum(reach**2 * (change.scores**2 - 1)) for reach, change in pairs)
-        doubt = np.sqrt(2 * sum(np.sum(reach**4) for reach in reaches))
-        square = max(excess, 0) + doubt if is_open else max(0, excess - 2 * doubt)
+        standard_error = np.sqrt(2 * sum(np.sum(reach**4) for reach in reaches))
+        square = max(excess, 0) + standard_error if is_open else max(0, excess - 2 * standard_error)
         # With no repetition, no part of the change is lost.
         response = _RESPONSE * max(power, 2) * max(visibility, 1e-3)
         size = max(size, np.sqrt(square / len(changes)) / response)
@@ -102,7 +102,7 @@ def drift_size(
     return float(size)
 
 
-def _chance_of_squares(changes: Sequence[Changes]) -> float:
+def _chi_squared_tail(changes: Sequence[Changes]) -> float:
     """The tail of a sum of squares of correlated scores, by the χ² with the same three moments."""
     weights = np.concatenate(
         [np.tile(np.linalg.eigvalsh(c.correlations), len(c.scores)) for c in changes]

@@ -67,9 +67,9 @@ def fit_blocks(
         size = float(spectral_width(step))
         blocks = model.blocks @ evolution(step * min(1, 0.5 / max(size, 1e-12)))
         visibility = model.fit_visibility(frequencies)[0] if mixed else 1.0
-        settled = abs(visibility - model.visibility) < 0.01
+        converged = abs(visibility - model.visibility) < 0.01
         model = _Model(measurement, blocks, shots, floor, visibility)
-        if settled and size < 0.1 * np.sqrt(start.size / shots.sum()):
+        if converged and size < 0.1 * np.sqrt(start.size / shots.sum()):
             break
     misfit, tolerance = model.misfit(frequencies)
     scale = np.sqrt(max(misfit, 1) if mixed else 1)
@@ -108,7 +108,7 @@ class _Model:
         self._contrast = np.abs(self._amplitudes[..., 0]) ** 2 - self._uniform
         self._probabilities = self._uniform + visibility * self._contrast
         self._weights = np.sqrt(shots[:, None] / (self._probabilities + floor))
-        self._slopes = 2 * visibility * self._weights[..., None] * self._amplitudes
+        self._sensitivities = 2 * visibility * self._weights[..., None] * self._amplitudes
         self._expected = self._weights**2 * self._probabilities / shots[:, None]
 
     def residuals(self, frequencies: np.ndarray) -> np.ndarray:
@@ -155,10 +155,10 @@ class _Model:
 
     def _forward(self, parameters: np.ndarray) -> np.ndarray:
         changes = self._outputs(-1j * self.blocks @ _hermitian(parameters))
-        return np.asarray((self._slopes.conj() * changes).real)
+        return np.asarray((self._sensitivities.conj() * changes).real)
 
     def _transpose(self, rows: np.ndarray) -> np.ndarray:
-        states = self._measurement.unrotate(self._slopes * rows)
+        states = self._measurement.unrotate(self._sensitivities * rows)
         states = states.reshape(len(rows), *self.blocks.shape[:2], -1).transpose(3, 1, 2, 0)
         gradient = -1j * self._inputs @ dagger(states) @ self.blocks
         mirrored = gradient.swapaxes(-1, -2)

@@ -18,10 +18,10 @@ _MAX_CANDIDATES = 1024
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """For each qubit, the chance of reading 1 for 0 (`rises`) and 0 for 1 (`falls`)."""
+    """For each qubit, the probability of reading 1 for 0, and that of reading 0 for 1."""
 
-    rises: np.ndarray
-    falls: np.ndarray
+    false_ones: np.ndarray
+    false_zeros: np.ndarray
 
     @classmethod
     def perfect(cls, num_qubits: int) -> Self:
@@ -37,16 +37,16 @@ class Readout:
     def correct(self, frequencies: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
         """Undo the readout errors in (S, d) frequencies of some qubits, the first being lowest."""
         for position, qubit in enumerate(qubits):
-            rise, fall = self.rises[qubit], self.falls[qubit]
+            rise, fall = self.false_ones[qubit], self.false_zeros[qubit]
             inverse = np.linalg.inv([[1 - rise, fall], [rise, 1 - fall]])
             split = frequencies.reshape(len(frequencies), -1, 2, 1 << position)
             frequencies = (inverse @ split).reshape(frequencies.shape)
         return frequencies
 
     def correct_rates(self, rates: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
-        """Undo the readout errors in the chances that each of some qubits (last axis) reads 1."""
-        rises, falls = self.rises[list(qubits)], self.falls[list(qubits)]
-        return np.asarray((rates - rises) / (1 - rises - falls))
+        """Undo the readout errors in the probabilities that each of some qubits (last axis) reads 1."""
+        false_ones, false_zeros = self.false_ones[list(qubits)], self.false_zeros[list(qubits)]
+        return np.asarray((rates - false_ones) / (1 - false_ones - false_zeros))
 
 
 def updated_infidelity(known: float, seen: float, power: int) -> float:
@@ -123,9 +123,9 @@ def pulse_errors(
     angles = np.zeros(len(qubits))
     for length, samples in trains:
         bias = np.abs(2 * readout.correct_rates(samples.rates(), qubits) - 1)
-        contrast = 1 - readout.rises[list(qubits)] - readout.falls[list(qubits)]
-        doubt = 1 / (contrast * np.sqrt(samples.shots))
-        shown = np.where(bias > 4 * doubt, np.arcsin(np.minimum(bias, 1)), 0)
+        contrast = 1 - readout.false_ones[list(qubits)] - readout.false_zeros[list(qubits)]
+        standard_error = 1 / (contrast * np.sqrt(samples.shots))
+        shown = np.where(bias > 4 * standard_error, np.arcsin(np.minimum(bias, 1)), 0)
         angles = np.maximum(angles, shown / length)
     return angles
 
@@ -145,6 +145,6 @@ def disturbances(
     rates = ones * len(ones) / shots
     wrong = np.where(flips, -1, 1) * (readout.correct_rates(rates, qubits) - flips)
     # The readout's own calibration is about as uncertain as 16,000 shots.
-    doubt = np.sqrt(np.abs(rates - flips).mean(axis=0) * (1 / shots + 1 / 16_000))
+    standard_error = np.sqrt(np.abs(rates - flips).mean(axis=0) * (1 / shots + 1 / 16_000))
     # A Pauli error flips two bases of three, and the pulses around the query flip a few shots too.
-    return np.asarray(1.5 * wrong.mean(axis=0) * (wrong.mean(axis=0) > 0.001 + 4 * doubt))
+    return np.asarray(1.5 * wrong.mean(axis=0) * (wrong.mean(axis=0) > 0.001 + 4 * standard_error))

@@ -17,7 +17,7 @@ def retrieve_blocks(
 
     It alternates between giving the amplitudes their measured sizes and finding the unitary that
     comes closest to them. That can get stuck, so it starts from a guess, from random blocks, and
-    from blocks that lean toward the frequent outcomes.
+    from those of a spectral method, which favours the frequent outcomes.
     """
     measurement = Measurement(settings)
     count, (num_blocks, size, _) = len(settings), guess.shape
@@ -34,10 +34,10 @@ def retrieve_blocks(
     sizes = np.sqrt(np.maximum(frequencies, 0))[..., None]
     real, imaginary = rng.normal(size=(2, _STARTS, *guess.shape))
     blocks = np.concatenate([guess[None], polar_factor(real + 1j * imaginary)])
-    leaning, lean = blocks[_STARTS // 2 :], sizes - 0.8 * sizes.mean()
+    spectral, weights = blocks[_STARTS // 2 :], sizes - 0.8 * sizes.mean()
     for _ in range(_SPECTRAL_STEPS):
-        leaning[:] = adjoint(lean * amplitudes(leaning))
-        leaning /= np.linalg.norm(leaning.reshape(len(leaning), -1), axis=1)[:, None, None, None]
+        spectral[:] = adjoint(weights * amplitudes(spectral))
+        spectral /= np.linalg.norm(spectral.reshape(len(spectral), -1), axis=1)[:, None, None, None]
     nearest = blocks = polar_factor(blocks)
     for _ in range(_PROJECTIONS):
         phases = np.exp(1j * np.angle(amplitudes(blocks)))

@@ -17,7 +17,7 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 _NUM_DRAWS = 256
 
 
-class Reading(NamedTuple):
+class RotationFit(NamedTuple):
     """An estimate, and others that the same experiment might have given if it were the truth.
 
     Attributes:
@@ -37,7 +37,9 @@ def flipped_modes(samples: Outcomes) -> np.ndarray:
     return anticommutes(samples.bits, majoranas)
 
 
-def read_rotation(shifted: Sequence[Outcomes], is_exact: bool, rng: np.random.Generator) -> Reading:
+def fit_rotation(
+    shifted: Sequence[Outcomes], is_exact: bool, rng: np.random.Generator
+) -> RotationFit:
     """Estimate the rotation R of a matchgate M from Bell samples of S^k·M, for k = 0 to 2n - 1.
 
     A Bell sample commutes with γ_a at a mean of R[a, a], so each shift of the modes by S shows
@@ -68,10 +70,10 @@ def read_rotation(shifted: Sequence[Outcomes], is_exact: bool, rng: np.random.Ge
     draws = polar_factor(means)
     # Rounding follows the noise, and so sees more signal than there is.
     excess = np.sum(draws * means, axis=(1, 2)) / size - assumed
-    return Reading(rotation, draws, seen - float(excess.mean()), float(excess.std()))
+    return RotationFit(rotation, draws, seen - float(excess.mean()), float(excess.std()))
 
 
-def read_direction(counts: np.ndarray, shots: int, rng: np.random.Generator) -> Reading:
+def fit_direction(counts: np.ndarray, shots: int, rng: np.random.Generator) -> RotationFit:
     """Estimate a real unit vector near the first axis, from the squares of two tilted copies.
 
     The tilts, by π/4 either way, are toward the direction t that is flat over the other axes. The
@@ -90,7 +92,7 @@ def read_direction(counts: np.ndarray, shots: int, rng: np.random.Generator) -> 
     normal = rng.normal(size=(_NUM_DRAWS, *rates.shape)) * np.sqrt(rates / kept)
     drawn = rates + normal - rates * normal.sum(axis=-1, keepdims=True)
     spread = np.sqrt(visibility * (1 - visibility) / (2 * shots))
-    return Reading(_untilted(rates), _untilted(drawn), float(visibility), float(spread))
+    return RotationFit(_untilted(rates), _untilted(drawn), float(visibility), float(spread))
 
 
 def _untilted(rates: np.ndarray) -> np.ndarray:

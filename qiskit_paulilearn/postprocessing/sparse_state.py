@@ -82,8 +82,8 @@ class SparseDesign:
         # Each shot moves density·state by a known vector, whose covariance gives the error's.
         covariance = _covariance([(np.diag(state), diagonal)]) / plain.shots
         for weights, samples in zip(self.weights, interfered, strict=True):
-            pull = (weights * state).T
-            shifts = ((signs * (signs @ pull), rates) for signs, rates in self._signs(samples))
+            response = (weights * state).T
+            shifts = ((signs * (signs @ response), rates) for signs, rates in self._signs(samples))
             covariance += _covariance(shifts) / samples.shots
         variances, axes = np.linalg.eigh(covariance)
         draws = rng.normal(size=(_NUM_DRAWS, len(axes))) * np.sqrt(np.maximum(variances, 0))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qiskit.primitives import BitArray
 
-from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
+from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, stability_p_value
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 
@@ -19,7 +19,7 @@ def test_steady_but_correlated_bits_look_as_steady_as_they_are(width, rate):
 
     def chance():
         looks = [{0: look(bits(12)), 1: look(bits(200)), 5: look(bits(60))} for _ in range(3)]
-        return steadiness([[Changes.of(each) for each in looks]])
+        return stability_p_value([[Changes.of(each) for each in looks]])
 
     chances = np.array([chance() for _ in range(120)])
     assert np.mean(chances < 0.1) <= 0.15
@@ -30,7 +30,7 @@ def test_one_drifting_bit_among_many_is_seen():
     rng = np.random.default_rng(0)
     shifts = np.outer([0, 0.1, 0.2], np.arange(60) == 17)
     looks = {time: look(rng.random((800, 60)) < 0.4 + shift) for time, shift in enumerate(shifts)}
-    assert steadiness([[Changes.of(looks)]]) < 1e-6
+    assert stability_p_value([[Changes.of(looks)]]) < 1e-6
 
 
 @pytest.mark.parametrize("angle", [0.02, 0.2, 0.6])

@@ -9,7 +9,7 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import mode_shift_circuit
 from qiskit_paulilearn.learners.sparse.tilts import tilted_circuits
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.postprocessing.rotations import read_direction, read_rotation
+from qiskit_paulilearn.postprocessing.rotations import fit_direction, fit_rotation
 from qiskit_paulilearn.random import random_matchgate
 from tests.support import reveal
 
@@ -27,10 +27,10 @@ def test_shifted_bell_samples_give_the_rotation_and_its_spread(odd):
     seen, drawn = [], []
     for _ in range(40):
         arrays = [BitArray(rng.choice(64, (400, 1), p=p).astype(np.uint8), 6) for p in chances]
-        reading = read_rotation([Outcomes.from_bit_array(a) for a in arrays], True, rng)
-        seen.append(np.sum((reading.value - truth) ** 2))
-        drawn.append(np.sum((reading.draws - reading.value) ** 2) / len(reading.draws))
-        assert abs(reading.visibility - 1) < 5 * reading.visibility_error
+        fit = fit_rotation([Outcomes.from_bit_array(a) for a in arrays], True, rng)
+        seen.append(np.sum((fit.value - truth) ** 2))
+        drawn.append(np.sum((fit.draws - fit.value) ** 2) / len(fit.draws))
+        assert abs(fit.visibility - 1) < 5 * fit.visibility_error
     assert np.mean(seen) == pytest.approx(np.mean(drawn), rel=0.25)
 
 
@@ -46,6 +46,6 @@ def test_tilts_show_the_signed_power_of_a_sum(power):
         1e9 * Statevector(reveal(circuit, unitary)).probabilities()[outcomes]
         for circuit in tilted_circuits(box, paulis, np.eye(4)[0], power)
     ]
-    reading = read_direction(np.array(counts), 10**9, np.random.default_rng(1))
+    fit = fit_direction(np.array(counts), 10**9, np.random.default_rng(1))
     expected = [np.cos(0.1 * power), *(np.sin(0.1 * power) * error)]
-    np.testing.assert_allclose(reading.value, expected, atol=1e-7)
+    np.testing.assert_allclose(fit.value, expected, atol=1e-7)

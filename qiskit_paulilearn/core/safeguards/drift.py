@@ -14,22 +14,22 @@ from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.core.context import Context, Estimate
-from qiskit_paulilearn.core.safeguards.relay import relay
+from qiskit_paulilearn.core.safeguards.interception import intercept
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, steadiness
+from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, stability_p_value
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel, MatchgateModel, NearCliffordModel
 
 T = TypeVar("T")
 
-ALARM = 1e-4
+SIGNIFICANCE = 1e-4
 """How rarely a steady device may look like one that drifts."""
 
 MIN_LOOKS = 3
 _SUSPICION = 0.1
 
-MAX_STIRRED_QUBITS = 5
+MAX_SCRAMBLED_QUBITS = 5
 _NOISY_POWER, _NOISY_SHOTS = 32, 768
 _QUIET_SHARE, _QUIET_SHOTS = 0.02, 8
 _DOUBT_SHOTS, _DOUBT_LOOKS = 48, 4
@@ -41,7 +41,7 @@ class MovingTargetError(Exception):
     """The unitary moves too fast for the accuracy asked for, which a run would chase in vain."""
 
 
-class Rung(NamedTuple):
+class SentinelGroup(NamedTuple):
     """Some sentinels of one power, and the shots of each in one look."""
 
     power: int
@@ -54,7 +54,7 @@ class Rung(NamedTuple):
         return self.power * self.num_circuits * self.shots
 
 
-def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
+def noisy_sentinels(max_power: int, budget: float) -> list[SentinelGroup]:
     """Return one look at a device. The lower powers serve where noise or drift blurs the top."""
     top = min(_NOISY_POWER, max_power)
     counts: dict[int, int] = defaultdict(int)
@@ -62,14 +62,18 @@ def noisy_rungs(max_power: int, budget: float) -> list[Rung]:
         counts[power] += count
     each = sum(power * count for power, count in counts.items())
     shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * budget / each))
-    return [Rung(power, count, shots) for power, count in counts.items() if shots >= _QUIET_SHOTS]
+    return [
+        SentinelGroup(power, count, shots)
+        for power, count in counts.items()
+        if shots >= _QUIET_SHOTS
+    ]
 
 
-def quiet_rung(max_power: int, epsilon: float, queries: float) -> Rung | None:
+def noiseless_sentinels(max_power: int, epsilon: float, queries: float) -> SentinelGroup | None:
     """Return the deepest useful sentinels that a small share of a run's queries pays for."""
     allowed = _QUIET_SHARE * queries / 4
     power = int(min(max_power, max(1, 0.4 / epsilon), allowed / _QUIET_SHOTS))
-    return Rung(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
+    return SentinelGroup(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
 
 
 class Drift(NamedTuple):
@@ -82,7 +86,7 @@ class Drift(NamedTuple):
 @dataclass
 class _Sentinel:
     circuit: QuantumCircuit
-    rung: Rung
+    group: SentinelGroup
     looks: dict[int, Outcomes] = field(default_factory=dict)
 
 
@@ -111,53 +115,53 @@ class DriftWatch:
         self._sentinels: list[_Sentinel] = []
         # Time is told in jobs, of which a batch takes one for each shot count.
         self._clock = self._num_looks = self._close_looks = 0
-        self._size_at_last_rung = 0.0
-        self._is_doubted = self._has_stopped = False
-        for rung in noisy_rungs(max_power, self._budget) if context.noisy else ():
-            self._add(rung)
+        self._size_at_last_group = 0.0
+        self._is_suspected = self._has_stopped = False
+        for group in noisy_sentinels(max_power, self._budget) if context.noisy else ():
+            self._add(group)
 
     def around(self, task: Task[T]) -> Task[T]:
         """Run a task, with sentinels in its batches."""
         meter = self._context.meter
         with meter.reserving(int(_BUDGET_SHARE * (meter.max_queries or 0))):
-            return (yield from relay(task, self._run))
+            return (yield from intercept(task, self._run))
 
-    def doubt(self, power: int) -> None:
+    def suspect(self, power: int) -> None:
         """Look closely for a few rounds, since one at this power has refuted earlier ones."""
         if self._context.noisy or self._has_stopped:
             return
-        if not self._is_doubted:
+        if not self._is_suspected:
             top = min(self._max_power, max(8, 2 * power))
             for each in dict.fromkeys((top, max(1, top // 4))):
-                self._add(Rung(each, 4, _DOUBT_SHOTS))
-        self._is_doubted, self._close_looks = True, _DOUBT_LOOKS
+                self._add(SentinelGroup(each, 4, _DOUBT_SHOTS))
+        self._is_suspected, self._close_looks = True, _DOUBT_LOOKS
 
     def verdict(self, estimate: Estimate | None) -> Task[Drift]:
         """Take what further looks it needs, and say how far the unitary moved, if it did."""
         if not self._has_stopped:
             yield from self._close(estimate)
-            if self._steadiness() > ALARM:
+            if self._p_value() > SIGNIFICANCE:
                 return Drift()
         changes = self._changes()
         size = drift_size(changes, self._clock, estimate.nonunitarity if estimate else 0.0)
-        scores = np.concatenate([c.scores.ravel() for rung in changes.values() for c in rung])
+        scores = np.concatenate([c.scores.ravel() for group in changes.values() for c in group])
         return Drift(size, float(np.mean(scores**2)))
 
     def _close(self, estimate: Estimate | None) -> Task[None]:
         if not self._context.noisy:
-            yield from self._put_to_the_test(estimate)
+            yield from self._test_by_echoes(estimate)
         else:
             for _ in range(MIN_LOOKS - self._num_looks):
                 yield from self._look_alone(1)
-        while self._close_looks and self._steadiness() > ALARM:
+        while self._close_looks and self._p_value() > SIGNIFICANCE:
             self._close_looks -= 1
             yield from self._look_alone(1)
-        if ALARM < self._steadiness() < _SUSPICION:
+        if SIGNIFICANCE < self._p_value() < _SUSPICION:
             yield from self._look_alone(2)
-        if ALARM < self._steadiness() < _SUSPICION / 10 and self._num_looks <= MIN_LOOKS:
+        if SIGNIFICANCE < self._p_value() < _SUSPICION / 10 and self._num_looks <= MIN_LOOKS:
             yield from self._look_alone(2)
 
-    def _put_to_the_test(self, estimate: Estimate | None) -> Task[None]:
+    def _test_by_echoes(self, estimate: Estimate | None) -> Task[None]:
         """Add to the last look a few echoes of (U·V†)^p, which are certain if nothing has moved.
 
         They show in a dozen shots what sentinels would take hundreds to.
@@ -180,14 +184,14 @@ class DriftWatch:
         outcomes = yield from self._look(echoes, 1)
         pairs = zip(outcomes or (), states.flips, strict=False)
         if sum(o.counts @ (o.bits != flips).any(axis=1) for o, flips in pairs) >= _ECHO_FAILURES:
-            self.doubt(power // 2)
+            self.suspect(power // 2)
 
     def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
         queries, outcomes = sum(item.queries for item in batch), None
         if queries and not self._has_stopped and self._is_due(batch, queries):
             self._close_looks = max(0, self._close_looks - 1)
             outcomes = yield from self._look(batch, 1)
-            self._stop_a_chase()
+            self._raise_if_drifting()
         if outcomes is None:
             outcomes = yield batch
             self._clock += len({item.shots for item in batch})
@@ -196,16 +200,16 @@ class DriftWatch:
     def _is_due(self, batch: list[Experiment], queries: int) -> bool:
         if not self._context.noisy:
             return self._grow(queries) or bool(self._close_looks)
-        shots = sum(sentinel.rung.shots for sentinel in self._sentinels)
+        shots = sum(sentinel.group.shots for sentinel in self._sentinels)
         return self._num_looks < MIN_LOOKS or sum(item.shots for item in batch) > shots
 
-    def _stop_a_chase(self) -> None:
+    def _raise_if_drifting(self) -> None:
         """Noise ends a run within a few rounds. Without it, only this does."""
         meter = self._context.meter
         if (
             not self._context.noisy
             and meter.remaining > meter.spent
-            and self._steadiness() <= ALARM
+            and self._p_value() <= SIGNIFICANCE
         ):
             self._has_stopped = True
             raise MovingTargetError
@@ -213,30 +217,30 @@ class DriftWatch:
     def _grow(self, queries: int) -> bool:
         """Add sentinels, if the run has become several times larger than when it last did."""
         size = min(max(self._expected, self._context.meter.spent + queries), self._budget)
-        rung = quiet_rung(self._max_power, self._epsilon, size)
-        is_known = any(sentinel.rung == rung for sentinel in self._sentinels)
-        if rung is None or is_known or size < 4 * self._size_at_last_rung:
+        group = noiseless_sentinels(self._max_power, self._epsilon, size)
+        is_known = any(sentinel.group == group for sentinel in self._sentinels)
+        if group is None or is_known or size < 4 * self._size_at_last_group:
             return False
-        if rung.power > 1 and not self._sentinels:
-            self._add(Rung(1, 2, min(rung.queries // 8, _NOISY_SHOTS)))
-        self._add(rung)
-        self._size_at_last_rung = size
+        if group.power > 1 and not self._sentinels:
+            self._add(SentinelGroup(1, 2, min(group.queries // 8, _NOISY_SHOTS)))
+        self._add(group)
+        self._size_at_last_group = size
         return True
 
-    def _add(self, rung: Rung) -> None:
+    def _add(self, group: SentinelGroup) -> None:
         box, qubits, rng = self._box, self._context.qubits, self._context.rng
-        for index in range(rung.num_circuits):
-            # Stirring would spread a wide unitary until no few bits showed anything of it.
-            if len(qubits) > MAX_STIRRED_QUBITS:
-                circuit = clifford_sentinel_circuit(box, qubits, rung.power, rng)
+        for index in range(group.num_circuits):
+            # Scrambling would spread a wide unitary until no few bits showed anything of it.
+            if len(qubits) > MAX_SCRAMBLED_QUBITS:
+                circuit = clifford_sentinel_circuit(box, qubits, group.power, rng)
             else:
-                stirs = rung.power > 1 and index >= 0.35 * rung.num_circuits
-                circuit = sentinel_circuit(box, qubits, rung.power, stirs, rng)
-            self._sentinels.append(_Sentinel(circuit, rung))
+                scrambles = group.power > 1 and index >= 0.35 * group.num_circuits
+                circuit = sentinel_circuit(box, qubits, group.power, scrambles, rng)
+            self._sentinels.append(_Sentinel(circuit, group))
 
     def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
         """Run the sentinels with a batch, if the budget and the simulator allow that."""
-        whole = batch + [Experiment(s.circuit, scale * s.rung.shots) for s in self._sentinels]
+        whole = batch + [Experiment(s.circuit, scale * s.group.shots) for s in self._sentinels]
         if not whole or sum(item.queries for item in whole) > self._context.meter.remaining:
             return None
         try:
@@ -259,8 +263,8 @@ class DriftWatch:
         by_power = defaultdict(list)
         for sentinel in self._sentinels:
             if len(sentinel.looks) > 1:
-                by_power[sentinel.rung.power].append(Changes.of(sentinel.looks))
+                by_power[sentinel.group.power].append(Changes.of(sentinel.looks))
         return by_power
 
-    def _steadiness(self) -> float:
-        return steadiness(list(self._changes().values()))
+    def _p_value(self) -> float:
+        return stability_p_value(list(self._changes().values()))

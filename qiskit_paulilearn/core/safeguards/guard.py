@@ -9,8 +9,8 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.safeguards.drift import Drift, DriftWatch, MovingTargetError
+from qiskit_paulilearn.core.safeguards.interception import alongside, twirled
 from qiskit_paulilearn.core.safeguards.noise_probe import NoiseProbe, query_infidelity
-from qiskit_paulilearn.core.safeguards.relay import alongside, twirled
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.postprocessing.noise import STRAY_RATE_PER_QUERY, Readout
@@ -18,7 +18,7 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 T = TypeVar("T")
 
-_MAX_SETTLED_EPSILON = 0.2
+_MAX_RELAXED_EPSILON = 0.2
 
 
 class RefutationError(PromiseViolationError):
@@ -125,7 +125,7 @@ class Guard(Generic[T]):
         if context.protocol.watches_drift and not context.is_exact:
             power, queries = self._outlook.sentinel_power, self._outlook.queries()
             self._watch = DriftWatch(self._box, power, self._goal.epsilon, queries, context.child())
-            self._context = replace(context, doubt=self._watch.doubt)
+            self._context = replace(context, suspect_drift=self._watch.suspect)
 
     def _attempt(self) -> Task[T]:
         task = self._twirled(self._algorithm(self._box, self._goal, self._context))
@@ -165,8 +165,8 @@ class Guard(Generic[T]):
         return not self.drift.size and (yield from self._allow_for_drift())
 
     def _allow_for_drift(self) -> Task[bool]:
-        """If the unitary has moved, settle for an accuracy that its movement does not refute."""
+        """If the unitary has moved, accept an accuracy that its movement does not refute."""
         yield from self._check_drift(None)
-        epsilon = max(self._goal.epsilon, min(self.drift.size / 3, _MAX_SETTLED_EPSILON))
+        epsilon = max(self._goal.epsilon, min(self.drift.size / 3, _MAX_RELAXED_EPSILON))
         self._goal = self._goal._replace(epsilon=epsilon)
         return bool(self.drift.size)

@@ -75,7 +75,10 @@ class NoiseProbe:
     def record(self, readout: Readout, zeros: Outcomes, ones: Outcomes) -> None:
         """Fill in a readout from the outcomes of `calibration`."""
         measured, qubits = Readout.from_references(zeros, ones), list(self._qubits)
-        readout.rises[qubits], readout.falls[qubits] = measured.rises, measured.falls
+        readout.false_ones[qubits], readout.false_zeros[qubits] = (
+            measured.false_ones,
+            measured.false_zeros,
+        )
 
     def run(self, *, thorough: bool = False) -> Task[Readout | None]:
         """Probe in a round of its own, and calibrate the readout in another if there is noise."""
@@ -128,8 +131,8 @@ def _beyond_our_own_noise(
     references = swap_test_circuits(states.axes.shape[1], None, states)
     outcomes = yield from sample(circuits + references, shots)
     with_query, without = odd_share(outcomes[: len(states)]), odd_share(outcomes[len(states) :])
-    doubt = np.sqrt((with_query + without) / (shots * len(states)))
-    if with_query - without <= 3 * doubt:
+    standard_error = np.sqrt((with_query + without) / (shots * len(states)))
+    if with_query - without <= 3 * standard_error:
         return 0.0
     return float(min(1.0, 2 * (with_query - without) / max(1 - 2 * without, 0.1)))
 

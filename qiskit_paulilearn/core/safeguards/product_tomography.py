@@ -24,7 +24,7 @@ from qiskit_paulilearn.core.context import (
     sample_affordable,
 )
 from qiskit_paulilearn.core.costs import tomography_shots
-from qiskit_paulilearn.core.safeguards.relay import alongside
+from qiskit_paulilearn.core.safeguards.interception import alongside
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.likelihood import fit_blocks
@@ -49,14 +49,14 @@ class Tomogram:
     Attributes:
         error: What sampling may have added.
         infidelity: An upper estimate of the process infidelity.
-        faded: The best estimate of it.
+        best_infidelity: The best estimate of it.
         bias: What faulty single-qubit pulses may have added.
     """
 
     operator: BlockOperator
     error: float
     infidelity: float
-    faded: float
+    best_infidelity: float
     bias: float
     misfit: float
 
@@ -70,7 +70,7 @@ class Tomogram:
         """The part of the bound that no number of shots would remove."""
         # Error bars that a misfit has widened stop shrinking.
         stuck = self.error * math.sqrt(max(0, 1 - _CHANCE_MISFIT / max(self.misfit, 1)))
-        return 2 * self.faded + self.bias + stuck
+        return 2 * self.best_infidelity + self.bias + stuck
 
 
 def product_shots(a: int, b: int, error: float, delta: float) -> float:
@@ -88,7 +88,7 @@ def pulse_lengths(epsilon: float) -> list[int]:
     return [length for length in (9, 45, 225, 1125) if length < max(46, 15 / epsilon)]
 
 
-class _Tally:
+class _Counts:
     """The counts so far of one framed box, in one draw of product bases."""
 
     def __init__(
@@ -156,7 +156,7 @@ class ProductTomography:
         self._box, self._frame, self._goal, self._context = box, frame, goal, context
         self._idle = tuple(idle)
         framed = box.between(frame.inverse_circuit, frame.circuit)
-        self._direct = _Tally(framed, frame, idle, goal.delta, context)
+        self._direct = _Counts(framed, frame, idle, goal.delta, context)
         self._pulses = np.zeros(len(frame.core))
 
     @property
@@ -209,7 +209,7 @@ class ProductTomography:
                 yield from self._direct.add(self._direct.shots * max(0.25, growth - 1))
             except OverBudgetError:
                 break
-            is_lost = known.error == TRIVIAL_BOUND or known.faded > 0.25
+            is_lost = known.error == TRIVIAL_BOUND or known.best_infidelity > 0.25
             refit = self._fit_directly(known.operator.blocks, search=is_lost)
             best = refit if best is known or refit.bound < best.bound else best
             known = refit
@@ -232,11 +232,11 @@ class ProductTomography:
 
     @property
     def _undoing_bias(self) -> float:
-        """The errors of all the pulses in V†, as if they pulled the same way."""
+        """The errors of all the pulses in V†, as if they all added up."""
         return float(2 * self._pulses.sum() + 4 * self._undoing_gates * self._pulses.max())
 
     def _powers_may_pay(self, pilot: Tomogram, total: float, distance: float) -> bool:
-        least_noise = 2 * max(0.0, 2 * pilot.faded - pilot.infidelity)
+        least_noise = 2 * max(0.0, 2 * pilot.best_infidelity - pilot.infidelity)
         direct = least_noise + pilot.bias + distance
         amplified = least_noise * (2 if self._undoing_gates else 1) + self._undoing_bias + distance
         epsilon = self._goal.epsilon
@@ -256,10 +256,11 @@ class ProductTomography:
             tomogram, last = known
             error, floor = parts(tomogram)
             # The pilot's infidelity is too rough to stop for.
-            floor -= 0 if last else 2 * tomogram.faded
+            floor -= 0 if last else 2 * tomogram.best_infidelity
             target = reachable_error(self._goal.epsilon, floor)
             max_power = min(
-                context.max_power // self._box.num_queries, visible_power(1, 1 - tomogram.faded)
+                context.max_power // self._box.num_queries,
+                visible_power(1, 1 - tomogram.best_infidelity),
             )
             is_spent = last is not None and last.power >= max_power
             if error <= target or is_spent or context.meter.exhausted or tomogram.error > 1:
@@ -269,8 +270,10 @@ class ProductTomography:
 
         def measure(known: tuple[Tomogram, Step | None], step: Step) -> Task[Tomogram]:
             residual = residual_box(self._box, known[0].operator, step.power)
-            tally = _Tally(residual, self._frame, (), self._goal.delta, context)
-            yield from tally.reach(max(0.05, step.error * (1 - known[0].faded) ** step.power))
+            tally = _Counts(residual, self._frame, (), self._goal.delta, context)
+            yield from tally.reach(
+                max(0.05, step.error * (1 - known[0].best_infidelity) ** step.power)
+            )
             return tally.fit(identity, search=False)
 
         def take_root(
@@ -284,15 +287,16 @@ class ProductTomography:
             if residual.error == TRIVIAL_BOUND or error > 0.9 * before.error:
                 return before, step._replace(power=context.max_power)
             blocks = evolution(generator / power) @ before.operator.blocks
-            infidelity, faded = (
-                1 - (1 - seen) ** (1 / power) for seen in (residual.infidelity, residual.faded)
+            infidelity, best_infidelity = (
+                1 - (1 - seen) ** (1 / power)
+                for seen in (residual.infidelity, residual.best_infidelity)
             )
             bias = self._undoing_bias + self._basis_bias / power
             operator, misfit = (
                 BlockOperator(self._frame, blocks),
                 max(before.misfit, residual.misfit),
             )
-            return Tomogram(operator, error, infidelity, faded, bias, misfit), step
+            return Tomogram(operator, error, infidelity, best_infidelity, bias, misfit), step
 
         start: tuple[Tomogram, Step | None] = (pilot, None)
         return (yield from bootstrap(start, schedule, measure, take_root, context))[0]

@@ -1,4 +1,4 @@
-"""One round of tomography of a block-diagonal unitary: Algorithm 1, and a shortcut near I."""
+"""One step of tomography of a block-diagonal unitary: Algorithm 1, and a shortcut near I."""
 
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from qiskit_paulilearn.postprocessing.likelihood import BlockFit, fit_blocks
 _MAX_BATCHES = 5
 
 
-class Round(NamedTuple):
+class BoundedFit(NamedTuple):
     """A fitted unitary, and the bound on its diamond error that a p-th root divides by p."""
 
     fit: BlockFit
@@ -36,7 +36,7 @@ def learn_blocks(
     *,
     near_identity: bool,
     project: bool,
-) -> Task[Round]:
+) -> Task[BoundedFit]:
     """Learn a box that is block-diagonal on a frame's core, adding shots until within `error`.
 
     Args:
@@ -51,7 +51,7 @@ def learn_blocks(
     a, b = len(frame.inner), len(frame.selectors)
     blocks = BlockOperator.identity(frame).blocks
     if not frame.dimension:
-        return Round(BlockFit(blocks, 0 * blocks[None], 1.0, 0.0, 0.0), 0.0)
+        return BoundedFit(BlockFit(blocks, 0 * blocks[None], 1.0, 0.0, 0.0), 0.0)
     if near_identity:
         # Among many images, an unlucky one adds little to the total, and circuits are the expense.
         settings = refinement_settings(a, b, context.rng, thrifty=context.share < 1)
@@ -62,7 +62,7 @@ def learn_blocks(
     # Beyond the base error the fit is too far from linear for its bound to be trusted.
     error = min(error, BASE_ERROR / (2 if context.noisy else 1))
     shots = tomography_shots(a, b, error, delta) / len(settings)
-    best: Round | None = None
+    best: BoundedFit | None = None
     for batch in range(_MAX_BATCHES):
         try:
             outcomes = yield from sample_affordable(circuits, max(shots, 4))
@@ -78,7 +78,7 @@ def learn_blocks(
         # A root stretches errors, the more so the further apart the eigenvalues are.
         arc = float(spectral_width(centred_generator(fit.blocks))) if near_identity else 0.0
         stretch = 1 / np.sinc(min(arc, 5.0) / (2 * np.pi))
-        best = Round(fit, stretch * norm_upper_bound(spectral_width(fit.errors), delta))
+        best = BoundedFit(fit, stretch * norm_upper_bound(spectral_width(fit.errors), delta))
         # Against noise, shots pay less and less: a process that is not unitary gets one top-up.
         if (best.error <= error and not fit.is_suspect) or (fit.infidelity and batch):
             break

@@ -11,7 +11,7 @@ from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.learners.blocks.tester import Seen, find_dimension, tolerated_mass
+from qiskit_paulilearn.learners.blocks.tester import DimensionSearch, find_dimension, tolerated_mass
 from qiskit_paulilearn.results.result import DimensionCheck
 from qiskit_paulilearn.validation import whole_number
 
@@ -56,7 +56,7 @@ def check_pauli_dimension(
         shots = (k + 1) * np.ceil(tail / np.log(10))
         return Cost(shots * length, shots, k + 1, length, "O(k·log k/ε)")
 
-    def conclude(finished: Finished[Seen]) -> DimensionCheck:
+    def conclude(finished: Finished[DimensionSearch]) -> DimensionCheck:
         dimension, complete, hidden, is_blind = finished.answer
         converged = (complete or dimension > k) and not finished.drift.size
         accepted = dimension <= k and not is_blind

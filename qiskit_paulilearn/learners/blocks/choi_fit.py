@@ -111,21 +111,23 @@ def refine(counts: np.ndarray, a: int, b: int, prior: float) -> Refinement:
     def loss(terms: np.ndarray) -> tuple[float, np.ndarray]:
         energies, vectors = np.linalg.eigh(generator(terms))
         outcomes = amplitudes(energies, vectors)
-        odds = np.abs(outcomes) ** 2 + smoothing
-        pull = (masks.conj() * walsh_hadamard(-2 * counts * outcomes / odds)).sum(axis=0)
+        probabilities = np.abs(outcomes) ** 2 + smoothing
+        cotangent = (masks.conj() * walsh_hadamard(-2 * counts * outcomes / probabilities)).sum(
+            axis=0
+        )
         # The derivative of the exponential is diagonal in the eigenbasis of H.
         left, right = energies[:, :, None], energies[:, None, :]
-        slopes = 1j * np.exp(0.5j * (left + right)) * np.sinc((left - right) / (2 * np.pi))
-        inner = slopes * (dagger(vectors) @ blocks_from_weights(pull, 1 << a) @ vectors)
+        derivative = 1j * np.exp(0.5j * (left + right)) * np.sinc((left - right) / (2 * np.pi))
+        inner = derivative * (dagger(vectors) @ blocks_from_weights(cotangent, 1 << a) @ vectors)
         gradient = (weights_of(vectors @ inner @ dagger(vectors)) * phases.conj()).real
         penalty = 2 * prior * unit**2
-        value = penalty * terms @ terms - np.sum(counts * np.log(odds))
+        value = penalty * terms @ terms - np.sum(counts * np.log(probabilities))
         return float(value), unit * gradient + 2 * penalty * terms
 
     options = {"gtol": 0.02, "ftol": 0, "maxiter": 60}
     best = generator(minimize(loss, np.zeros(size), jac=True, method="L-BFGS-B", options=options).x)
-    odds = (np.abs(amplitudes(*np.linalg.eigh(best))) ** 2 + smoothing) / (1 + smoothing)
-    expected = counts.sum(axis=1, keepdims=True) * odds / size + 1e-12
+    probabilities = (np.abs(amplitudes(*np.linalg.eigh(best))) ** 2 + smoothing) / (1 + smoothing)
+    expected = counts.sum(axis=1, keepdims=True) * probabilities / size + 1e-12
     fitted = round((size - 1) * counts.sum() / (counts.sum() + prior))
     return Refinement(best, np.sum((counts - expected) ** 2 / expected), 2 * size - 2 - fitted)
 

@@ -1,4 +1,4 @@
-"""What the paper's rounds for a block-diagonal unitary are expected to spend."""
+"""What the paper's steps for a block-diagonal unitary are expected to spend."""
 
 import math
 
@@ -21,7 +21,7 @@ def leak_shots(core: int, leak: float, delta: float) -> float:
 
 
 def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: int) -> Cost:
-    """Return the cost of the paper's rounds, where missed terms may act on `hidden_core` qubits."""
+    """Return the cost of the paper's steps, where missed terms may act on `hidden_core` qubits."""
     epsilon = goal.epsilon * (1 if hidden_core is None else 1 - LEAK_SHARE)
     power = max(1, min(max_power, math.ceil(BASE_ERROR / epsilon)))
     rounds = 1 + math.ceil(math.log(power, POWER_GROWTH))

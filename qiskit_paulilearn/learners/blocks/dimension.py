@@ -13,12 +13,12 @@ from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.protocols import Protocol, protocol_for
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.learners.blocks.block_rounds import TomographyRounds
-from qiskit_paulilearn.learners.blocks.choi_plan import choi_cost
-from qiskit_paulilearn.learners.blocks.choi_rounds import ChoiRounds
+from qiskit_paulilearn.learners.blocks.choi_bootstrap import ChoiBootstrap
+from qiskit_paulilearn.learners.blocks.choi_schedule import choi_cost
 from qiskit_paulilearn.learners.blocks.costs import block_cost
 from qiskit_paulilearn.learners.blocks.noisy_blocks import learn_under_noise
 from qiskit_paulilearn.learners.blocks.span import ChosenSpan, GrowingSpan, SpanPromise, SpanTracker
+from qiskit_paulilearn.learners.blocks.tomography_bootstrap import TomographyBootstrap
 from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_upper_bound
 from qiskit_paulilearn.results.promise import Assumption
 
@@ -49,13 +49,13 @@ def learn_in_span(
 def learn_blocks_in(
     box: BlackBox, span: SpanTracker, goal: Goal, context: Context, use_inverse: bool = False
 ) -> Task[Estimate]:
-    """Learn a unitary in a span, by the rounds that suit the protocol and the backend."""
+    """Learn a unitary in a span, by the steps that suit the protocol and the backend."""
     if context.noisy and context.protocol.twirls:
         return learn_under_noise(box, span, goal, context)
     if context.protocol.refines_from_choi and span.has_ancillas:
         checks = not isinstance(span, ChosenSpan)
-        return ChoiRounds(box, span, goal, context, use_inverse, checks).run()
-    return TomographyRounds(box, span, goal, context).run()
+        return ChoiBootstrap(box, span, goal, context, use_inverse, checks).run()
+    return TomographyBootstrap(box, span, goal, context).run()
 
 
 def blocks_cost(

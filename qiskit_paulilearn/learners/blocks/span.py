@@ -36,7 +36,7 @@ class SpanPromise:
         junta: Whether a span always holds every Pauli on the qubits that it touches.
         max_core: A bound on a + b, where one is known.
         headroom: Replaces a true promise by the guess that at most so many dimensions go unseen.
-        first_mass: The first round finds terms of this total weight, whatever the promise says.
+        first_mass: The first step finds terms of this total weight, whatever the promise says.
         quantity: What the span's dimension is called, as a property of U.
     """
 
@@ -114,7 +114,7 @@ class SpanPromise:
 
 
 class SpanTracker(ABC):
-    """The span that the bootstrap works in, examined again in every round.
+    """The span that the bootstrap works in, examined again in every step.
 
     Attributes:
         frame: The frame of the span so far.

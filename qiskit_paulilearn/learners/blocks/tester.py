@@ -17,7 +17,7 @@ from qiskit_paulilearn.postprocessing.noise import credible_samples, weight_outs
 _MAX_NOISY_SHOTS = 2**18
 
 
-class Seen(NamedTuple):
+class DimensionSearch(NamedTuple):
     """The dimension found, and whether the search ended.
 
     Attributes:
@@ -40,7 +40,7 @@ def tolerated_mass(num_qubits: int, goal: Goal) -> float:
 
 def find_dimension(
     k: int, use_inverse: bool, box: BlackBox, goal: Goal, context: Context
-) -> Task[Seen]:
+) -> Task[DimensionSearch]:
     """The algorithm behind `check_pauli_dimension`."""
     if context.noisy and context.protocol.twirls:
         seen = yield from _weigh_strays(k, box, goal, context)
@@ -53,7 +53,7 @@ def find_dimension(
 
 def _grow_span(
     k: int, use_inverse: bool, box: BlackBox, goal: Goal, context: Context
-) -> Task[Seen]:
+) -> Task[DimensionSearch]:
     """Take in Bell samples until their span stops growing or passes k."""
     n = box.num_qubits
     span, mass = Subspace.on_qubits(n), tolerated_mass(n, goal)
@@ -62,22 +62,22 @@ def _grow_span(
             if context.noisy:
                 spectrum = yield from sample_spectrum(box, 1, context)
                 seen = Subspace.spanned_by(spectrum.terms).dimension
-                return Seen(seen, spectrum.hidden <= mass, spectrum.hidden)
+                return DimensionSearch(seen, spectrum.hidden <= mass, spectrum.hidden)
             delta = goal.delta / (min(k, 2 * n) + 1)
             terms = yield from search_outside(box, span, mass, delta, context, use_inverse)
             if span.contains(terms).all():
                 break
             span = span.extended(terms)
     except OverBudgetError:
-        return Seen(span.dimension, False)
-    return Seen(span.dimension, True)
+        return DimensionSearch(span.dimension, False)
+    return DimensionSearch(span.dimension, True)
 
 
-def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[Seen]:
+def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[DimensionSearch]:
     """Bound all the weight outside the credible span: terms that noise hides one by one add up."""
     n = box.num_qubits
     mass, circuits = tolerated_mass(n, goal), [bell_circuit(box), bell_reference_circuit(n)]
-    seen, shots = Seen(0, False, 1.0, is_blind=True), NOISY_SHOTS
+    seen, shots = DimensionSearch(0, False, 1.0, is_blind=True), NOISY_SHOTS
     for _ in range(3):
         try:
             samples, reference = yield from sample(circuits, shots)
@@ -86,10 +86,10 @@ def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[S
         rows, _ = credible_samples(samples, reference, box.num_queries, context.stray_rate)
         span = Subspace.spanned_by(samples.bits[rows])
         if span.dimension > k or k >= 2 * n:
-            return Seen(span.dimension, True)
+            return DimensionSearch(span.dimension, True)
         weight, margin = weight_outside(span, samples, reference, goal.delta / 3)
         is_blind = weight + margin > mass
-        seen = Seen(span.dimension, not is_blind, min(1.0, weight + margin), is_blind)
+        seen = DimensionSearch(span.dimension, not is_blind, min(1.0, weight + margin), is_blind)
         # Shots shrink the margin alone, and pay only if the weight may be tolerable.
         room = max(mass - max(weight, 0), mass / 2)
         shots = math.ceil(samples.shots * max(4, 2 * (margin / room) ** 2))

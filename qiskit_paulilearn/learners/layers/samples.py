@@ -120,7 +120,7 @@ class Samples:
         value = self.parity(qubits)
         if self.readout is None:
             return value
-        offsets = (self.readout.falls - self.readout.rises)[list(qubits)]
+        offsets = (self.readout.false_zeros - self.readout.false_ones)[list(qubits)]
         if len(qubits) == 1:
             value -= offsets[0]
         else:
@@ -132,4 +132,4 @@ class Samples:
         """Return the factor by which readout errors shrink the parity of some qubits."""
         if self.readout is None:
             return 1.0
-        return float((1 - self.readout.rises - self.readout.falls)[list(qubits)].prod())
+        return float((1 - self.readout.false_ones - self.readout.false_zeros)[list(qubits)].prod())

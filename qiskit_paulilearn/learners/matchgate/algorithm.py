@@ -23,7 +23,11 @@ from qiskit_paulilearn.core.signs import SIGN_QUERIES, measure_sign
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
 from qiskit_paulilearn.learners.blocks.dimension import measure_distance
-from qiskit_paulilearn.learners.matchgate.rounds import learn_modes, not_matchgate, refinement_cost
+from qiskit_paulilearn.learners.matchgate.bootstrap import (
+    learn_modes,
+    not_matchgate,
+    refinement_cost,
+)
 from qiskit_paulilearn.learners.sparse.algorithm import (
     MAX_BATCHES,
     MAX_GAIN,

@@ -20,8 +20,8 @@ from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.dimension import blocks_cost, learn_blocks_in
 from qiskit_paulilearn.learners.blocks.span import GrowingSpan, SpanPromise, outside
 from qiskit_paulilearn.learners.sparse.promise import check_size, promised_terms, sparse_cost
-from qiskit_paulilearn.learners.sparse.rotation_rounds import power_under_noise
-from qiskit_paulilearn.learners.sparse.sum_rounds import (
+from qiskit_paulilearn.learners.sparse.rotation_bootstrap import power_under_noise
+from qiskit_paulilearn.learners.sparse.sum_bootstrap import (
     StrayTermsError,
     is_sum,
     refine_sum,

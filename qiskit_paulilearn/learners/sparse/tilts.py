@@ -14,7 +14,7 @@ from qiskit_paulilearn.circuits.synthesis import plane_rotations
 def tilted_circuits(
     box: BlackBox, paulis: PauliList, weights: np.ndarray, power: int
 ) -> list[QuantumCircuit]:
-    """Return the circuits of `read_direction`, for a box U near V = Σ weights·paulis.
+    """Return the circuits of `fit_direction`, for a box U near V = Σ weights·paulis.
 
     The Paulis anticommute, so (U·V)^p·V is another such sum, p times as far from V. Rotations take
     V to the first Pauli, and tilt that by π/4 toward the flat sum of the others, or away from it.

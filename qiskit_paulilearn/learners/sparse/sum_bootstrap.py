@@ -17,11 +17,16 @@ from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.span import outside
 from qiskit_paulilearn.learners.sparse.promise import check_size, promised_terms
-from qiskit_paulilearn.learners.sparse.rotation_rounds import Design, Known, RotationRounds, Samples
+from qiskit_paulilearn.learners.sparse.rotation_bootstrap import (
+    RotationBootstrap,
+    RotationState,
+    Samples,
+    ShotAllocation,
+)
 from qiskit_paulilearn.learners.sparse.tilts import tilted_circuits
 from qiskit_paulilearn.postprocessing.bounds import rate_upper_bound, round_shots
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.postprocessing.rotations import Reading, read_direction
+from qiskit_paulilearn.postprocessing.rotations import RotationFit, fit_direction
 from qiskit_paulilearn.postprocessing.sparse_state import populations
 from qiskit_paulilearn.results.models import SparseModel
 
@@ -34,8 +39,8 @@ _MIN_SHOTS = 64
 class StrayTermsError(Exception):
     """Samples outside the support, and the estimate with its error widened to cover them."""
 
-    def __init__(self, terms: np.ndarray, known: Known) -> None:
-        self.terms, self.known = terms, known
+    def __init__(self, terms: np.ndarray, state: RotationState) -> None:
+        self.terms, self.state = terms, state
 
 
 def refine_sum(
@@ -49,34 +54,38 @@ def refine_sum(
 ) -> Task[Estimate]:
     """Faint terms emerge as the power grows, and join the sum if they anticommute with it."""
     weights = pilot.model.to_pauli_sum().coeffs.real
-    known = Known(weights, pilot.error - 2 * pilot.nonunitarity, max_power, pilot.nonunitarity)
+    state = RotationState(
+        weights, pilot.error - 2 * pilot.nonunitarity, max_power, pilot.nonunitarity
+    )
     while True:
         promised, promise = promised_terms(s, support)
         unseen = 0 if context.noisy else promised - len(support)
-        rounds = _SumRounds(goal._replace(delta=0.75 * goal.delta), context, box, support, unseen)
+        refiner = _SumBootstrap(
+            goal._replace(delta=0.75 * goal.delta), context, box, support, unseen
+        )
         try:
-            known = yield from rounds.refine(known)
+            state = yield from refiner.refine(state)
             break
         except StrayTermsError as strays:
             check_size(len(support) + 1, s)
             if not is_sum(support := np.vstack([support, strays.terms])):
-                raise StrayTermsError(support, known) from None
+                raise StrayTermsError(support, state) from None
             check_size(len(support), s)
-            known = strays.known._replace(value=np.pad(strays.known.value, (0, len(strays.terms))))
+            state = strays.state._replace(value=np.pad(strays.state.value, (0, len(strays.terms))))
     return replace(
         pilot,
-        model=SparseModel(SparsePauliOp(to_paulis(support), known.value), True),
-        error=known.error + 2 * known.infidelity,
+        model=SparseModel(SparsePauliOp(to_paulis(support), state.value), True),
+        error=state.error + 2 * state.infidelity,
         promise=pilot.promise if context.noisy else promise,
         structure=f"{len(support)} Pauli terms (rounding: anticommuting)",
-        nonunitarity=known.infidelity,
+        nonunitarity=state.infidelity,
     )
 
 
 def sum_cost(terms: int, unseen: int, goal: Goal, max_power: int) -> Cost:
     """Return the cost of refining a rough sum of anticommuting terms."""
-    design = _design(terms, unseen, goal.delta)
-    return design.cost(design.schedule.base_error, goal.epsilon, max_power)
+    allocation = _allocation(terms, unseen, goal.delta)
+    return allocation.cost(allocation.schedule.base_error, goal.epsilon, max_power)
 
 
 def is_sum(support: np.ndarray) -> bool:
@@ -84,18 +93,18 @@ def is_sum(support: np.ndarray) -> bool:
     return len(support) > 1 and all_anticommute(to_paulis(support))
 
 
-def _design(terms: int, unseen: int, delta: float) -> Design:
+def _allocation(terms: int, unseen: int, delta: float) -> ShotAllocation:
     """Each figure is a diamond error times the root of the shots."""
     sampling = 1.2 * (math.sqrt(terms - 1) + 0.6 * math.sqrt(2 * math.log(3 / delta)))
     total = sampling + 2.2 * math.sqrt(unseen * math.log(3 / delta))
     # Unseen terms need only stay within half a turn, so they may be three times as large.
     scale = min(total / sampling, 3)
     shots = round_shots(max(_MIN_SHOTS, (total / (scale * _BASE_ERROR)) ** 2 / 2))
-    return Design(Schedule(total / math.sqrt(2 * shots), scale * _SAFE_ARC), 2, shots)
+    return ShotAllocation(Schedule(total / math.sqrt(2 * shots), scale * _SAFE_ARC), 2, shots)
 
 
 @dataclass(frozen=True)
-class _SumRounds(RotationRounds):
+class _SumBootstrap(RotationBootstrap):
     """Tangents are in the frame where the estimate is the first term."""
 
     box: BlackBox
@@ -103,23 +112,23 @@ class _SumRounds(RotationRounds):
     unseen: int
 
     @property
-    def design(self) -> Design:
-        return _design(len(self.support), self.unseen, self.goal.delta)
+    def allocation(self) -> ShotAllocation:
+        return _allocation(len(self.support), self.unseen, self.goal.delta)
 
-    def schedule(self, known: Known) -> Step | None:
-        step = super().schedule(known)
-        if step and known.errors is None:
-            # The bound is not from these rounds, so all of it may be sampling error.
-            return step._replace(power=max(1, min(step.power, int(_SAFE_ARC / known.error))))
+    def schedule(self, state: RotationState) -> Step | None:
+        step = super().schedule(state)
+        if step and state.errors is None:
+            # The bound is not from these steps, so all of it may be sampling error.
+            return step._replace(power=max(1, min(step.power, int(_SAFE_ARC / state.error))))
         return step
 
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
         return tilted_circuits(self.box, to_paulis(self.support), value, power)
 
-    def read(self, value: np.ndarray, samples: Samples) -> Reading:
+    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
         counts = np.array([populations(self.support, tilt) for tilt in samples[1]])
-        reading = read_direction(counts, samples[1][0].shots, self.context.rng)
-        return reading._replace(value=_logarithm(reading.value), draws=_logarithm(reading.draws))
+        fit = fit_direction(counts, samples[1][0].shots, self.context.rng)
+        return fit._replace(value=_logarithm(fit.value), draws=_logarithm(fit.draws))
 
     def moved(self, value: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         angle = np.linalg.norm(tangent)
@@ -135,15 +144,15 @@ class _SumRounds(RotationRounds):
         amplitude = math.sqrt(min(1, self.unseen * mass)) / np.sinc(_SAFE_ARC / (2 * np.pi))
         return 2 * math.asin(min(1, amplitude)) / samples[0]
 
-    def take_root(self, known: Known, samples: Samples, step: Step) -> Known:
+    def take_root(self, state: RotationState, samples: Samples, step: Step) -> RotationState:
         pooled = Outcomes.merge(samples[1])
         if not self.context.noisy and len(terms := outside(self.support, pooled.bits)):
             strays = pooled.shots - populations(self.support, pooled).sum()
             mass = rate_upper_bound(strays, pooled.shots, self.goal.delta / 3)
-            sampling = known.error if known.errors is None else known.error - known.leak
-            error = max(known.error, sampling + 2 * math.asin(math.sqrt(mass)) / samples[0])
-            raise StrayTermsError(terms, known._replace(error=error, errors=None))
-        return super().take_root(known, samples, step)
+            sampling = state.error if state.errors is None else state.error - state.leak
+            error = max(state.error, sampling + 2 * math.asin(math.sqrt(mass)) / samples[0])
+            raise StrayTermsError(terms, state._replace(error=error, errors=None))
+        return super().take_root(state, samples, step)
 
 
 def _logarithm(vectors: np.ndarray) -> np.ndarray:

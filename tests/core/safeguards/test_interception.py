@@ -6,7 +6,7 @@ from qiskit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.core.safeguards.relay import alongside, twirled
+from qiskit_paulilearn.core.safeguards.interception import alongside, twirled
 from qiskit_paulilearn.execution.driver import OverBudgetError, drive
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 

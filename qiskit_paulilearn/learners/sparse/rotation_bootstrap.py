@@ -22,21 +22,21 @@ from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.postprocessing.rotations import Reading
+from qiskit_paulilearn.postprocessing.rotations import RotationFit
 
 _MARGIN = 0.97
 _NOISY_SHOTS = 512
 
 
-class Design(NamedTuple):
-    """The size of a round that ends `schedule.base_error` from its residual."""
+class ShotAllocation(NamedTuple):
+    """The size of a step that ends `schedule.base_error` from its residual."""
 
     schedule: Schedule
     num_circuits: int
     shots: int
 
     def step(self, error: float, target: float, max_power: int) -> Step | None:
-        """Return the next round, which need only add to what the earlier ones showed."""
+        """Return the next step, which need only add to what the earlier ones showed."""
         if error <= target:
             return None
         step = self.schedule.after(error, _MARGIN * target, max_power)
@@ -46,11 +46,11 @@ class Design(NamedTuple):
         return Step(power, min(aim * power, self.schedule.base_error), step.is_last)
 
     def shots_for(self, step: Step) -> float:
-        """Return the shots of each circuit in a round."""
+        """Return the shots of each circuit in a step."""
         return self.shots * (self.schedule.base_error / step.error) ** 2
 
     def cost(self, error: float, target: float, max_power: int) -> Cost:
-        """Return the cost of the rounds from one error to another."""
+        """Return the cost of the steps from one error to another."""
         total = Cost(0, 0, 0, 1, rounds=0)
         while step := self.step(error, target, max_power):
             shots = self.num_circuits * self.shots_for(step)
@@ -59,13 +59,13 @@ class Design(NamedTuple):
         return total
 
 
-class Known(NamedTuple):
+class RotationState(NamedTuple):
     """An estimate, and what noise allows.
 
     Attributes:
         error: Its bound, but for noise.
-        errors: Draws of its sampling error. Without them, the next round replaces it.
-        leak: The part of `error` that is for terms which no round has seen.
+        errors: Draws of its sampling error. Without them, the next step replaces it.
+        leak: The part of `error` that is for terms which no step has seen.
     """
 
     value: np.ndarray
@@ -86,23 +86,23 @@ def power_under_noise(power: int, visibility: float) -> int:
 
 
 @dataclass(frozen=True)
-class RotationRounds(ABC):
-    """Refines an estimate to `goal`, averaging each round's answer with the earlier ones."""
+class RotationBootstrap(ABC):
+    """Refines an estimate to `goal`, averaging each step's answer with the earlier ones."""
 
     goal: Goal
     context: Context
 
     @property
     @abstractmethod
-    def design(self) -> Design:
-        """The size of a round."""
+    def allocation(self) -> ShotAllocation:
+        """The size of a step."""
 
     @abstractmethod
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
         """Return the circuits that measure a power of the residual."""
 
     @abstractmethod
-    def read(self, value: np.ndarray, samples: Samples) -> Reading:
+    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
         """Return the logarithm of the residual's power."""
 
     @abstractmethod
@@ -117,45 +117,45 @@ class RotationRounds(ABC):
         """Bound the error of terms that would have shown in some samples, and did not."""
         return 0.0
 
-    def refine(self, known: Known) -> Task[Known]:
-        """Run rounds until the goal, noise or the budget ends them."""
-        return bootstrap(known, self.schedule, self.measure, self.take_root, self.context)
+    def refine(self, state: RotationState) -> Task[RotationState]:
+        """Run steps until the goal, noise or the budget ends them."""
+        return bootstrap(state, self.schedule, self.measure, self.take_root, self.context)
 
-    def schedule(self, known: Known) -> Step | None:
-        """Return the next round."""
-        target = reachable_error(self.goal.epsilon, 2 * known.infidelity)
+    def schedule(self, state: RotationState) -> Step | None:
+        """Return the next step."""
+        target = reachable_error(self.goal.epsilon, 2 * state.infidelity)
         is_over = self.context.meter.exhausted
-        return None if is_over else self.design.step(known.error, target, known.max_power)
+        return None if is_over else self.allocation.step(state.error, target, state.max_power)
 
-    def measure(self, known: Known, step: Step) -> Task[Samples]:
-        """Run a round. A budget lowers its power first: too few shots would show nothing."""
+    def measure(self, state: RotationState, step: Step) -> Task[Samples]:
+        """Run a step. A budget lowers its power first: too few shots would show nothing."""
         power = step.power
-        shots = max(self.design.shots_for(step), _NOISY_SHOTS * self.context.noisy)
+        shots = max(self.allocation.shots_for(step), _NOISY_SHOTS * self.context.noisy)
         while power > 1:
             try:
-                return power, (yield from sample(self.circuits(known.value, power), shots))
+                return power, (yield from sample(self.circuits(state.value, power), shots))
             except OverBudgetError as refusal:
-                if shots > self.design.shots:
-                    shots = max(self.design.shots, 0.8 * refusal.affordable * shots)
+                if shots > self.allocation.shots:
+                    shots = max(self.allocation.shots, 0.8 * refusal.affordable * shots)
                 else:
                     power = int(power * min(refusal.affordable, 0.95))
-        return 1, (yield from sample_affordable(self.circuits(known.value, 1), shots))
+        return 1, (yield from sample_affordable(self.circuits(state.value, 1), shots))
 
-    def take_root(self, known: Known, samples: Samples, step: Step) -> Known:
+    def take_root(self, state: RotationState, samples: Samples, step: Step) -> RotationState:
         """Move the estimate by the root of the residual, weighted by its precision."""
-        power, reading = samples[0], self.read(known.value, samples)
-        errors, weight = (reading.draws - reading.value) / power, 1.0
+        power, fit = samples[0], self.read(state.value, samples)
+        errors, weight = (fit.draws - fit.value) / power, 1.0
         leak = self.leak(samples)
-        if known.errors is not None:
-            weight = 1 / (1 + np.sum(errors**2) / np.sum(known.errors**2))
-            errors = weight * errors + (1 - weight) * known.errors
-            leak = leak and (leak**-2 + known.leak**-2) ** -0.5
-        max_power = min(known.max_power, power_under_noise(power, reading.visibility))
-        infidelity = known.infidelity
+        if state.errors is not None:
+            weight = 1 / (1 + np.sum(errors**2) / np.sum(state.errors**2))
+            errors = weight * errors + (1 - weight) * state.errors
+            leak = leak and (leak**-2 + state.leak**-2) ** -0.5
+        max_power = min(state.max_power, power_under_noise(power, fit.visibility))
+        infidelity = state.infidelity
         if self.context.noisy:
-            seen = np.clip(1 - reading.visibility, reading.visibility_error, 1)
+            seen = np.clip(1 - fit.visibility, fit.visibility_error, 1)
             infidelity = updated_infidelity(infidelity, float(seen), power)
-        value = self.moved(known.value, weight * reading.value / power)
+        value = self.moved(state.value, weight * fit.value / power)
         error = norm_upper_bound(self.distances(errors), self.goal.delta) + leak
         self.context.report(min(error + 2 * infidelity, TRIVIAL_BOUND))
-        return Known(value, error, max_power, infidelity, errors, leak)
+        return RotationState(value, error, max_power, infidelity, errors, leak)

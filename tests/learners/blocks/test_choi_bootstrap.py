@@ -10,7 +10,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, pauli_error
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.learners.blocks.choi_rounds import ChoiRounds
+from qiskit_paulilearn.learners.blocks.choi_bootstrap import ChoiBootstrap
 from qiskit_paulilearn.random import random_junta, random_pauli_dimension
 from tests.support import Vault, assert_learned, diamond, rotations, seeds
 
@@ -40,7 +40,7 @@ def test_an_opaque_gate_on_aer_costs_little_more_than_a_known_circuit():
 
 @pytest.mark.parametrize("victim", [0, 3, -1], ids=["first", "middle", "last"])
 def test_a_round_on_the_wrong_branch_is_caught_and_mended(victim, monkeypatch):
-    take_root, steps = ChoiRounds._take_root, []
+    take_root, steps = ChoiBootstrap._take_root, []
     wrong_round = None
 
     def faulty(self, known, residual, step):
@@ -54,7 +54,7 @@ def test_a_round_on_the_wrong_branch_is_caught_and_mended(victim, monkeypatch):
                 return replace(known, operator=wrong)
         return known
 
-    monkeypatch.setattr(ChoiRounds, "_take_root", faulty)
+    monkeypatch.setattr(ChoiBootstrap, "_take_root", faulty)
     clean = pl.learn_junta(UNITARY, 1, epsilon=0.003, seed=1, **SURE)
     wrong_round = victim % len(steps)
     steps.clear()

@@ -11,7 +11,7 @@ from qiskit_paulilearn.core.bootstrap import SAFE_ARC, Step, bootstrap, visible_
 from qiskit_paulilearn.core.context import Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.core.costs import BASE_ERROR, LEAK_SHARE, POWER_GROWTH
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.learners.blocks.block_tomography import Round, learn_blocks
+from qiskit_paulilearn.learners.blocks.block_tomography import BoundedFit, learn_blocks
 from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.results.models import BlockModel
@@ -21,16 +21,16 @@ NO_UNITARY_FITS = (
     "again, or raise epsilon"
 )
 
-_MAX_ROUNDS = 40
+_MAX_STEPS = 40
 _LINEAR_LIMIT = 0.8
 
 
 @dataclass(frozen=True)
-class _Known:
+class _State:
     """The latest estimate, the parts of its bound, and the best answer so far.
 
     Attributes:
-        steps: The rounds so far.
+        steps: The steps so far.
         floor: The part of the bound that noise or a known leak sets, whatever the shots.
     """
 
@@ -50,7 +50,7 @@ class _Known:
 
 
 @dataclass(frozen=True)
-class TomographyRounds:
+class TomographyBootstrap:
     """Learns a unitary in a span, to `goal.epsilon` in diamond distance or as far as it can."""
 
     box: BlackBox
@@ -59,54 +59,54 @@ class TomographyRounds:
     context: Context
 
     def run(self) -> Task[Estimate]:
-        """Return the best estimate of any round."""
+        """Return the best estimate of any step."""
         max_power = self.context.max_power // self.box.num_queries
-        start = _Known(Estimate.nothing(self.box.num_qubits), max_power)
-        known = yield from bootstrap(
+        start = _State(Estimate.nothing(self.box.num_qubits), max_power)
+        state = yield from bootstrap(
             start, self._schedule, self._measure, self._take_root, self.context
         )
-        if known.operator is None:
-            return known.best
-        return replace(known.best, promise=self.span.promise, shortfall=self._shortfall(known))
+        if state.operator is None:
+            return state.best
+        return replace(state.best, promise=self.span.promise, shortfall=self._shortfall(state))
 
-    def _shortfall(self, known: _Known) -> str:
+    def _shortfall(self, state: _State) -> str:
         """Give the reason for stopping early, unless the budget, noise or a leak speaks for it."""
-        if known.best.error <= self.goal.epsilon or known.floor or self.context.meter.exhausted:
+        if state.best.error <= self.goal.epsilon or state.floor or self.context.meter.exhausted:
             return ""
-        if known.error < math.inf and self.span.may_grow:
+        if state.error < math.inf and self.span.may_grow:
             return (
-                f"its {_MAX_ROUNDS} rounds ran out while it ruled out the further terms that the "
+                f"its {_MAX_STEPS} rounds ran out while it ruled out the further terms that the "
                 'promise allows; promise no more than was seen, or use algorithm="best"'
             )
         return NO_UNITARY_FITS
 
-    def _target(self, known: _Known) -> float:
-        return reachable_error(self.goal.epsilon, known.floor)
+    def _target(self, state: _State) -> float:
+        return reachable_error(self.goal.epsilon, state.floor)
 
-    def _schedule(self, known: _Known) -> Step | None:
-        meter, target = self.context.meter, self._target(known)
-        if not known.steps:
-            # With noise or a budget, a cheap first round shows how far it is worth going.
+    def _schedule(self, state: _State) -> Step | None:
+        meter, target = self.context.meter, self._target(state)
+        if not state.steps:
+            # With noise or a budget, a cheap first step shows how far it is worth going.
             is_certain = not self.context.noisy and meter.max_queries is None
-            is_last = target >= BASE_ERROR or (known.max_power == 1 and is_certain)
+            is_last = target >= BASE_ERROR or (state.max_power == 1 and is_certain)
             return Step(1, BASE_ERROR, is_last)
-        last = known.steps[-1]
-        is_done = known.bound - known.floor <= target or (last.is_last and known.floor)
-        if is_done or meter.exhausted or known.error == math.inf or len(known.steps) == _MAX_ROUNDS:
+        last = state.steps[-1]
+        is_done = state.bound - state.floor <= target or (last.is_last and state.floor)
+        if is_done or meter.exhausted or state.error == math.inf or len(state.steps) == _MAX_STEPS:
             return None
         # The bound on the leak is a worst case, so it counts for less against the safe arc.
-        safe = int(SAFE_ARC / (known.error + known.leak / 3 + 1e-300))
+        safe = int(SAFE_ARC / (state.error + state.leak / 3 + 1e-300))
         share = 1 - LEAK_SHARE if self.span.may_grow else 1
-        final = min(math.ceil(BASE_ERROR / (target * share)), known.max_power)
+        final = min(math.ceil(BASE_ERROR / (target * share)), state.max_power)
         if final <= max(safe, last.power) or safe <= last.power:
             return Step(max(1, min(final, max(safe, last.power))), BASE_ERROR, True)
         later = math.ceil(math.log(final / safe, POWER_GROWTH))
         return Step(max(last.power + 1, math.ceil(final / POWER_GROWTH**later)), BASE_ERROR, False)
 
-    def _measure(self, known: _Known, step: Step) -> Task[tuple[Round, float]]:
+    def _measure(self, state: _State, step: Step) -> Task[tuple[BoundedFit, float]]:
         """Return the fit of the residual, and a bound on U's error outside the span."""
         box, span, delta, power = self.box, self.span, self.goal.delta, step.power
-        operator, target = known.operator, self._target(known)
+        operator, target = state.operator, self._target(state)
         leak = LEAK_SHARE * target * power if step.is_last else step.error
         unframed = residual_box(box, operator, power, framed=False) if operator else box
         leak = (yield from span.examine(unframed, power, leak, delta / 8, self.context)) / power
@@ -126,34 +126,34 @@ class TomographyRounds:
         )
         return measured, leak
 
-    def _take_root(self, known: _Known, residual: tuple[Round, float], step: Step) -> _Known:
+    def _take_root(self, state: _State, residual: tuple[BoundedFit, float], step: Step) -> _State:
         (fit, error), leak = residual
         frame, power = self.span.frame, step.power
-        if known.operator is None:
+        if state.operator is None:
             blocks, error = fit.blocks, error if error <= _LINEAR_LIMIT else 2.0
         elif error > _LINEAR_LIMIT:
-            return replace(known, error=math.inf)
+            return replace(state, error=math.inf)
         else:
             root = evolution(centred_generator(fit.blocks) / power)
-            blocks, error = root @ known.operator.in_frame(frame).blocks, error / power
-        infidelity = updated_infidelity(known.infidelity, fit.infidelity, power)
-        known = _Known(
-            known.best,
-            min(known.max_power, visible_power(power, fit.visibility)),
-            (*known.steps, step),
+            blocks, error = root @ state.operator.in_frame(frame).blocks, error / power
+        infidelity = updated_infidelity(state.infidelity, fit.infidelity, power)
+        state = _State(
+            state.best,
+            min(state.max_power, visible_power(power, fit.visibility)),
+            (*state.steps, step),
             operator := BlockOperator(frame, blocks),
             error,
             leak,
             infidelity,
             2 * infidelity + leak * self.span.leaking,
-            max(known.misfit, fit.misfit),
+            max(state.misfit, fit.misfit),
         )
         # An earlier bound that knew nothing of the noise is no better for being lower.
-        is_stale = known.best.method == "none" or (infidelity and not known.best.nonunitarity)
-        if known.bound >= known.best.error and not is_stale:
-            return known
-        self.context.report(known.bound)
+        is_stale = state.best.method == "none" or (infidelity and not state.best.nonunitarity)
+        if state.bound >= state.best.error and not is_stale:
+            return state
+        self.context.report(state.bound)
         best = Estimate(
-            BlockModel(operator), known.bound, (), *describe(frame), infidelity, known.misfit
+            BlockModel(operator), state.bound, (), *describe(frame), infidelity, state.misfit
         )
-        return replace(known, best=best)
+        return replace(state, best=best)

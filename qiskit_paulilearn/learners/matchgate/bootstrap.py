@@ -20,9 +20,14 @@ from qiskit_paulilearn.core.context import Context, Goal, sample_affordable
 from qiskit_paulilearn.core.costs import CHECK_SHOTS, POWER_GROWTH, Cost
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
-from qiskit_paulilearn.learners.sparse.rotation_rounds import Design, Known, RotationRounds, Samples
+from qiskit_paulilearn.learners.sparse.rotation_bootstrap import (
+    RotationBootstrap,
+    RotationState,
+    Samples,
+    ShotAllocation,
+)
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper_bound, round_shots
-from qiskit_paulilearn.postprocessing.rotations import Reading, flipped_modes, read_rotation
+from qiskit_paulilearn.postprocessing.rotations import RotationFit, fit_rotation, flipped_modes
 
 _SAFE_ANGLE = 2.0
 """The most that a residual should turn any mode. Its root is defined up to π."""
@@ -33,8 +38,8 @@ _CHECKED_MASS = 0.1
 _FALSE_ALARM = 1e-6
 
 
-def _design(num_qubits: int, goal: Goal) -> Design:
-    """Size a round by the semicircle law for the angles of a Gaussian error, and its tails."""
+def _allocation(num_qubits: int, goal: Goal) -> ShotAllocation:
+    """Size a step by the semicircle law for the angles of a Gaussian error, and its tails."""
     n, tail = num_qubits, math.sqrt(2 * math.log(3 / goal.delta))
     shots = round_shots(_SHOTS_PER_MODE * (2 * n + 4))
     entry = 1.05 / math.sqrt(2 * shots)
@@ -43,15 +48,17 @@ def _design(num_qubits: int, goal: Goal) -> Design:
     else:
         distance = 1.2 * n**1.5 * (1 - 0.3 / n) + 0.7 * tail * math.sqrt(n)
     largest = 2 * math.sqrt(2 * n) + 1
-    return Design(Schedule(distance * entry, distance * _SAFE_ANGLE / largest), 2 * n, shots)
+    return ShotAllocation(
+        Schedule(distance * entry, distance * _SAFE_ANGLE / largest), 2 * n, shots
+    )
 
 
 def refinement_cost(num_qubits: int, goal: Goal, max_power: int) -> Cost:
     """Return the cost of `learn_modes`, where the order is known."""
-    design = _design(num_qubits, goal)
-    first = design.num_circuits * design.shots
-    cost = Cost(first, first, design.num_circuits, 1)
-    cost = cost.plus(design.cost(design.schedule.base_error, goal.epsilon, max_power))
+    allocation = _allocation(num_qubits, goal)
+    first = allocation.num_circuits * allocation.shots
+    cost = Cost(first, first, allocation.num_circuits, 1)
+    cost = cost.plus(allocation.cost(allocation.schedule.base_error, goal.epsilon, max_power))
     if goal.metric == "frobenius":
         return cost
     powers = _checked_powers(_angle_norm(num_qubits, goal.epsilon), max_power)
@@ -64,24 +71,26 @@ def learn_modes(
 ) -> Task[tuple[np.ndarray, float, float]]:
     """Return the rotation of a matchgate of either parity, its bound, and the infidelity."""
     share = 1 if order_is_known else 1 - _ORDER_SHARE
-    rounds = _MatchgateRounds(goal._replace(epsilon=share * goal.epsilon), context, box)
-    start = Known(np.eye(2 * box.num_qubits), math.inf, context.max_power // box.num_queries)
-    step = Step(1, rounds.design.schedule.base_error, False)
-    samples = yield from rounds.measure(start, step)
-    start = start._replace(value=read_rotation(samples[1], True, context.rng).value)
-    known = rounds.take_root(start, samples, step)
+    refiner = _MatchgateBootstrap(goal._replace(epsilon=share * goal.epsilon), context, box)
+    start = RotationState(
+        np.eye(2 * box.num_qubits), math.inf, context.max_power // box.num_queries
+    )
+    step = Step(1, refiner.allocation.schedule.base_error, False)
+    samples = yield from refiner.measure(start, step)
+    start = start._replace(value=fit_rotation(samples[1], True, context.rng).value)
+    state = refiner.take_root(start, samples, step)
     budget = context.share * (context.meter.max_queries or 0)
     with context.meter.reserving(int((1 - share) * budget)):
-        known = yield from rounds.refine(known)
+        state = yield from refiner.refine(state)
     unseen = 0.0
-    if rounds.is_exact:
-        spare = max(goal.epsilon, known.error / share) - known.error
-        unseen = yield from rounds.check(known, None if order_is_known else spare)
-    return known.value, known.error + unseen + 2 * known.infidelity, known.infidelity
+    if refiner.is_exact:
+        spare = max(goal.epsilon, state.error / share) - state.error
+        unseen = yield from refiner.check(state, None if order_is_known else spare)
+    return state.value, state.error + unseen + 2 * state.infidelity, state.infidelity
 
 
 @dataclass(frozen=True)
-class _MatchgateRounds(RotationRounds):
+class _MatchgateBootstrap(RotationBootstrap):
     box: BlackBox
 
     @property
@@ -89,8 +98,8 @@ class _MatchgateRounds(RotationRounds):
         return not self.context.noisy and self.goal.metric != "frobenius"
 
     @property
-    def design(self) -> Design:
-        return _design(self.box.num_qubits, self.goal)
+    def allocation(self) -> ShotAllocation:
+        return _allocation(self.box.num_qubits, self.goal)
 
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
         # One query needs no V†, which `read` takes off the estimate instead.
@@ -101,10 +110,10 @@ class _MatchgateRounds(RotationRounds):
     def _residual(self, value: np.ndarray, power: int) -> BlackBox:
         return self.box.between(matchgate_circuit(value.T), None, power)
 
-    def read(self, value: np.ndarray, samples: Samples) -> Reading:
+    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
         power, outcomes = samples
-        reading = read_rotation(outcomes, self.is_exact, self.context.rng)
-        lost, spread = 1 - reading.visibility, reading.visibility_error
+        fit = fit_rotation(outcomes, self.is_exact, self.context.rng)
+        lost, spread = 1 - fit.visibility, fit.visibility_error
         if self.is_exact and lost > 0.05 + 6 * spread:
             raise not_matchgate(f"at power {power} they lose {lost:.0%} to other Paulis")
         visibility = 1.0
@@ -112,8 +121,8 @@ class _MatchgateRounds(RotationRounds):
             # An error may disturb as few as two of the 2n modes.
             visibility = max(1 - lost, 0) ** max(1, len(value) / 4)
         undo = value.T if power == 1 else np.eye(len(value))
-        turn, draws = (rotation_generators(r @ undo) for r in (reading.value, reading.draws))
-        return Reading(turn, draws, visibility, spread)
+        turn, draws = (rotation_generators(r @ undo) for r in (fit.value, fit.draws))
+        return RotationFit(turn, draws, visibility, spread)
 
     def moved(self, value: np.ndarray, tangent: np.ndarray) -> np.ndarray:
         return np.asarray(scipy.linalg.expm(tangent) @ value)
@@ -123,19 +132,19 @@ class _MatchgateRounds(RotationRounds):
             return np.asarray(np.linalg.norm(tangents, axis=(1, 2)) / math.sqrt(8))
         return np.asarray(rotation_angles(tangents).sum(axis=1))
 
-    def check(self, known: Known, leak: float | None) -> Task[float]:
+    def check(self, state: RotationState, leak: float | None) -> Task[float]:
         """Refute the promise if powers of the last residual hold more than its bound allows.
 
         Given a `leak` to aim at, also return how far off the answer may be if the Clifford is
         on the other side. Its n angles θ would then show as a stray weight of Σ(pθ/2)².
         """
         n, delta = self.box.num_qubits, self.goal.delta / 3
-        norm = _angle_norm(n, known.error)
-        powers = _checked_powers(norm, known.max_power)
+        norm = _angle_norm(n, state.error)
+        powers = _checked_powers(norm, state.max_power)
         shots = [float(CHECK_SHOTS)] * len(powers)
         if leak:
             shots[0] = 2.2 * math.log(1 / delta) * 4 * n / (powers[0] * leak) ** 2
-        circuits = [bell_circuit(self._residual(known.value, power)) for power in powers]
+        circuits = [bell_circuit(self._residual(state.value, power)) for power in powers]
         try:
             outcomes = yield from gather(
                 [sample_affordable([c], count) for c, count in zip(circuits, shots, strict=True)]

@@ -1,6 +1,6 @@
 """How many shots, at which powers, refining from the Choi state takes.
 
-What is known of V is one number, its *information*: the sum over rounds of shots times power². It
+What is known of V is one number, its *information*: the sum over steps of shots times power². It
 makes every error smaller by its square root, that of terms never seen outside the span included.
 """
 
@@ -15,20 +15,20 @@ from qiskit_paulilearn.learners.blocks.costs import with_measured_distance
 from qiskit_paulilearn.postprocessing.bounds import joint_upper_bound
 
 SCHEDULE = Schedule(base_error=0.625, safe_arc=1.25)
-"""Since no round is thrown away, queries go as growth + 1, and doubling is cheap."""
+"""Since no step is thrown away, queries go as growth + 1, and doubling is cheap."""
 
 EFFICIENCY = 0.9
 """The share of the quantum Fisher information that is left within the safe arc."""
 
 ROUGH_MASKS = 7
 ROUGH_ERROR = 0.6
-"""What the first round aims at. No bound rests on it until a second round has borne it out."""
+"""What the first step aims at. No bound rests on it until a second step has borne it out."""
 
-# With fewer shots in a round than this sets, the errors of the smallest blocks have heavy tails.
+# With fewer shots in a step than this sets, the errors of the smallest blocks have heavy tails.
 _MIN_ARC = 4.2
 
 
-class Scale(NamedTuple):
+class ErrorScale(NamedTuple):
     """Errors at an information of 1.
 
     Attributes:
@@ -65,19 +65,19 @@ class Scale(NamedTuple):
         return (self.arc / error) ** 2
 
     def step(self, information: float, epsilon: float, max_power: int) -> Step:
-        """Return the next round, which gains enough to be worth a job however near `epsilon` is."""
+        """Return the next step, which gains enough to be worth a job however near `epsilon` is."""
         error, target = self.arc / math.sqrt(information), self.arc * epsilon / (self.bound + 1e-9)
         step = SCHEDULE.after(error, min(target, error / 1.15), max_power)
         assert step is not None
         return step
 
     def shots(self, information: float, step: Step) -> float:
-        """Return the shots that a round adds to what is known already."""
+        """Return the shots that a step adds to what is known already."""
         return (self.information(step.error) - information / step.power**2) / EFFICIENCY
 
     @property
     def rough_shots(self) -> float:
-        """The shots of the first round, which uses a shot less than half as well as later ones."""
+        """The shots of the first step, which uses a shot less than half as well as later ones."""
         return 2.6 * self.information(ROUGH_ERROR)
 
     def check_shots(self, is_final: bool) -> float:
@@ -92,7 +92,7 @@ def check_power(power: int) -> int:
 
 def choi_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: int) -> Cost:
     """Return the cost of refining, where missed terms may act on `hidden_core` qubits."""
-    scale = Scale.of(a, b, hidden_core, goal.delta)
+    scale = ErrorScale.of(a, b, hidden_core, goal.delta)
     shots, information = CHECK_SHOTS + scale.rough_shots, scale.information(ROUGH_ERROR)
     cost = Cost(shots, shots, ROUGH_MASKS + 2, 1, rounds=2)
     while True:

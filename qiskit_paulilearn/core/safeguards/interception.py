@@ -20,7 +20,7 @@ TWIRLS_PER_BATCH, MAX_TWIRLS_PER_CIRCUIT = 16, 4
 _MIN_TWIRL_SHOTS = 16
 
 
-def relay(task: Task[T], run: Callable[[list[Experiment]], Task[list[Outcomes]]]) -> Task[T]:
+def intercept(task: Task[T], run: Callable[[list[Experiment]], Task[list[Outcomes]]]) -> Task[T]:
     """Step a task, and have `run` get the outcomes of each of its batches."""
     try:
         batch = next(task)
@@ -49,7 +49,7 @@ def alongside(task: Task[T], extra: list[Experiment], receive: Callable[..., obj
             receive(*outcomes[len(batch) :])
         return outcomes[: len(batch)]
 
-    return relay(task, run)
+    return intercept(task, run)
 
 
 def twirled(task: Task[T], rng: np.random.Generator) -> Task[T]:
@@ -70,7 +70,7 @@ def twirled(task: Task[T], rng: np.random.Generator) -> Task[T]:
         outcomes = iter((yield [item for group in groups for item in group]))
         return [Outcomes.merge(list(islice(outcomes, len(group)))) for group in groups]
 
-    return relay(task, run)
+    return intercept(task, run)
 
 
 def _draws(item: Experiment, most: int, rng: np.random.Generator) -> list[Experiment]:

@@ -1,4 +1,4 @@
-"""The bootstrap of a block-diagonal unitary from its Choi state, which keeps every round's data."""
+"""The bootstrap of a block-diagonal unitary from its Choi state, which keeps every step's data."""
 
 import math
 from collections.abc import Sequence
@@ -16,10 +16,13 @@ from qiskit_paulilearn.core.bootstrap import Step, bootstrap
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.execution.driver import Task, gather
 from qiskit_paulilearn.learners.blocks import choi_fit as choi
-from qiskit_paulilearn.learners.blocks import choi_plan as plan
-from qiskit_paulilearn.learners.blocks.block_rounds import NO_UNITARY_FITS, TomographyRounds
+from qiskit_paulilearn.learners.blocks import choi_schedule as schedule
 from qiskit_paulilearn.learners.blocks.choi_circuits import ChoiSampler
 from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe, search_outside
+from qiskit_paulilearn.learners.blocks.tomography_bootstrap import (
+    NO_UNITARY_FITS,
+    TomographyBootstrap,
+)
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
 from qiskit_paulilearn.results.models import BlockModel
 
@@ -35,13 +38,13 @@ _CHECK_ONLY = Step(0, 0.0, True)
 
 
 @dataclass(frozen=True)
-class _Known:
+class _State:
     """V, and what speaks for it.
 
     Attributes:
-        information: As in `choi_plan`.
-        unchecked: The power of the round that gave V, or 0 once V has been put to the test.
-        is_shaken: Whether the last round brought a new term or a contradiction.
+        information: As in `choi_schedule`.
+        unchecked: The power of the step that gave V, or 0 once V has been put to the test.
+        is_shaken: Whether the last step brought a new term or a contradiction.
         refuted: The bounds that later data contradicted.
     """
 
@@ -71,7 +74,7 @@ class _Residual(NamedTuple):
 
 
 @dataclass(frozen=True)
-class ChoiRounds:
+class ChoiBootstrap:
     """Learns a unitary in a span to `goal.epsilon` in diamond distance, with no noise expected.
 
     Attributes:
@@ -88,96 +91,100 @@ class ChoiRounds:
 
     def run(self) -> Task[Estimate]:
         """Return the last estimate, or one by tomography if no unitary fits the samples."""
-        known = yield from bootstrap(
-            _Known(), self._schedule, self._measure, self._take_root, self.context
+        state = yield from bootstrap(
+            _State(), self._schedule, self._measure, self._take_root, self.context
         )
-        if known.is_hopeless:
-            # Tomography measures noise. If it finds none, the rounds' disagreement is the error.
-            again = yield from TomographyRounds(self.box, self.span, self.goal, self.context).run()
+        if state.is_hopeless:
+            # Tomography measures noise. If it finds none, the steps' disagreement is the error.
+            again = yield from TomographyBootstrap(
+                self.box, self.span, self.goal, self.context
+            ).run()
             if again.nonunitarity:
                 return again
-            known = replace(known, bound=_RETREAT * max(known.refuted))
+            state = replace(state, bound=_RETREAT * max(state.refuted))
             if again.error < TRIVIAL_BOUND:
-                error = max(again.error, known.bound)
+                error = max(again.error, state.bound)
                 return replace(again, error=error, shortfall=NO_UNITARY_FITS)
-        if known.operator is None:
+        if state.operator is None:
             return Estimate.nothing(self.box.num_qubits)
         return Estimate(
-            BlockModel(known.operator),
-            known.bound,
+            BlockModel(state.operator),
+            state.bound,
             self.span.promise,
-            *describe(known.operator.frame),
-            misfit=known.chi_squared / known.freedom if known.freedom else None,
-            shortfall=NO_UNITARY_FITS if known.is_hopeless else "",
+            *describe(state.operator.frame),
+            misfit=state.chi_squared / state.freedom if state.freedom else None,
+            shortfall=NO_UNITARY_FITS if state.is_hopeless else "",
         )
 
     @property
-    def _scale(self) -> plan.Scale:
+    def _scale(self) -> schedule.ErrorScale:
         frame, core = self.span.frame, self.span.hidden_core
         # Amplification is the deepest circuit of a run, by a factor of the order of √(2^core).
         depth = 16 * math.sqrt(2 ** (core or 0)) * self.box.num_queries / self.goal.epsilon
         amplify = self.amplify and depth <= self.context.max_power
-        return plan.Scale.of(len(frame.inner), len(frame.selectors), core, self.goal.delta, amplify)
+        return schedule.ErrorScale.of(
+            len(frame.inner), len(frame.selectors), core, self.goal.delta, amplify
+        )
 
-    def _schedule(self, known: _Known) -> Step | None:
-        if known.is_hopeless or (self.context.meter.exhausted and known.bound < TRIVIAL_BOUND):
+    def _schedule(self, state: _State) -> Step | None:
+        if state.is_hopeless or (self.context.meter.exhausted and state.bound < TRIVIAL_BOUND):
             return None
-        if not known.information:
-            return Step(1, plan.ROUGH_ERROR, False)
-        if known.bound <= self.goal.epsilon and not known.is_shaken:
-            return _CHECK_ONLY if known.unchecked else None
+        if not state.information:
+            return Step(1, schedule.ROUGH_ERROR, False)
+        if state.bound <= self.goal.epsilon and not state.is_shaken:
+            return _CHECK_ONLY if state.unchecked else None
         max_power = self.context.max_power // self.box.num_queries
-        return self._scale.step(known.information, self.goal.epsilon, max_power)
+        return self._scale.step(state.information, self.goal.epsilon, max_power)
 
-    def _measure(self, known: _Known, step: Step) -> Task[_Residual]:
-        if known.operator is None or not known.information:
-            return (yield from self._survey(known))
-        operator = known.operator.in_frame(self.span.frame)
+    def _measure(self, state: _State, step: Step) -> Task[_Residual]:
+        if state.operator is None or not state.information:
+            return (yield from self._survey(state))
+        operator = state.operator.in_frame(self.span.frame)
         tasks: list[Task[Any]] = [
-            self._refine(known, operator, step),
-            self._check(known, operator, step),
+            self._refine(state, operator, step),
+            self._check(state, operator, step),
         ]
         residual: _Residual
         residual, passed = yield from gather(tasks)
         return residual._replace(passed=passed)
 
-    def _survey(self, known: _Known) -> Task[_Residual]:
+    def _survey(self, state: _State) -> Task[_Residual]:
         """Find the span, and sample U itself under masks that suit any unitary."""
-        leak, delta = plan.SCHEDULE.safe_arc, self.goal.delta / 8
+        leak, delta = schedule.SCHEDULE.safe_arc, self.goal.delta / 8
         yield from self.span.examine(self.box, 1, leak, delta, self.context)
         frame = self.span.frame
         framed = self.box.between(frame.inverse_circuit, frame.circuit)
-        masks = choi.random_masks(plan.ROUGH_MASKS, frame.dimension, self.context.rng)
-        shots = self._scale.rough_shots * 2 ** len(known.refuted)
+        masks = choi.random_masks(schedule.ROUGH_MASKS, frame.dimension, self.context.rng)
+        shots = self._scale.rough_shots * 2 ** len(state.refuted)
         return (yield from self._count(framed, frame, [None, *masks], shots))
 
-    def _refine(self, known: _Known, operator: BlockOperator, step: Step) -> Task[_Residual]:
+    def _refine(self, state: _State, operator: BlockOperator, step: Step) -> Task[_Residual]:
         frame, scale = operator.frame, self._scale
         if step == _CHECK_ONLY:
             return _Residual((), np.zeros(0), 0, frame)
         masks = list(choi.refining_masks(len(frame.inner), len(frame.selectors)))
         residual = residual_box(self.box, operator, step.power)
         measured = yield from self._count(
-            residual, frame, masks, scale.shots(known.information, step)
+            residual, frame, masks, scale.shots(state.information, step)
         )
         if scale.reach and self.span.frame is frame:
-            delta, shots = self.goal.delta, measured.shots + known.information / step.power**2
+            delta, shots = self.goal.delta, measured.shots + state.information / step.power**2
             mass = math.log(1 / min(delta, 0.1)) / (scale.reach * shots)
             unframed = residual_box(self.box, operator, step.power, framed=False)
             search = search_outside(unframed, frame.span, mass, delta / 8, self.context, True)
             self.span.absorb((yield from search))
         return measured
 
-    def _check(self, known: _Known, operator: BlockOperator, step: Step) -> Task[bool]:
+    def _check(self, state: _State, operator: BlockOperator, step: Step) -> Task[bool]:
         """Bell-sample the residual: Pauli noise, or a half turn, looks like I under the masks."""
-        if not known.unchecked:
+        if not state.unchecked:
             return True
-        power = plan.check_power(known.unchecked)
-        shots = self._scale.check_shots(step == _CHECK_ONLY) * 4 ** len(known.refuted)
+        power = schedule.check_power(state.unchecked)
+        shots = self._scale.check_shots(step == _CHECK_ONLY) * 4 ** len(state.refuted)
         residual = residual_box(self.box, operator, power)
         seen = yield from self._count(residual, operator.frame, [None], shots)
         errors = rate_lower_bound(seen.counts[0, 1:].sum(), seen.shots, _CHECK_SIGNIFICANCE)
-        return errors <= (power * known.bound) ** 2 / 4
+        return errors <= (power * state.bound) ** 2 / 4
 
     def _count(
         self, framed: BlackBox, frame: Frame, masks: Sequence[np.ndarray | None], shots: float
@@ -190,50 +197,50 @@ class ChoiRounds:
         counts = np.array([o.histogram(sampler.span_bits, sampler.stray_bits) for o in outcomes])
         return _Residual(masks, counts, sum(samples.shots for samples in outcomes), frame)
 
-    def _take_root(self, known: _Known, residual: _Residual, step: Step) -> _Known:
+    def _take_root(self, state: _State, residual: _Residual, step: Step) -> _State:
         masks, counts, shots, frame, passed = residual
         a, b, scale = len(frame.inner), len(frame.selectors), self._scale
         if not passed:
-            return self._retreat(known, _RETREAT, refuted=True)
+            return self._retreat(state, _RETREAT, refuted=True)
         if self.span.frame is not frame:
             # The bound had room for the new terms, but the data say nothing of them.
-            return self._retreat(known, 2, refuted=False)
-        if known.operator is None or not known.information:
+            return self._retreat(state, 2, refuted=False)
+        if state.operator is None or not state.information:
             operator = BlockOperator(frame, choi.rough_blocks(np.array(masks[1:]), counts, a))
-            information = scale.information(plan.ROUGH_ERROR)
-            return _Known(operator, information, refuted=known.refuted)
+            information = scale.information(schedule.ROUGH_ERROR)
+            return _State(operator, information, refuted=state.refuted)
         if step == _CHECK_ONLY:
-            return replace(known, unchecked=0)
-        prior = known.information / step.power**2
+            return replace(state, unchecked=0)
+        prior = state.information / step.power**2
         fit = choi.refine(counts, a, b, prior)
         if spectral_width(fit.generator) > _SURPRISE * max(scale.inside, 3) / math.sqrt(prior):
-            return self._retreat(known, _RETREAT, refuted=True)
-        blocks = evolution(fit.generator / step.power) @ known.operator.in_frame(frame).blocks
+            return self._retreat(state, _RETREAT, refuted=True)
+        blocks = evolution(fit.generator / step.power) @ state.operator.in_frame(frame).blocks
         # Shots are lost only from a span that may leak, whose caller measures the error itself.
-        information = known.information + plan.EFFICIENCY * shots * step.power**2
+        information = state.information + schedule.EFFICIENCY * shots * step.power**2
         self.context.report(bound := scale.bound / math.sqrt(information))
-        return _Known(
+        return _State(
             BlockOperator(frame, blocks),
             information,
             bound,
             step.power * self.checks,
-            known.refuted,
-            known.chi_squared + fit.chi_squared,
-            known.freedom + fit.freedom,
+            state.refuted,
+            state.chi_squared + fit.chi_squared,
+            state.freedom + fit.freedom,
         )
 
-    def _retreat(self, known: _Known, factor: int, *, refuted: bool) -> _Known:
+    def _retreat(self, state: _State, factor: int, *, refuted: bool) -> _State:
         """Trust V so many times less. Where that leaves no safe power, begin again."""
         if refuted:
-            self.context.doubt(known.unchecked)
-        information = known.information / factor**2
-        if information < self._scale.information(plan.SCHEDULE.safe_arc):
+            self.context.suspect_drift(state.unchecked)
+        information = state.information / factor**2
+        if information < self._scale.information(schedule.SCHEDULE.safe_arc):
             information = 0.0
         return replace(
-            known,
+            state,
             information=information,
-            bound=min(factor * known.bound, TRIVIAL_BOUND),
+            bound=min(factor * state.bound, TRIVIAL_BOUND),
             unchecked=0,
             is_shaken=True,
-            refuted=known.refuted + (known.bound,) * refuted,
+            refuted=state.refuted + (state.bound,) * refuted,
         )
