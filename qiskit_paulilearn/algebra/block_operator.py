@@ -8,13 +8,15 @@ from qiskit.quantum_info import Pauli, PauliList, SparsePauliOp
 
 from qiskit_paulilearn.algebra.binary import Subspace, bit_table, to_vectors
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import dagger, walsh_hadamard
+from qiskit_paulilearn.algebra.matrices import dagger, evolution, walsh_hadamard
 from qiskit_paulilearn.algebra.pauli_sums import prune
+from qiskit_paulilearn.storable import storable
 
 MAX_DIMENSION = 14
 """The largest Pauli dimension that is ever stored densely."""
 
 
+@storable("block operator")
 @dataclass(frozen=True, eq=False)
 class BlockOperator:
     """The operator F† (⊕ blocks) F, for a frame F and blocks of shape (2^b, 2^a, 2^a)."""
@@ -53,7 +55,13 @@ class BlockOperator:
 
     def in_frame(self, frame: Frame) -> Self:
         """Re-express the operator in the frame of a span that contains its own."""
-        return self if frame is self.frame else self.from_pauli_sum(self.to_pauli_sum(), frame)
+        if frame == self.frame:
+            return type(self)(frame, self.blocks)
+        return self.from_pauli_sum(self.to_pauli_sum(), frame)
+
+    def evolved(self, generator: np.ndarray) -> Self:
+        """Return exp(-iH)·V, for the Hermitian blocks H in this operator's frame."""
+        return type(self)(self.frame, evolution(generator) @ self.blocks)
 
     def heisenberg(self, pauli: Pauli) -> SparsePauliOp:
         """Return V†PV, computed as P (PVP)† V so that every factor stays in the span."""

@@ -11,11 +11,13 @@ from qiskit.quantum_info import PauliList
 
 from qiskit_paulilearn.algebra.binary import Subspace, to_paulis, to_vectors
 from qiskit_paulilearn.algebra.symplectic import symplectic_gram_schmidt
+from qiskit_paulilearn.storable import storable
 
 CliffordStep = tuple[str, tuple[int, ...]]
 
 
-@dataclass(frozen=True, eq=False)
+@storable("frame")
+@dataclass(frozen=True)
 class Frame:
     """A Clifford F that maps a subspace to all Paulis on `inner` times I or Z on `selectors`.
 

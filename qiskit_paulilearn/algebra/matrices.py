@@ -5,6 +5,11 @@ from functools import cache
 import numpy as np
 import scipy.linalg
 
+# Eigenphases are cut at π plus this, since -1 is a common eigenvalue.
+_BRANCH_OFFSET = 0.1
+# Far above rounding, and far below any accuracy that can be asked for.
+_DEGENERATE_GAP = 1e-10
+
 
 def dagger(matrices: np.ndarray) -> np.ndarray:
     """Return the conjugate transposes."""
@@ -28,10 +33,37 @@ def evolution(hamiltonians: np.ndarray) -> np.ndarray:
     return from_spectrum(np.exp(-1j * energies), vectors)
 
 
-def unitary_eig(unitary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Diagonalise one unitary. Unlike `eig`, Schur's vectors stay orthonormal when degenerate."""
+def with_fixed_phase(vector: np.ndarray) -> np.ndarray:
+    """Replace the phase that LAPACK chose for a vector by one that depends on its ray alone."""
+    return np.asarray(vector * np.exp(-1j * np.angle(np.vdot(_generic(len(vector))[:, 0], vector))))
+
+
+def canonical_eig(unitary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return a unitary's eigenphases and eigenvectors, in an order and a basis that it alone sets.
+
+    Each eigenspace gets the orthonormal basis that is nearest to some fixed, generic vectors.
+    """
+    values, vectors = _unitary_eig(unitary)
+    angles = np.angle(values * np.exp(-1j * _BRANCH_OFFSET)) + _BRANCH_OFFSET
+    order = np.argsort(angles)
+    angles, vectors, generic = angles[order], vectors[:, order], _generic(len(unitary))
+    starts = np.flatnonzero(np.diff(angles) > _DEGENERATE_GAP) + 1
+    for space, targets in zip(np.hsplit(vectors, starts), np.hsplit(generic, starts), strict=True):
+        space[:] = space @ polar_factor(dagger(space) @ targets)
+    return angles, vectors
+
+
+def _unitary_eig(unitary: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Unlike those of `eig`, Schur's vectors stay orthonormal when degenerate."""
     triangular, vectors = scipy.linalg.schur(unitary, output="complex")
     return np.diag(triangular), vectors
+
+
+@cache
+def _generic(size: int) -> np.ndarray:
+    """A matrix in no special position. Stored circuits depend on it, so it is not drawn."""
+    rows, columns = np.ogrid[1 : size + 1, 1 : size + 1]
+    return np.asarray(np.exp(1j * np.sqrt(2) * rows**2 * columns + 1j * rows * columns**2))
 
 
 def shortest_arc(eigenvalues: np.ndarray) -> tuple[float, float]:
@@ -48,7 +80,7 @@ def centred_generator(blocks: np.ndarray) -> np.ndarray:
 
     The phases between blocks are physical, so the arc is centred once for the whole stack.
     """
-    values, vectors = (np.array(part) for part in zip(*map(unitary_eig, blocks), strict=True))
+    values, vectors = (np.array(part) for part in zip(*map(_unitary_eig, blocks), strict=True))
     centre, _ = shortest_arc(values)
     return from_spectrum(-np.angle(values * np.exp(-1j * centre)), vectors)
 

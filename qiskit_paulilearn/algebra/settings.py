@@ -9,6 +9,7 @@ import numpy as np
 from qiskit.quantum_info import PauliList
 
 from qiskit_paulilearn.algebra.binary import bit_table
+from qiskit_paulilearn.storable import storable
 
 Z_AXIS, X_AXIS, Y_AXIS = range(3)
 
@@ -16,6 +17,7 @@ MAX_BASES = 16
 """The most unbiased bases used for one column. A likelihood fit needs no complete set."""
 
 
+@storable("product states")
 @dataclass(frozen=True, eq=False)
 class ProductStates:
     """Pauli eigenstates, one row a state and one column a qubit.
@@ -38,6 +40,7 @@ class ProductStates:
         return len(self.axes)
 
 
+@storable("settings")
 @dataclass(frozen=True, eq=False)
 class Settings:
     """Each row prepares a product state, and later applies RZ, CZ and H gates and measures.

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.settings import ProductStates, Settings
+from qiskit_paulilearn.algebra.settings import ProductStates
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.circuits.tomography import prepare_product_state, tomography_circuits
+from qiskit_paulilearn.circuits.tomography import prepare_product_state
 
 
 def readout_circuit(num_qubits: int, qubits: Sequence[int], value: bool) -> QuantumCircuit:
@@ -84,35 +84,30 @@ def swap_test_circuits(
     return circuits
 
 
+def random_turns(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Return the three Euler angles of each of some uniformly random single-qubit gates."""
+    draws = rng.random((*shape, 3))
+    return np.concatenate([np.arccos(2 * draws[..., :1] - 1), 2 * np.pi * draws[..., 1:]], axis=-1)
+
+
 def sentinel_circuit(
-    box: BlackBox, qubits: Sequence[int], power: int, scrambles: bool, rng: np.random.Generator
+    box: BlackBox, qubits: Sequence[int], power: int, turns: np.ndarray
 ) -> QuantumCircuit:
-    """Repeat the box between random product bases, so that a small change in it shows.
+    """Repeat the box between the first and last layers of `random_turns`, so that a change shows.
 
-    Repetition adds up only the part of a change that commutes with what is repeated. If `scrambles`,
-    that includes random single-qubit gates, and so it is another part each time.
+    Repetition adds up only the part of a change that commutes with what is repeated. A middle
+    layer is repeated with the box, which scrambles it, so that each sentinel sees another part.
     """
-
-    def turns() -> QuantumCircuit:
-        layer = QuantumCircuit(box.num_qubits)
-        for qubit in qubits:
-            layer.u(np.arccos(rng.uniform(-1, 1)), *rng.uniform(0, 2 * np.pi, 2), qubit)
-        return layer
-
+    layers = [QuantumCircuit(box.num_qubits) for _ in turns]
+    for layer, angles in zip(layers, turns.tolist(), strict=True):
+        for qubit, euler in zip(qubits, angles, strict=True):
+            layer.u(*euler, qubit)
+    first, *middle, last = layers
     circuit = QuantumCircuit(box.num_qubits, len(qubits))
-    circuit.compose(turns(), inplace=True)
-    box.between(None, turns() if scrambles else None, power).append_to(circuit)
-    circuit.compose(turns(), inplace=True)
+    circuit.compose(first, inplace=True)
+    box.between(None, middle[0] if middle else None, power).append_to(circuit)
+    circuit.compose(last, inplace=True)
     return _measured(circuit, qubits)
-
-
-def clifford_sentinel_circuit(
-    box: BlackBox, qubits: Sequence[int], power: int, rng: np.random.Generator
-) -> QuantumCircuit:
-    """Repeat the box between random Pauli bases, which leave a wide Clifford easy to simulate."""
-    states, bases = (ProductStates.random(1, len(qubits), rng) for _ in range(2))
-    settings = Settings.along_axes(states, bases.axes)
-    return tomography_circuits(box.between(None, None, power), qubits, settings)[0]
 
 
 def _measured(circuit: QuantumCircuit, qubits: Sequence[int]) -> QuantumCircuit:

@@ -16,7 +16,7 @@ from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.cliffords import QuarterTurns
 from qiskit_paulilearn.algebra.fermions import Plane, gathering_planes, givens_angles
 from qiskit_paulilearn.algebra.hamiltonians import independent_parts
-from qiskit_paulilearn.algebra.matrices import dagger, evolution, unitary_eig
+from qiskit_paulilearn.algebra.matrices import canonical_eig, dagger, evolution
 from qiskit_paulilearn.algebra.pauli_sums import all_commute, restrict
 from qiskit_paulilearn.circuits.paulis import append_pauli, append_rotation
 
@@ -32,9 +32,9 @@ def append_blocks(circuit: QuantumCircuit, blocks: np.ndarray, qubits: Sequence[
     else:
         # A ⊕ B = V·(D ⊕ D†)·W, where AB† = V·D²·V†, takes the last selector out of V and W.
         upper, lower = np.split(blocks, 2)
-        spectra = zip(*map(unitary_eig, upper @ dagger(lower)), strict=True)
-        squares, left = (np.array(part) for part in spectra)
-        roots = np.exp(0.5j * np.angle(squares))
+        spectra = zip(*map(canonical_eig, upper @ dagger(lower)), strict=True)
+        angles, left = (np.array(part) for part in spectra)
+        roots = np.exp(0.5j * angles)
         append_blocks(circuit, roots[:, :, None] * (dagger(left) @ lower), qubits[:-1])
         circuit.append(DiagonalGate(np.concatenate([roots, roots.conj()]).ravel()), qubits)
         append_blocks(circuit, left, qubits[:-1])

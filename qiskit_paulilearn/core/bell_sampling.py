@@ -41,11 +41,16 @@ def sample_spectra(
         ]
     circuits.append(bell_reference_circuit(boxes[0].num_qubits))
     *outcomes, reference = yield from sample(circuits, NOISY_SHOTS)
-    spectra = []
-    for box, samples in zip(boxes, outcomes, strict=True):
-        rows, hidden = credible_samples(samples, reference, box.num_queries, context.stray_rate)
-        spectra.append(Spectrum(samples.bits[rows], samples.counts[rows], samples.shots, hidden))
-    return spectra
+
+    def credible(_: np.random.Generator) -> list[tuple[list[int], float]]:
+        pairs = zip(boxes, outcomes, strict=True)
+        return [credible_samples(o, reference, b.num_queries, context.stray_rate) for b, o in pairs]
+
+    chosen = context.decide("credible samples", credible)
+    return [
+        Spectrum(samples.bits[rows], samples.counts[rows], samples.shots, hidden)
+        for samples, (rows, hidden) in zip(outcomes, chosen, strict=True)
+    ]
 
 
 def sample_spectrum(box: BlackBox, shots: float, context: Context) -> Task[Spectrum]:

@@ -5,6 +5,9 @@ import sys
 from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
+import numpy as np
+
+from qiskit_paulilearn.algebra.matrices import centred_generator, spectral_width
 from qiskit_paulilearn.core.context import Context
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.storable import storable
@@ -17,6 +20,8 @@ SAFE_ARC = 1.25
 
 _MIN_VISIBILITY = 0.4
 _MAX_STEPS = 100
+# The stretch diverges at a full turn.
+_MAX_STRETCHED_ARC = 5.0
 
 
 @storable("bootstrap step")
@@ -86,6 +91,12 @@ class Schedule(NamedTuple):
             steps.append(step)
             error = 0 if step.is_last else step.error / step.power
         return steps
+
+
+def root_stretch(residual: np.ndarray) -> float:
+    """Return the factor by which a root magnifies errors: more, the wider the residual's arc."""
+    arc = min(float(spectral_width(centred_generator(residual))), _MAX_STRETCHED_ARC)
+    return float(1 / np.sinc(arc / (2 * np.pi)))
 
 
 def visible_power(power: int, visibility: float) -> int:

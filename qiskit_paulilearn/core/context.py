@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -11,6 +11,7 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
+from qiskit_paulilearn.algebra.settings import ProductStates
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.compilation.device_view import DeviceView
@@ -127,6 +128,27 @@ class Context:
         name is part of the checkpoint format.
         """
         return self.decisions.decide(name, compute, self.rng)
+
+    def keep(self, name: str, value: T) -> T:
+        """Like `decide`, for a value that is cheap to compute and needs no random draw."""
+        return self.decide(name, lambda _: value)
+
+    def decide_except(
+        self, name: str, compute: Callable[[np.random.Generator], T], field: str
+    ) -> T:
+        """Like `decide`, for a ``NamedTuple`` with a field that is too large to store.
+
+        `compute` is always called for that field, which may shape circuits only through later
+        decisions.
+        """
+        computed: Any = compute(self.rng)
+        decided: Any = self.keep(name, computed._replace(**{field: None}))
+        whole: T = decided._replace(**{field: getattr(computed, field)})
+        return whole
+
+    def random_states(self, count: int, num_qubits: int) -> ProductStates:
+        """Decide on some random Pauli eigenstates."""
+        return self.decide("states", lambda rng: ProductStates.random(count, num_qubits, rng))
 
     def child(
         self, report: Callable[[float], None] = lambda _: None, siblings: int = 1

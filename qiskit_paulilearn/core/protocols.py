@@ -23,6 +23,7 @@ class Protocol(NamedTuple):
         amplifies_sums: Matchgates and sparse unitaries are bootstrapped.
         prefers_layers: `learn` tries layers of two-qubit gates.
         self_calibrates: `learn_coherent_error` fits the gates around the query too.
+        fixes_signs: Sparse tomography does not keep the signs that LAPACK gives to eigenvectors.
     """
 
     algorithm: str | None
@@ -34,6 +35,7 @@ class Protocol(NamedTuple):
     amplifies_sums: bool = False
     prefers_layers: bool = False
     self_calibrates: bool = False
+    fixes_signs: bool = False
 
 
 _PAPER_2 = Protocol(
@@ -47,8 +49,8 @@ _BEST_2 = _PAPER_2._replace(
     prefers_layers=True,
     self_calibrates=True,
 )
-_PAPER_3 = _PAPER_2._replace()
-_BEST_3 = _BEST_2._replace()
+_PAPER_3 = _PAPER_2._replace(fixes_signs=True)
+_BEST_3 = _BEST_2._replace(fixes_signs=True)
 
 PROTOCOLS = {
     "1": Protocol(None),

@@ -15,29 +15,32 @@ SIGN_QUERIES = 512
 """What to hold back from a budget for one sign: more than a typical one takes."""
 
 _CANDIDATE_STATES = 64
+_TRUSTED_SHARE = 0.7
+"""The part of an estimated expectation that the true one is taken to reach."""
 
 
 def measure_sign(
     box: BlackBox, generator: Pauli, estimate: SparsePauliOp, delta: float, context: Context
 ) -> Task[int]:
     """Return the sign that turns a Hermitian estimate into B†gB, from one product state."""
-    state, expected = _telling_state(estimate, context.rng)
-    shots = shots_to_resolve(0.7 * abs(expected), delta, context)
+    weights, axes = estimate.coeffs.real, pauli_axes(estimate.paulis)
+    state = context.decide("sign state", lambda rng: _telling_state(weights, axes, rng))
+    expected = float(product_expectations(state, axes)[0] @ weights)
+    shots = shots_to_resolve(_TRUSTED_SHARE * abs(expected), delta, context)
     (samples,) = yield from sample([expectation_circuit(box, state, generator)], shots)
     return 1 if mean_parity(samples) * expected * (-1) ** (generator.phase // 2) >= 0 else -1
 
 
 def _telling_state(
-    operator: SparsePauliOp, rng: np.random.Generator
-) -> tuple[ProductStates, float]:
-    """Search eigenstates of the heaviest terms for a large expectation, and return both."""
-    weights, axes = operator.coeffs.real, pauli_axes(operator.paulis)
-    states = ProductStates.random(_CANDIDATE_STATES, operator.num_qubits, rng)
+    weights: np.ndarray, axes: np.ndarray, rng: np.random.Generator
+) -> ProductStates:
+    """Search eigenstates of a sum's heaviest terms for a large expectation."""
+    states = ProductStates.random(_CANDIDATE_STATES, axes.shape[1], rng)
     leading = axes[rng.choice(len(weights), _CANDIDATE_STATES, p=weights**2 / np.sum(weights**2))]
     states.axes[leading >= 0] = leading[leading >= 0]
     expectations = product_expectations(states, axes) @ weights
     best = int(np.argmax(np.abs(expectations)))
-    return ProductStates(states.axes[[best]], states.flips[[best]]), float(expectations[best])
+    return ProductStates(states.axes[[best]], states.flips[[best]])
 
 
 def shots_to_resolve(margin: float, delta: float, context: Context) -> int:

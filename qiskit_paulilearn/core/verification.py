@@ -3,7 +3,6 @@
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.settings import ProductStates
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.core.context import Claim, Context, Estimate, Goal, sample
@@ -24,10 +23,10 @@ def echo_errors(
     Returns:
         The shots that did not come back, all shots, and the worst rate of any one bit.
     """
-    states = ProductStates.random(ECHO_CIRCUITS, box.num_qubits, context.rng)
+    states = context.random_states(ECHO_CIRCUITS, box.num_qubits)
     outcomes = yield from sample(echo_circuits(box, states, undo), shots)
     pairs = list(zip(outcomes, states.flips, strict=True))
-    failures = sum(int(o.counts @ (o.bits != flips).any(axis=1)) for o, flips in pairs)
+    failures = sum(o.mismatches(flips) for o, flips in pairs)
     worst_bit = max(float(np.abs(o.rates() - flips).max()) for o, flips in pairs)
     return failures, sum(o.shots for o in outcomes), worst_bit
 
@@ -45,7 +44,8 @@ def verify(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> T
     Within diamond distance d, undoing U with V† fails on any state with probability at most d²/4.
     """
     claims = estimate.parts or (Claim(box, estimate.model, estimate.error),)
-    chosen = [claims[i] for i in context.rng.permutation(len(claims))[:_MAX_CLAIMS]]
+    indices = context.decide("claims", lambda rng: rng.permutation(len(claims))[:_MAX_CLAIMS])
+    chosen = [claims[index] for index in indices]
     tallies = yield from gather(
         [echo_errors(c.box, c.model.to_circuit().inverse(), ECHO_SHOTS, context) for c in chosen]
     )

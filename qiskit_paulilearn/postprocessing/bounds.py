@@ -52,6 +52,16 @@ def joint_upper_bound(median: float, bound: float, unseen: float, delta: float) 
     return round(float(np.max(errors + unseen * np.sqrt(exponents))), 2)
 
 
+def diamond_from_mass(mass: float, core: int) -> float:
+    """On 2^core states, Pauli terms of total weight μ have eigenvalues at most this far apart."""
+    return float(np.sqrt(2 * 2**core * mass))
+
+
+def mass_for_diamond(error: float, core: int) -> float:
+    """Undo `diamond_from_mass`."""
+    return float(error**2 / (2 * 2**core))
+
+
 def frobenius_from_mass(missed: float) -> float:
     """Return the Frobenius distance from the identity of a unitary with this mass elsewhere."""
     return float(np.sqrt(2 - 2 * np.sqrt(1 - missed)))

@@ -5,7 +5,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 from qiskit.quantum_info import Operator
 
-from qiskit_paulilearn.algebra.matrices import dagger, polar_factor
+from qiskit_paulilearn.algebra.matrices import dagger, polar_factor, with_fixed_phase
 from qiskit_paulilearn.algebra.settings import Settings
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.postprocessing.measurement import Measurement
@@ -84,7 +84,7 @@ def align_phases(plain: ArrayLike | Operator, rotated: ArrayLike | Operator) -> 
     # Entry by entry, plain†·rotated over H is the rank-one matrix of conj(Φ) times Φ'.
     overlaps = (dagger(first) @ second).reshape(-1, size, size).sum(axis=0)
     leading = np.linalg.svd(overlaps * scipy.linalg.hadamard(size))[0][:, 0]
-    return np.asarray(first * np.exp(1j * np.angle(leading)))
+    return np.asarray(first * np.exp(1j * np.angle(with_fixed_phase(leading))))
 
 
 def _square(name: str, matrix: ArrayLike | Operator) -> np.ndarray:

@@ -7,7 +7,11 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.matrices import dagger, evolution, spectral_width
 from qiskit_paulilearn.algebra.settings import Settings
+from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.measurement import Measurement
+
+LINEAR_LIMIT = 0.8
+"""The largest error for which the draws of a fit, which are linear in the data, are trusted."""
 
 _MAX_STEPS = 25
 _SUSPECT_SIGMAS, _CERTAIN_SIGMAS = 3.5, 5.5
@@ -34,6 +38,10 @@ class BlockFit:
     infidelity: float
     misfit: float
     is_suspect: bool = False
+
+    def error_bound(self, delta: float) -> float:
+        """Return the diamond error that sampling exceeds with probability δ."""
+        return norm_upper_bound(spectral_width(self.errors), delta)
 
 
 def fit_blocks(

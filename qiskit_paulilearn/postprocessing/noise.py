@@ -44,9 +44,12 @@ class Readout:
         return frequencies
 
     def correct_rates(self, rates: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
-        """Undo the readout errors in the probabilities that each of some qubits (last axis) reads 1."""
-        false_ones, false_zeros = self.false_ones[list(qubits)], self.false_zeros[list(qubits)]
-        return np.asarray((rates - false_ones) / (1 - false_ones - false_zeros))
+        """Undo the readout errors in how often each of some qubits (last axis) reads 1."""
+        return np.asarray((rates - self.false_ones[list(qubits)]) / self.contrast(qubits))
+
+    def contrast(self, qubits: Sequence[int]) -> np.ndarray:
+        """Return the factor by which readout errors shrink the signal of each of some qubits."""
+        return np.asarray((1 - self.false_ones - self.false_zeros)[list(qubits)])
 
 
 def updated_infidelity(known: float, seen: float, power: int) -> float:
@@ -123,8 +126,7 @@ def pulse_errors(
     angles = np.zeros(len(qubits))
     for length, samples in trains:
         bias = np.abs(2 * readout.correct_rates(samples.rates(), qubits) - 1)
-        contrast = 1 - readout.false_ones[list(qubits)] - readout.false_zeros[list(qubits)]
-        standard_error = 1 / (contrast * np.sqrt(samples.shots))
+        standard_error = 1 / (readout.contrast(qubits) * np.sqrt(samples.shots))
         shown = np.where(bias > 4 * standard_error, np.arcsin(np.minimum(bias, 1)), 0)
         angles = np.maximum(angles, shown / length)
     return angles

@@ -69,6 +69,10 @@ class Outcomes:
         """The fraction of shots in which each bit read 1."""
         return self.counts @ self.bits / self.shots
 
+    def mismatches(self, expected: np.ndarray) -> int:
+        """Count the shots that differ from some expected bits."""
+        return int(self.counts @ (self.bits != expected).any(axis=1))
+
     def histogram(self, columns: Sequence[int], zeros: Sequence[int] = ()) -> np.ndarray:
         """Count the values of a few bits, the first being lowest, where the bits `zeros` are 0."""
         values = self.bits[:, list(columns)] @ (1 << np.arange(len(columns)))

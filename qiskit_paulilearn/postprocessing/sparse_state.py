@@ -7,8 +7,10 @@ from typing import Self
 import numpy as np
 
 from qiskit_paulilearn.algebra.binary import matmul, row_reduce
+from qiskit_paulilearn.algebra.matrices import from_spectrum, with_fixed_phase
 from qiskit_paulilearn.algebra.settings import unbiased_forms
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.storable import register
 
 _MIN_EIGENVALUE = 0.4
 _CHUNK = 1 << 14
@@ -49,27 +51,41 @@ class SparseDesign:
     @classmethod
     def for_support(cls, support: np.ndarray, rng: np.random.Generator) -> Self:
         """Add settings until every linear system is well conditioned, before any shot."""
-        differences = support ^ support[0]
-        pivots, varying = row_reduce(differences)[1], np.flatnonzero(differences.any(axis=0))
+        pivots, varying = _differing_bits(support)
         size, rank = len(support), len(pivots)
         if size == 1:
-            return cls(support, pivots, varying, np.zeros((0, 0, 0)), np.zeros((0, 1, 1)))
-        coordinates = support[:, pivots].astype(int)
+            return cls.with_forms(support, np.zeros((0, 0, 0)))
         groups = _pairs_by_difference(support[:, pivots])
         collisions = any(first.shape[1] > 1 for first, _ in groups)
         if (collisions and 1 << rank <= 4 * size) or rank == 1:
             forms = unbiased_forms(rank, rng, limit=1 << rank)
         else:
             forms = _random_forms(12, rank, collisions, rng)
-        while (weights := _solve(coordinates, forms, groups)) is None:
+        while (weights := _solve(support[:, pivots], forms, groups, _MIN_EIGENVALUE)) is None:
             more = _random_forms(max(4, len(forms) // 4), rank, collisions, rng)
             forms = np.concatenate([forms, more])
         return cls(support, pivots, varying, forms, weights)
 
+    @classmethod
+    def with_forms(cls, support: np.ndarray, forms: np.ndarray) -> Self:
+        """Rebuild a design from its settings, which take far less room than its weights."""
+        pivots, varying = _differing_bits(support)
+        groups = _pairs_by_difference(support[:, pivots]) if len(forms) else []
+        weights = _solve(support[:, pivots], forms, groups, 0)
+        assert weights is not None
+        return cls(support, pivots, varying, forms, weights)
+
     def estimate(
-        self, plain: Outcomes, interfered: Sequence[Outcomes], rng: np.random.Generator
+        self,
+        plain: Outcomes,
+        interfered: Sequence[Outcomes],
+        rng: np.random.Generator,
+        fixes_signs: bool = True,
     ) -> StateEstimate:
-        """Return the top eigenvector of the estimated density matrix, with its error."""
+        """Return the top eigenvector of the estimated density matrix, with its error.
+
+        Unless it `fixes_signs`, both depend on the signs that LAPACK gives to eigenvectors.
+        """
         diagonal = populations(self.support, plain) / plain.shots
         density = np.diag(diagonal).astype(complex)
         for weights, samples in zip(self.weights, interfered, strict=True):
@@ -77,7 +93,8 @@ class SparseDesign:
                 (signs.T * rates) @ signs for signs, rates in self._signs(samples)
             )
         values, vectors = np.linalg.eigh(density)
-        state, weight = vectors[:, -1], max(float(values[-1]), 1e-3)
+        state = with_fixed_phase(vectors[:, -1]) if fixes_signs else vectors[:, -1]
+        weight = max(float(values[-1]), 1e-3)
 
         # Each shot moves density·state by a known vector, whose covariance gives the error's.
         covariance = _covariance([(np.diag(state), diagonal)]) / plain.shots
@@ -86,8 +103,9 @@ class SparseDesign:
             shifts = ((signs * (signs @ response), rates) for signs, rates in self._signs(samples))
             covariance += _covariance(shifts) / samples.shots
         variances, axes = np.linalg.eigh(covariance)
-        draws = rng.normal(size=(_NUM_DRAWS, len(axes))) * np.sqrt(np.maximum(variances, 0))
-        real, imaginary = np.split(draws @ axes.T, 2, axis=1)
+        deviations = np.sqrt(np.maximum(variances, 0))
+        root = from_spectrum(deviations, axes) if fixes_signs else (axes * deviations).T
+        real, imaginary = np.split(rng.normal(size=(_NUM_DRAWS, len(axes))) @ root, 2, axis=1)
         errors = real + 1j * imaginary
         errors -= np.outer(errors @ state.conj(), state)
         return StateEstimate(state, errors / weight, weight)
@@ -102,6 +120,14 @@ class SparseDesign:
             yield 1.0 - 2 * parities, chunk.counts * inside / samples.shots
 
 
+register(
+    "sparse design",
+    SparseDesign,
+    lambda design: [design.support, design.forms],
+    lambda parts: SparseDesign.with_forms(*parts),
+)
+
+
 def populations(support: np.ndarray, samples: Outcomes) -> np.ndarray:
     """Count how often each string of a support came up."""
     counts = dict(zip(map(bytes, samples.bits), samples.counts.tolist(), strict=True))
@@ -109,6 +135,11 @@ def populations(support: np.ndarray, samples: Outcomes) -> np.ndarray:
 
 
 _Pairs = tuple[np.ndarray, np.ndarray]
+
+
+def _differing_bits(support: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    differences = support ^ support[0]
+    return row_reduce(differences)[1], np.flatnonzero(differences.any(axis=0))
 
 
 def _pairs_by_difference(strings: np.ndarray) -> list[_Pairs]:
@@ -126,15 +157,18 @@ def _random_forms(count: int, rank: int, with_cz: bool, rng: np.random.Generator
     return np.asarray(upper | upper.swapaxes(1, 2) if with_cz else upper & np.eye(rank, dtype=bool))
 
 
-def _solve(coordinates: np.ndarray, forms: np.ndarray, groups: list[_Pairs]) -> np.ndarray | None:
+def _solve(
+    strings: np.ndarray, forms: np.ndarray, groups: list[_Pairs], min_eigenvalue: float
+) -> np.ndarray | None:
     """Return the least-squares weights, or None if some system is poorly conditioned."""
+    coordinates = strings.astype(int)
     phases = 1j ** (((coordinates @ forms.astype(int)) * coordinates).sum(axis=2) % 4)
     weights = np.zeros((len(forms), len(coordinates), len(coordinates)), dtype=complex)
     for first, second in groups:
         relative = 2 * (phases[:, first] * phases[:, second].conj()).transpose(1, 2, 0)
         design = np.concatenate([relative.real, -relative.imag], axis=1)
         gram = design @ design.swapaxes(1, 2)
-        if np.linalg.eigvalsh(gram).min() < _MIN_EIGENVALUE * len(forms):
+        if np.linalg.eigvalsh(gram).min() < min_eigenvalue * len(forms):
             return None
         real, imaginary = np.split(np.linalg.solve(gram, design), 2, axis=1)
         weights[:, first, second] = (real + 1j * imaginary).transpose(2, 0, 1)

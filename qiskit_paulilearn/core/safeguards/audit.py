@@ -97,13 +97,14 @@ def fit_any_unitary(
         idle = [qubit for qubit in context.qubits if qubit not in qubits]
         tomography = ProductTomography(box, frame, goal, context, _nearby(idle, qubits, context))
         tomogram = yield from tomography.pilot(_in_frame(model, frame))
-        if not 0 < len(tomography.disturbed) <= MAX_AUDITED_QUBITS - len(qubits):
+        disturbed = tomography.disturbed()
+        if not 0 < len(disturbed) <= MAX_AUDITED_QUBITS - len(qubits):
             break
-        qubits = (*qubits, *tomography.disturbed)
+        qubits = (*qubits, *disturbed)
     is_whole = isinstance(model, BlockModel) and model.operator.frame.dimension == frame.dimension
     tomogram = yield from tomography.refine(tomogram, None if is_whole else distance)
     apart = 0.0 if is_whole else distance(tomogram.operator)
-    elsewhere = sum(2 * np.sqrt(infidelity) for infidelity in tomography.disturbed.values())
+    elsewhere = sum(2 * np.sqrt(infidelity) for infidelity in tomography.disturbed().values())
     shortfall = ""
     if apart - tomogram.error > max(tomogram.floor, goal.epsilon / 2):
         shortfall = (

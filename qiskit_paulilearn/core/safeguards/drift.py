@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
-from qiskit_paulilearn.algebra.settings import ProductStates
+from qiskit_paulilearn.algebra.settings import ProductStates, Settings
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.circuits.references import clifford_sentinel_circuit, sentinel_circuit
-from qiskit_paulilearn.circuits.tomography import echo_circuits
+from qiskit_paulilearn.circuits.references import random_turns, sentinel_circuit
+from qiskit_paulilearn.circuits.tomography import echo_circuits, tomography_circuits
 from qiskit_paulilearn.core.context import Context, Estimate
 from qiskit_paulilearn.core.safeguards.interception import intercept
 from qiskit_paulilearn.errors import SimulationLimitError
@@ -20,6 +20,7 @@ from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, stability_p_value
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel, MatchgateModel, NearCliffordModel
+from qiskit_paulilearn.storable import storable
 
 T = TypeVar("T")
 
@@ -30,17 +31,22 @@ MIN_LOOKS = 3
 _SUSPICION = 0.1
 
 MAX_SCRAMBLED_QUBITS = 5
+# These sizes are checked by the benchmark `honesty`.
 _NOISY_POWER, _NOISY_SHOTS = 32, 768
 _QUIET_SHARE, _QUIET_SHOTS = 0.02, 8
-_DOUBT_SHOTS, _DOUBT_LOOKS = 48, 4
+_CLOSE_SHOTS, _CLOSE_LOOKS = 48, 4
 _ECHO_SHARE, _ECHO_STATES, _ECHO_SHOTS, _ECHO_FAILURES = 0.04, 6, 2, 3
 _BUDGET_SHARE = 0.04
+# The power times ε, which is how far a drift of ε turns a sentinel or an echo.
+_SENTINEL_TURN, _ECHO_TURN = 0.4, 0.6
+_UNSCRAMBLED_SHARE = 0.35
 
 
 class MovingTargetError(Exception):
     """The unitary moves too fast for the accuracy asked for, which a run would chase in vain."""
 
 
+@storable("sentinel group")
 class SentinelGroup(NamedTuple):
     """Some sentinels of one power, and the shots of each in one look."""
 
@@ -72,10 +78,11 @@ def noisy_sentinels(max_power: int, budget: float) -> list[SentinelGroup]:
 def noiseless_sentinels(max_power: int, epsilon: float, queries: float) -> SentinelGroup | None:
     """Return the deepest useful sentinels that a small share of a run's queries pays for."""
     allowed = _QUIET_SHARE * queries / 4
-    power = int(min(max_power, max(1, 0.4 / epsilon), allowed / _QUIET_SHOTS))
+    power = int(min(max_power, max(1, _SENTINEL_TURN / epsilon), allowed / _QUIET_SHOTS))
     return SentinelGroup(power, 4, int(min(allowed / power, _NOISY_SHOTS))) if power else None
 
 
+@storable("drift")
 class Drift(NamedTuple):
     """How far the unitary moved, and the χ² of a steady one over its expected value."""
 
@@ -88,6 +95,20 @@ class _Sentinel:
     circuit: QuantumCircuit
     group: SentinelGroup
     looks: dict[int, Outcomes] = field(default_factory=dict)
+
+
+def _random_bases(
+    group: SentinelGroup, index: int, width: int, rng: np.random.Generator
+) -> Settings | np.ndarray:
+    """Scrambling would spread a wide unitary until no few bits showed anything of it.
+
+    That gets Pauli bases instead, which also leave a wide Clifford easy to simulate.
+    """
+    if width > MAX_SCRAMBLED_QUBITS:
+        states, bases = (ProductStates.random(1, width, rng) for _ in range(2))
+        return Settings.along_axes(states, bases.axes)
+    scrambles = group.power > 1 and index >= _UNSCRAMBLED_SHARE * group.num_circuits
+    return random_turns((2 + scrambles, width), rng)
 
 
 class DriftWatch:
@@ -117,8 +138,8 @@ class DriftWatch:
         self._clock = self._num_looks = self._close_looks = 0
         self._size_at_last_group = 0.0
         self._is_suspected = self._has_stopped = False
-        for group in noisy_sentinels(max_power, self._budget) if context.noisy else ():
-            self._add(group)
+        if context.noisy:
+            self._add(noisy_sentinels(max_power, self._budget))
 
     def around(self, task: Task[T]) -> Task[T]:
         """Run a task, with sentinels in its batches."""
@@ -132,9 +153,9 @@ class DriftWatch:
             return
         if not self._is_suspected:
             top = min(self._max_power, max(8, 2 * power))
-            for each in dict.fromkeys((top, max(1, top // 4))):
-                self._add(SentinelGroup(each, 4, _DOUBT_SHOTS))
-        self._is_suspected, self._close_looks = True, _DOUBT_LOOKS
+            powers = dict.fromkeys((top, max(1, top // 4)))
+            self._add([SentinelGroup(each, 4, _CLOSE_SHOTS) for each in powers])
+        self._is_suspected, self._close_looks = True, _CLOSE_LOOKS
 
     def verdict(self, estimate: Estimate | None) -> Task[Drift]:
         """Take what further looks it needs, and say how far the unitary moved, if it did."""
@@ -142,8 +163,12 @@ class DriftWatch:
             yield from self._close(estimate)
             if self._p_value() > SIGNIFICANCE:
                 return Drift()
+        infidelity = estimate.nonunitarity if estimate else 0.0
+        return self._context.decide("drift", lambda _: self._drift(infidelity))
+
+    def _drift(self, infidelity: float) -> Drift:
         changes = self._changes()
-        size = drift_size(changes, self._clock, estimate.nonunitarity if estimate else 0.0)
+        size = drift_size(changes, self._clock, infidelity)
         scores = np.concatenate([c.scores.ravel() for group in changes.values() for c in group])
         return Drift(size, float(np.mean(scores**2)))
 
@@ -166,25 +191,25 @@ class DriftWatch:
 
         They show in a dozen shots what sentinels would take hundreds to.
         """
-        spent, rng = self._context.meter.spent, self._context.rng
-        power = 0
-        if (
-            estimate
-            and estimate.error <= self._epsilon
-            and isinstance(estimate.model, BlockModel | NearCliffordModel | MatchgateModel)
-        ):
-            affordable = _ECHO_SHARE * spent / (_ECHO_STATES * _ECHO_SHOTS)
-            power = int(min(self._max_power, 0.6 / self._epsilon, affordable))
+        context = self._context
+        power = context.decide("echo power", lambda _: self._echo_power(estimate))
         if power < 2 or estimate is None:
             return (yield from self._look_alone(1))
-        states = ProductStates.random(_ECHO_STATES, len(self._context.qubits), rng)
+        states = context.random_states(_ECHO_STATES, len(context.qubits))
         residual = self._box.between(estimate.model.to_circuit().inverse(), None, power)
-        circuits = echo_circuits(residual, states, qubits=self._context.qubits)
-        echoes = [Experiment(circuit, _ECHO_SHOTS) for circuit in circuits]
-        outcomes = yield from self._look(echoes, 1)
-        pairs = zip(outcomes or (), states.flips, strict=False)
-        if sum(o.counts @ (o.bits != flips).any(axis=1) for o, flips in pairs) >= _ECHO_FAILURES:
+        circuits = echo_circuits(residual, states, qubits=context.qubits)
+        outcomes = yield from self._look([Experiment(c, _ECHO_SHOTS) for c in circuits], 1)
+        failures = sum(map(Outcomes.mismatches, outcomes or (), states.flips))
+        if context.keep("echoes fail", failures >= _ECHO_FAILURES):
             self.suspect(power // 2)
+
+    def _echo_power(self, estimate: Estimate | None) -> int:
+        if estimate is None or estimate.error > self._epsilon:
+            return 0
+        if not isinstance(estimate.model, BlockModel | NearCliffordModel | MatchgateModel):
+            return 0
+        affordable = _ECHO_SHARE * self._context.meter.spent / (_ECHO_STATES * _ECHO_SHOTS)
+        return int(min(self._max_power, _ECHO_TURN / self._epsilon, affordable))
 
     def _run(self, batch: list[Experiment]) -> Task[list[Outcomes]]:
         queries, outcomes = sum(item.queries for item in batch), None
@@ -201,7 +226,8 @@ class DriftWatch:
         if not self._context.noisy:
             return self._grow(queries) or bool(self._close_looks)
         shots = sum(sentinel.group.shots for sentinel in self._sentinels)
-        return self._num_looks < MIN_LOOKS or sum(item.shots for item in batch) > shots
+        is_due = self._num_looks < MIN_LOOKS or sum(item.shots for item in batch) > shots
+        return self._context.keep("sentinels are due", is_due)
 
     def _raise_if_drifting(self) -> None:
         """Noise ends a run within a few rounds. Without it, only this does."""
@@ -219,29 +245,39 @@ class DriftWatch:
         size = min(max(self._expected, self._context.meter.spent + queries), self._budget)
         group = noiseless_sentinels(self._max_power, self._epsilon, size)
         is_known = any(sentinel.group == group for sentinel in self._sentinels)
-        if group is None or is_known or size < 4 * self._size_at_last_group:
-            return False
-        if group.power > 1 and not self._sentinels:
-            self._add(SentinelGroup(1, 2, min(group.queries // 8, _NOISY_SHOTS)))
-        self._add(group)
-        self._size_at_last_group = size
-        return True
+        groups = [group] if group and not is_known and size >= 4 * self._size_at_last_group else []
+        if groups and groups[0].power > 1 and not self._sentinels:
+            groups.insert(0, SentinelGroup(1, 2, min(groups[0].queries // 8, _NOISY_SHOTS)))
+        if has_grown := self._add(groups):
+            self._size_at_last_group = size
+        return has_grown
 
-    def _add(self, group: SentinelGroup) -> None:
-        box, qubits, rng = self._box, self._context.qubits, self._context.rng
-        for index in range(group.num_circuits):
-            # Scrambling would spread a wide unitary until no few bits showed anything of it.
-            if len(qubits) > MAX_SCRAMBLED_QUBITS:
-                circuit = clifford_sentinel_circuit(box, qubits, group.power, rng)
+    def _add(self, wanted: list[SentinelGroup]) -> bool:
+        """Add some groups of sentinels, or those that were stored, and say if there were any."""
+        box, qubits = self._box, self._context.qubits
+        drawn = self._context.decide(
+            "sentinels",
+            lambda rng: [
+                (group, _random_bases(group, index, len(qubits), rng))
+                for group in wanted
+                for index in range(group.num_circuits)
+            ],
+        )
+        for group, bases in drawn:
+            if isinstance(bases, Settings):
+                (circuit,) = tomography_circuits(
+                    box.between(None, None, group.power), qubits, bases
+                )
             else:
-                scrambles = group.power > 1 and index >= 0.35 * group.num_circuits
-                circuit = sentinel_circuit(box, qubits, group.power, scrambles, rng)
+                circuit = sentinel_circuit(box, qubits, group.power, bases)
             self._sentinels.append(_Sentinel(circuit, group))
+        return bool(drawn)
 
     def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
         """Run the sentinels with a batch, if the budget and the simulator allow that."""
         whole = batch + [Experiment(s.circuit, scale * s.group.shots) for s in self._sentinels]
-        if not whole or sum(item.queries for item in whole) > self._context.meter.remaining:
+        fits = sum(item.queries for item in whole) <= self._context.meter.remaining
+        if not whole or not self._context.keep("sentinels fit", fits):
             return None
         try:
             outcomes = yield whole
@@ -267,4 +303,6 @@ class DriftWatch:
         return by_power
 
     def _p_value(self) -> float:
-        return stability_p_value(list(self._changes().values()))
+        return self._context.decide(
+            "drift p-value", lambda _: stability_p_value(list(self._changes().values()))
+        )

@@ -134,7 +134,7 @@ class Guard(Generic[T]):
     def _twirled(self, task: Task[Any]) -> Task[Any]:
         context = self._context
         return (
-            twirled(task, context.child().rng)
+            twirled(task, context.child().decide)
             if context.noisy and context.protocol.twirls
             else task
         )
@@ -155,7 +155,8 @@ class Guard(Generic[T]):
         if context.stray_rate == STRAY_RATE_PER_QUERY:
             with suppress(OverBudgetError, SimulationLimitError):
                 test = query_infidelity(box, self._outlook.width, context)
-                infidelity = yield from self._twirled(test)
+                seen = yield from self._twirled(test)
+                infidelity = context.keep("query infidelity", seen)
         if infidelity and not context.noisy:
             self._assume(Readout.perfect(box.num_qubits))
             return True

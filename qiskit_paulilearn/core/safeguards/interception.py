@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import islice
-from typing import TypeVar
+from itertools import chain, islice, repeat
+from typing import Any, TypeVar
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -52,20 +52,20 @@ def alongside(task: Task[T], extra: list[Experiment], receive: Callable[..., obj
     return intercept(task, run)
 
 
-def twirled(task: Task[T], rng: np.random.Generator) -> Task[T]:
+def twirled(task: Task[T], decide: Callable[..., Any]) -> Task[T]:
     """Pauli-twirl the two-qubit gates that a task puts around its queries.
 
     One experiment is one draw of the twirl. A large batch has enough draws, since each circuit gets
-    its own, and the shots of a small one are split.
+    its own, and the shots of a small one are split. `decide` is that of a context.
     """
 
     def run(batch: list[Experiment]) -> Task[list[Outcomes]]:
-        bodies: dict[int, bool] = {}
-        wanted = [item.twirl is None and _entangles(item.circuit, bodies) for item in batch]
-        most = min(MAX_TWIRLS_PER_CIRCUIT, math.ceil(TWIRLS_PER_BATCH / max(1, sum(wanted))))
+        seeds = decide("twirls", lambda rng: _twirl_seeds(batch, rng))
+        # If the stored seeds are of another batch, it is for the checkpoint to refuse this one.
         groups = [
-            _draws(item, most, rng) if wants else [item]
-            for item, wants in zip(batch, wanted, strict=True)
+            [replace(item, shots=math.ceil(item.shots / len(own)), twirl=seed) for seed in own]
+            or [item]
+            for item, own in zip(batch, chain(seeds, repeat([])), strict=False)
         ]
         outcomes = iter((yield [item for group in groups for item in group]))
         return [Outcomes.merge(list(islice(outcomes, len(group)))) for group in groups]
@@ -73,12 +73,18 @@ def twirled(task: Task[T], rng: np.random.Generator) -> Task[T]:
     return intercept(task, run)
 
 
-def _draws(item: Experiment, most: int, rng: np.random.Generator) -> list[Experiment]:
-    """Split into equal parts, which share a job and cost no more queries."""
-    limit = max(1, min(most, item.shots // _MIN_TWIRL_SHOTS))
-    parts = max(count for count in range(1, limit + 1) if item.shots % count == 0)
-    seeds = rng.integers(2**62, size=parts).tolist()
-    return [replace(item, shots=item.shots // parts, twirl=seed) for seed in seeds]
+def _twirl_seeds(batch: list[Experiment], rng: np.random.Generator) -> list[list[int]]:
+    """Split each experiment into equal parts, which share a job and cost no more queries."""
+    bodies: dict[int, bool] = {}
+    wanted = [item.twirl is None and _entangles(item.circuit, bodies) for item in batch]
+    most = min(MAX_TWIRLS_PER_CIRCUIT, math.ceil(TWIRLS_PER_BATCH / max(1, sum(wanted))))
+
+    def draw(shots: int) -> list[int]:
+        limit = max(1, min(most, shots // _MIN_TWIRL_SHOTS))
+        parts = max(count for count in range(1, limit + 1) if shots % count == 0)
+        return list(rng.integers(2**62, size=parts).tolist())
+
+    return [draw(item.shots) if wants else [] for item, wants in zip(batch, wanted, strict=True)]
 
 
 def _entangles(circuit: QuantumCircuit, bodies: dict[int, bool]) -> bool:

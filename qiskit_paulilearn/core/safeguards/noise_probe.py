@@ -100,7 +100,7 @@ def query_infidelity(box: BlackBox, width: int, context: Context) -> Task[float]
     can_test = width >= 2 * n if context.noisy else by_swap or box.has_inverse
     if context.max_power < 2 or not can_test:
         return 0.0
-    states = ProductStates.random(_PURITY_STATES, n, context.rng)
+    states = context.random_states(_PURITY_STATES, n)
     if by_swap:
         circuits = swap_test_circuits(n, box, states)
     else:
@@ -108,7 +108,7 @@ def query_infidelity(box: BlackBox, width: int, context: Context) -> Task[float]
     # One stray shot in all those so far may be what refuted the promise.
     stages = [NOISY_SHOTS] if context.noisy else [NOISY_SHOTS // 4, 4 * meter.spent]
     for wanted in stages:
-        shots = int(min(wanted, _MAX_PURITY_SHOTS, meter.remaining / 3) / _PURITY_STATES)
+        shots = int(min(wanted, _MAX_PURITY_SHOTS, meter.remaining / 3) / len(states))
         if not shots:
             break
         if context.noisy:
@@ -118,7 +118,7 @@ def query_infidelity(box: BlackBox, width: int, context: Context) -> Task[float]
             failed = odd_share(outcomes)
         else:
             pairs = zip(outcomes, states.flips, strict=True)
-            failed = np.mean([o.counts @ (o.bits != f).any(axis=1) / o.shots for o, f in pairs])
+            failed = np.mean([o.mismatches(flips) / o.shots for o, flips in pairs])
         if failed:
             return float(2 * failed)
     return 0.0

@@ -2,137 +2,64 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import centred_generator, evolution, spectral_width
-from qiskit_paulilearn.algebra.product_bases import num_product_bases, product_bases
+from qiskit_paulilearn.algebra.matrices import centred_generator
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import pulse_circuits
 from qiskit_paulilearn.circuits.residuals import residual_box
-from qiskit_paulilearn.circuits.tomography import tomography_circuits
-from qiskit_paulilearn.core.bootstrap import Schedule, Step, bootstrap, visible_power
+from qiskit_paulilearn.core.bootstrap import Schedule, Step, bootstrap, root_stretch, visible_power
 from qiskit_paulilearn.core.context import (
     TRIVIAL_BOUND,
     Context,
     Goal,
     reachable_error,
-    sample_affordable,
 )
 from qiskit_paulilearn.core.costs import tomography_shots
 from qiskit_paulilearn.core.safeguards.interception import alongside
+from qiskit_paulilearn.core.safeguards.tomogram import ProductCounts, Tomogram
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
-from qiskit_paulilearn.postprocessing.likelihood import fit_blocks
 from qiskit_paulilearn.postprocessing.noise import disturbances, pulse_errors
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
-from qiskit_paulilearn.postprocessing.retrieval import retrieve_blocks
 
 SCHEDULE = Schedule(base_error=0.25)
 PULSE_SHOTS = 192
 MAX_CHECKING_SHOTS = 2**20
 """The most shots for an audit without a budget. A goal that noise bars gets half as many."""
 
-_LINEAR_LIMIT = 0.8
-_CHANCE_MISFIT = 1.4
 _MAX_TOP_UPS, _MAX_GROWTH = 3, 32
+# These are calibrated on faulty devices, and checked by the benchmark `honesty`.
+_PRODUCT_OVERHEAD = 1.8
+_PILOT_ERROR_PER_QUBIT, _MAX_PILOT_ERROR = 0.075, 0.3
+_MIN_STEP_ERROR = 0.05
+_CHANCE_DISTANCE = 0.6
+"""The share of a fit's error by which chance alone moves it away from the promised structure."""
 
+_GATES_PER_PAULI = 0.3
+"""About how many two-qubit gates V† takes for each Pauli of its span."""
 
-@dataclass(frozen=True)
-class Tomogram:
-    """A fitted unitary, and the parts of its bound. All are for one use of the box.
-
-    Attributes:
-        error: What sampling may have added.
-        infidelity: An upper estimate of the process infidelity.
-        best_infidelity: The best estimate of it.
-        bias: What faulty single-qubit pulses may have added.
-    """
-
-    operator: BlockOperator
-    error: float
-    infidelity: float
-    best_infidelity: float
-    bias: float
-    misfit: float
-
-    @property
-    def bound(self) -> float:
-        """The diamond distance within which the process that ran lies."""
-        return self.error + 2 * self.infidelity + self.bias
-
-    @property
-    def floor(self) -> float:
-        """The part of the bound that no number of shots would remove."""
-        # Error bars that a misfit has widened stop shrinking.
-        stuck = self.error * math.sqrt(max(0, 1 - _CHANCE_MISFIT / max(self.misfit, 1)))
-        return 2 * self.best_infidelity + self.bias + stuck
+_Parts = Callable[[Tomogram], tuple[float, float]]
+"""Gives what more shots would shrink of the final bound, and what they would not."""
 
 
 def product_shots(a: int, b: int, error: float, delta: float) -> float:
     """Return the shots in all that reach an error, which are more than entangled bases take."""
-    return 1.8 * tomography_shots(a, b, error, delta)
+    return _PRODUCT_OVERHEAD * tomography_shots(a, b, error, delta)
 
 
 def pilot_error(core: int, epsilon: float) -> float:
     """Return the aim of the first batch, which shows how far noise lets a run go."""
-    return min(0.3, max(epsilon / 2, 0.075 * max(2, core)))
+    return min(_MAX_PILOT_ERROR, max(epsilon / 2, _PILOT_ERROR_PER_QUBIT * max(2, core)))
 
 
 def pulse_lengths(epsilon: float) -> list[int]:
     """Return trains of pulses long enough to show an error that matters at ε."""
     return [length for length in (9, 45, 225, 1125) if length < max(46, 15 / epsilon)]
-
-
-class _Counts:
-    """The counts so far of one framed box, in one draw of product bases."""
-
-    def __init__(
-        self, framed: BlackBox, frame: Frame, idle: Sequence[int], delta: float, context: Context
-    ) -> None:
-        self._frame, self._delta, self._context = frame, delta, context
-        self._shape = a, b = len(frame.inner), len(frame.selectors)
-        count = num_product_bases(a, b, thrifty=context.share < 1)
-        settings = product_bases(count, a, b, len(idle), context.rng)
-        self._circuits = tomography_circuits(framed, [*frame.core, *idle], settings)
-        self._settings = settings.on(range(a + b))
-        self._counts = np.zeros((count, 1 << (a + b)))
-        self.idle_flips = settings.states.flips[:, a + b :]
-        self.idle_ones = np.zeros(self.idle_flips.shape)
-
-    @property
-    def shots(self) -> float:
-        return float(self._counts.sum())
-
-    def reach(self, error: float) -> Task[None]:
-        """Take the shots that should give an error."""
-        return self.add(product_shots(*self._shape, error, self._delta))
-
-    def add(self, shots: float) -> Task[None]:
-        core = sum(self._shape)
-        outcomes = yield from sample_affordable(self._circuits, max(8, shots / len(self._counts)))
-        self._counts += [samples.histogram(range(core)) for samples in outcomes]
-        self.idle_ones += [samples.counts @ samples.bits[:, core:] for samples in outcomes]
-
-    def fit(self, guess: np.ndarray, *, search: bool) -> Tomogram:
-        """Fit the box, starting near a guess or else wherever a search ends."""
-        rng, settings = self._context.rng, self._settings
-        frequencies = self._context.frequencies(self._counts, self._frame.core)
-        start = retrieve_blocks(settings, frequencies, guess, rng) if search else guess
-        fit = fit_blocks(settings, frequencies, self._counts.sum(axis=1), start, rng, noisy=True)
-        error = norm_upper_bound(spectral_width(fit.errors), self._delta)
-        return Tomogram(
-            BlockOperator(self._frame, fit.blocks),
-            error if error <= _LINEAR_LIMIT else TRIVIAL_BOUND,
-            fit.infidelity,
-            (1 - fit.visibility) * (1 - 1 / guess.size),
-            0.0,
-            fit.misfit,
-        )
 
 
 class ProductTomography:
@@ -156,16 +83,16 @@ class ProductTomography:
         self._box, self._frame, self._goal, self._context = box, frame, goal, context
         self._idle = tuple(idle)
         framed = box.between(frame.inverse_circuit, frame.circuit)
-        self._direct = _Counts(framed, frame, idle, goal.delta, context)
+        self._direct = ProductCounts(framed, frame, idle, goal.delta, context)
         self._pulses = np.zeros(len(frame.core))
 
-    @property
     def disturbed(self) -> dict[int, float]:
-        """The idle qubits that the box was seen to change, and the infidelity of each."""
+        """Return the idle qubits that the box was seen to change, and the infidelity of each."""
         tally, readout = self._direct, self._context.readout
         assert readout is not None
         rates = disturbances(tally.idle_flips, tally.idle_ones, tally.shots, readout, self._idle)
-        return {qubit: float(rate) for qubit, rate in zip(self._idle, rates, strict=True) if rate}
+        seen = {qubit: float(rate) for qubit, rate in zip(self._idle, rates, strict=True) if rate}
+        return self._context.keep("disturbed qubits", seen)
 
     def pilot(self, guess: BlockOperator) -> Task[Tomogram]:
         """Take a first, rough look at the box, and measure the pulses along with it."""
@@ -175,11 +102,12 @@ class ProductTomography:
         def receive(*outcomes: Outcomes) -> None:
             assert self._context.readout is not None
             pairs = [(n, samples) for (n, _), samples in zip(trains, outcomes, strict=True)]
-            self._pulses = pulse_errors(pairs, self._context.readout, core)
+            errors = pulse_errors(pairs, self._context.readout, core)
+            self._pulses = self._context.keep("pulse errors", errors)
 
-        batch = self._direct.reach(pilot_error(len(core), self._goal.epsilon))
+        batch = self._direct.add(self._shots(pilot_error(len(core), self._goal.epsilon)))
         yield from alongside(batch, [Experiment(c, PULSE_SHOTS) for _, c in trains], receive)
-        return self._fit_directly(guess.blocks, search=True)
+        return self._direct.fit(guess.blocks, search=True, bias=self._basis_bias)
 
     def refine(
         self, known: Tomogram, distance: Callable[[BlockOperator], float] | None = None
@@ -187,36 +115,44 @@ class ProductTomography:
         """Improve on the pilot. `distance` says how far from a fit the final answer will be."""
 
         def parts(tomogram: Tomogram) -> tuple[float, float]:
-            """What more shots would shrink, and what they would not."""
             extra = distance(tomogram.operator) if distance else 0.0
-            chance = min(extra, 0.6 * tomogram.error, tomogram.bound - tomogram.floor)
+            chance = min(extra, _CHANCE_DISTANCE * tomogram.error, tomogram.bound - tomogram.floor)
             return tomogram.bound - tomogram.floor + chance, tomogram.floor + extra - chance
 
-        epsilon, best = self._goal.epsilon, known
-        if self._powers_may_pay(known, sum(parts(known)), parts(known)[1] - known.floor):
+        context, best = self._context, known
+        error, floor = parts(known)
+        may_pay = self._powers_may_pay(known, error + floor, floor - known.floor)
+        if context.keep("powers may pay", may_pay):
             amplified = yield from self._amplify(known, parts)
             best = min(known, amplified, key=lambda tomogram: sum(parts(tomogram)))
-        for _ in range(_MAX_TOP_UPS):
-            error, floor = parts(known)
-            target, is_barred = reachable_error(epsilon, floor), epsilon < 1.5 * floor
-            growth = min(1.25 * (error / target) ** 2, _MAX_GROWTH)
-            if (is_barred or distance) and self._context.meter.max_queries is None:
-                growth = min(growth, MAX_CHECKING_SHOTS / (1 + is_barred) / self._direct.shots)
-            hoped = floor + error / math.sqrt(growth)
-            if not max(epsilon, 1.1 * hoped * is_barred, hoped) < sum(parts(best)):
+        for done in count():
+            wanted = self._top_up(*parts(known), sum(parts(best)), is_audit=distance is not None)
+            if not (shots := context.keep("top-up", wanted * (done < _MAX_TOP_UPS))):
                 break
             try:
-                yield from self._direct.add(self._direct.shots * max(0.25, growth - 1))
+                yield from self._direct.add(shots)
             except OverBudgetError:
                 break
             is_lost = known.error == TRIVIAL_BOUND or known.best_infidelity > 0.25
-            refit = self._fit_directly(known.operator.blocks, search=is_lost)
+            refit = self._direct.fit(known.operator.blocks, search=is_lost, bias=self._basis_bias)
             best = refit if best is known or refit.bound < best.bound else best
             known = refit
         return best
 
-    def _fit_directly(self, guess: np.ndarray, *, search: bool) -> Tomogram:
-        return replace(self._direct.fit(guess, search=search), bias=self._basis_bias)
+    def _top_up(self, error: float, floor: float, best: float, *, is_audit: bool) -> float:
+        """Return the further shots that are worth taking to beat the `best` bound, or 0."""
+        epsilon, shots = self._goal.epsilon, self._direct.shots
+        target, is_barred = reachable_error(epsilon, floor), epsilon < 1.5 * floor
+        growth = min(1.25 * (error / target) ** 2, _MAX_GROWTH)
+        if (is_barred or is_audit) and self._context.meter.max_queries is None:
+            growth = min(growth, MAX_CHECKING_SHOTS / (1 + is_barred) / shots)
+        hoped = floor + error / math.sqrt(growth)
+        is_worthwhile = max(epsilon, 1.1 * hoped * is_barred, hoped) < best
+        return shots * max(0.25, growth - 1) * is_worthwhile
+
+    def _shots(self, error: float) -> float:
+        frame = self._frame
+        return product_shots(len(frame.inner), len(frame.selectors), error, self._goal.delta)
 
     @property
     def _basis_bias(self) -> float:
@@ -227,7 +163,7 @@ class ProductTomography:
     def _undoing_gates(self) -> int:
         """About how many two-qubit gates V† takes."""
         frame = self._frame
-        in_core = 0 if len(frame.core) < 2 else math.ceil(0.3 * 2**frame.dimension)
+        in_core = 0 if len(frame.core) < 2 else math.ceil(_GATES_PER_PAULI * 2**frame.dimension)
         return in_core + 2 * sum(name == "cx" for name, _ in frame.steps)
 
     @property
@@ -247,9 +183,7 @@ class ProductTomography:
             and 1.5 * amplified <= max(epsilon, 1.5 * direct)
         )
 
-    def _amplify(
-        self, pilot: Tomogram, parts: Callable[[Tomogram], tuple[float, float]]
-    ) -> Task[Tomogram]:
+    def _amplify(self, pilot: Tomogram, parts: _Parts) -> Task[Tomogram]:
         context, identity = self._context, BlockOperator.identity(self._frame).blocks
 
         def schedule(known: tuple[Tomogram, Step | None]) -> Step | None:
@@ -270,32 +204,25 @@ class ProductTomography:
 
         def measure(known: tuple[Tomogram, Step | None], step: Step) -> Task[Tomogram]:
             residual = residual_box(self._box, known[0].operator, step.power)
-            tally = _Counts(residual, self._frame, (), self._goal.delta, context)
-            yield from tally.reach(
-                max(0.05, step.error * (1 - known[0].best_infidelity) ** step.power)
-            )
-            return tally.fit(identity, search=False)
+            counts = ProductCounts(residual, self._frame, (), self._goal.delta, context)
+            error = step.error * (1 - known[0].best_infidelity) ** step.power
+            yield from counts.add(self._shots(max(_MIN_STEP_ERROR, error)))
+            return counts.fit(identity, search=False)
 
         def take_root(
             known: tuple[Tomogram, Step | None], residual: Tomogram, step: Step
         ) -> tuple[Tomogram, Step | None]:
             before, power = known[0], step.power
-            generator = centred_generator(residual.operator.blocks)
-            # A root stretches errors, the more so the further apart the eigenvalues are.
-            stretch = 1 / np.sinc(min(float(spectral_width(generator)), 5.0) / (2 * np.pi))
-            error = stretch * residual.error / power
+            error = root_stretch(residual.operator.blocks) * residual.error / power
             if residual.error == TRIVIAL_BOUND or error > 0.9 * before.error:
                 return before, step._replace(power=context.max_power)
-            blocks = evolution(generator / power) @ before.operator.blocks
+            operator = before.operator.evolved(centred_generator(residual.operator.blocks) / power)
             infidelity, best_infidelity = (
                 1 - (1 - seen) ** (1 / power)
                 for seen in (residual.infidelity, residual.best_infidelity)
             )
             bias = self._undoing_bias + self._basis_bias / power
-            operator, misfit = (
-                BlockOperator(self._frame, blocks),
-                max(before.misfit, residual.misfit),
-            )
+            misfit = max(before.misfit, residual.misfit)
             return Tomogram(operator, error, infidelity, best_infidelity, bias, misfit), step
 
         start: tuple[Tomogram, Step | None] = (pilot, None)

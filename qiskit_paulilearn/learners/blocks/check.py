@@ -11,6 +11,7 @@ from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.learners.blocks.search import AMPLIFIED_FAILURE
 from qiskit_paulilearn.learners.blocks.tester import DimensionSearch, find_dimension, tolerated_mass
 from qiskit_paulilearn.results.result import DimensionCheck
 from qiskit_paulilearn.validation import whole_number
@@ -50,10 +51,10 @@ def check_pauli_dimension(
 
     def cost(goal: Goal, max_power: int) -> Cost:
         mass, tail = tolerated_mass(n, goal), np.log((k + 1) / goal.delta)
-        length = amplification_length(mass, 0.1)
+        length = amplification_length(mass, AMPLIFIED_FAILURE)
         if not use_inverse or length > max_power:
             return plain_cost(2, tail / mass).scaling("O(k/ε²)")
-        shots = (k + 1) * np.ceil(tail / np.log(10))
+        shots = (k + 1) * np.ceil(tail / np.log(1 / AMPLIFIED_FAILURE))
         return Cost(shots * length, shots, k + 1, length, "O(k·log k/ε)")
 
     def conclude(finished: Finished[DimensionSearch]) -> DimensionCheck:

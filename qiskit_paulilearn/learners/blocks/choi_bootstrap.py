@@ -9,7 +9,7 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import evolution, spectral_width
+from qiskit_paulilearn.algebra.matrices import spectral_width
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.residuals import residual_box
 from qiskit_paulilearn.core.bootstrap import Step, bootstrap
@@ -18,13 +18,15 @@ from qiskit_paulilearn.execution.driver import Task, gather
 from qiskit_paulilearn.learners.blocks import choi_fit as choi
 from qiskit_paulilearn.learners.blocks import choi_schedule as schedule
 from qiskit_paulilearn.learners.blocks.choi_circuits import ChoiSampler
-from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe, search_outside
+from qiskit_paulilearn.learners.blocks.search import search_outside
+from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe
 from qiskit_paulilearn.learners.blocks.tomography_bootstrap import (
     NO_UNITARY_FITS,
     TomographyBootstrap,
 )
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
 from qiskit_paulilearn.results.models import BlockModel
+from qiskit_paulilearn.storable import storable
 
 _MAX_SETBACKS = 3
 _RETREAT = 8
@@ -37,6 +39,7 @@ _CHECK_SIGNIFICANCE = 0.005
 _CHECK_ONLY = Step(0, 0.0, True)
 
 
+@storable("choi state")
 @dataclass(frozen=True)
 class _State:
     """V, and what speaks for it.
@@ -68,7 +71,7 @@ class _Residual(NamedTuple):
 
     masks: Sequence[np.ndarray | None]
     counts: np.ndarray
-    shots: int
+    shots: float
     frame: Frame
     passed: bool = True
 
@@ -154,7 +157,9 @@ class ChoiBootstrap:
         yield from self.span.examine(self.box, 1, leak, delta, self.context)
         frame = self.span.frame
         framed = self.box.between(frame.inverse_circuit, frame.circuit)
-        masks = choi.random_masks(schedule.ROUGH_MASKS, frame.dimension, self.context.rng)
+        masks = self.context.decide(
+            "masks", lambda rng: choi.random_masks(schedule.ROUGH_MASKS, frame.dimension, rng)
+        )
         shots = self._scale.rough_shots * 2 ** len(state.refuted)
         return (yield from self._count(framed, frame, [None, *masks], shots))
 
@@ -167,13 +172,18 @@ class ChoiBootstrap:
         measured = yield from self._count(
             residual, frame, masks, scale.shots(state.information, step)
         )
-        if scale.reach and self.span.frame is frame:
-            delta, shots = self.goal.delta, measured.shots + state.information / step.power**2
-            mass = math.log(1 / min(delta, 0.1)) / (scale.reach * shots)
-            unframed = residual_box(self.box, operator, step.power, framed=False)
-            search = search_outside(unframed, frame.span, mass, delta / 8, self.context, True)
-            self.span.absorb((yield from search))
-        return measured
+        reach = self.context.keep("search reach", scale.reach) if self.amplify else 0.0
+        if not reach or self.span.frame is not frame:
+            return measured
+        delta, prior = self.goal.delta, state.information / step.power**2
+        mass = math.log(1 / min(delta, 0.1)) / (reach * (measured.shots + prior))
+        unframed = residual_box(self.box, operator, step.power, framed=False)
+        search = yield from search_outside(
+            unframed, frame.span, mass, delta / 8, self.context, True
+        )
+        self.span.absorb(search.terms)
+        # The bound counts on the search, so shots count only as far as that kept up with them.
+        return measured._replace(shots=(measured.shots + prior) / search.shortfall - prior)
 
     def _check(self, state: _State, operator: BlockOperator, step: Step) -> Task[bool]:
         """Bell-sample the residual: Pauli noise, or a half turn, looks like I under the masks."""
@@ -183,7 +193,7 @@ class ChoiBootstrap:
         shots = self._scale.check_shots(step == _CHECK_ONLY) * 4 ** len(state.refuted)
         residual = residual_box(self.box, operator, power)
         seen = yield from self._count(residual, operator.frame, [None], shots)
-        errors = rate_lower_bound(seen.counts[0, 1:].sum(), seen.shots, _CHECK_SIGNIFICANCE)
+        errors = rate_lower_bound(seen.counts[0, 1:].sum(), int(seen.shots), _CHECK_SIGNIFICANCE)
         return errors <= (power * state.bound) ** 2 / 4
 
     def _count(
@@ -198,6 +208,14 @@ class ChoiBootstrap:
         return _Residual(masks, counts, sum(samples.shots for samples in outcomes), frame)
 
     def _take_root(self, state: _State, residual: _Residual, step: Step) -> _State:
+        updated = self.context.decide("choi state", lambda _: self._updated(state, residual, step))
+        if len(updated.refuted) > len(state.refuted):
+            self.context.suspect_drift(state.unchecked)
+        elif state.information and step != _CHECK_ONLY and not updated.is_shaken:
+            self.context.report(updated.bound)
+        return updated
+
+    def _updated(self, state: _State, residual: _Residual, step: Step) -> _State:
         masks, counts, shots, frame, passed = residual
         a, b, scale = len(frame.inner), len(frame.selectors), self._scale
         if not passed:
@@ -215,14 +233,12 @@ class ChoiBootstrap:
         fit = choi.refine(counts, a, b, prior)
         if spectral_width(fit.generator) > _SURPRISE * max(scale.inside, 3) / math.sqrt(prior):
             return self._retreat(state, _RETREAT, refuted=True)
-        blocks = evolution(fit.generator / step.power) @ state.operator.in_frame(frame).blocks
         # Shots are lost only from a span that may leak, whose caller measures the error itself.
         information = state.information + schedule.EFFICIENCY * shots * step.power**2
-        self.context.report(bound := scale.bound / math.sqrt(information))
         return _State(
-            BlockOperator(frame, blocks),
+            state.operator.in_frame(frame).evolved(fit.generator / step.power),
             information,
-            bound,
+            scale.bound / math.sqrt(information),
             step.power * self.checks,
             state.refuted,
             state.chi_squared + fit.chi_squared,
@@ -231,8 +247,6 @@ class ChoiBootstrap:
 
     def _retreat(self, state: _State, factor: int, *, refuted: bool) -> _State:
         """Trust V so many times less. Where that leaves no safe power, begin again."""
-        if refuted:
-            self.context.suspect_drift(state.unchecked)
         information = state.information / factor**2
         if information < self._scale.information(schedule.SCHEDULE.safe_arc):
             information = 0.0

@@ -12,7 +12,7 @@ from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import CHECK_SHOTS, Cost
 from qiskit_paulilearn.learners.blocks.choi_fit import unit_errors
 from qiskit_paulilearn.learners.blocks.costs import with_measured_distance
-from qiskit_paulilearn.postprocessing.bounds import joint_upper_bound
+from qiskit_paulilearn.postprocessing.bounds import diamond_from_mass, joint_upper_bound
 
 SCHEDULE = Schedule(base_error=0.625, safe_arc=1.25)
 """Since no step is thrown away, queries go as growth + 1, and doubling is cheap."""
@@ -50,8 +50,7 @@ class ErrorScale(NamedTuple):
         """Return the scale for a span, beside which terms may hide on `hidden_core` qubits."""
         delta = min(delta, 0.1)
         median, inside = unit_errors(a, b, delta)
-        # On 2^core states, a mass μ has eigenvalues at most √(2·2^core·μ) apart.
-        leak = 0.0 if hidden_core is None else math.sqrt(2 * 2**hidden_core * math.log(1 / delta))
+        leak = 0.0 if hidden_core is None else diamond_from_mass(math.log(1 / delta), hidden_core)
         arc, reach = max(inside, _MIN_ARC), 0.0
         if amplify and leak > 3 * arc:
             leak, reach = arc / 2, (2 * leak / arc) ** 2

@@ -13,11 +13,12 @@ from qiskit_paulilearn.core.costs import (
     plain_cost,
     tomography_shots,
 )
+from qiskit_paulilearn.postprocessing.bounds import mass_for_diamond
 
 
 def leak_shots(core: int, leak: float, delta: float) -> float:
     """Return the Bell samples that rule out a diamond error `leak` hidden on 2^core states."""
-    return float(2 * 2**core * math.log(1 / delta) / leak**2)
+    return math.log(1 / delta) / mass_for_diamond(leak, core)
 
 
 def block_cost(a: int, b: int, hidden_core: int | None, goal: Goal, max_power: int) -> Cost:

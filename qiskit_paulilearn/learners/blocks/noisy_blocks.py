@@ -78,7 +78,8 @@ def _search_by_repetition(
         context.max_power // box.num_queries,
         _MAX_SEARCH_POWER,
     )
-    inner, power, searches = replace(context, stray_rate=stray_rate), int(min(limits)), []
+    inner, searches = replace(context, stray_rate=stray_rate), []
+    power = context.keep("search power", int(min(limits)))
     # A term that one power turns full circle, and so hides, stands out at a third of it.
     while power > 1:
         residual = residual_box(box, estimate.model.operator, power, framed=False)

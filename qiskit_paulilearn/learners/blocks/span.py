@@ -9,8 +9,7 @@ import numpy as np
 from qiskit_paulilearn.algebra.binary import Subspace, touched_qubits
 from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.settings import Z_AXIS, ProductStates
-from qiskit_paulilearn.circuits.bell import amplification_length, amplified_bell_circuit
+from qiskit_paulilearn.algebra.settings import Z_AXIS
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.tomography import echo_circuits
 from qiskit_paulilearn.core.bell_sampling import Spectrum, noise_caveat, sample_spectrum
@@ -19,12 +18,18 @@ from qiskit_paulilearn.core.costs import CHECK_SHOTS
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.costs import leak_shots
-from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper_bound
+from qiskit_paulilearn.learners.blocks.search import outside, search_outside
+from qiskit_paulilearn.postprocessing.bounds import (
+    diamond_from_mass,
+    mass_for_diamond,
+    rate_lower_bound,
+    rate_upper_bound,
+)
 from qiskit_paulilearn.results.promise import Assumption, Promise
 
-_AMPLIFIED_FAILURE = 0.1
 _LEAK_CHECK_STATES = 6
-_MIN_STAGED_SHOTS = 20_000
+_MAX_NOISY_STRAYS = 0.15
+"""The share of credible samples that noise may put outside the span. See the benchmark `noise`."""
 
 
 @dataclass(frozen=True)
@@ -184,15 +189,13 @@ class GrowingSpan(SpanTracker):
             return 0.0
         if not self.may_grow or not self.frame.dimension:
             self.absorb((yield from sample_spectrum(box, CHECK_SHOTS, context)).terms)
-        # A fresh batch with no sample outside the span bounds the mass out there. On 2^core
-        # states, a mass μ has eigenvalues at most √(2·2^core·μ) apart.
+        # A fresh batch with no sample outside the span bounds the mass out there.
         while (core := self.hidden_core) is not None:
-            mass = min(leak**2 / (2 * 2**core), self._promise.first_mass if power == 1 else 1)
+            mass = min(mass_for_diamond(leak, core), self._promise.first_mass if power == 1 else 1)
             known = self.frame.span
-            if not self.absorb(
-                (yield from search_outside(box, known, mass, delta, context, self._use_inverse))
-            ):
-                return leak
+            search = yield from search_outside(box, known, mass, delta, context, self._use_inverse)
+            if not self.absorb(search.terms):
+                return float(leak * np.sqrt(search.shortfall))
         return 0.0
 
     def absorb(self, terms: np.ndarray) -> bool:
@@ -207,7 +210,10 @@ class GrowingSpan(SpanTracker):
     def _absorb_noisy(self, spectrum: Spectrum, power: int) -> None:
         """Noise that passed for signal must not raise an error, so only heavy strays do."""
         span = self._promise.heaviest(self.frame.span, spectrum)
-        if spectrum.counts @ ~span.contains(spectrum.terms) > 0.15 * spectrum.counts.sum():
+        if (
+            spectrum.counts @ ~span.contains(spectrum.terms)
+            > _MAX_NOISY_STRAYS * spectrum.counts.sum()
+        ):
             raise self._promise.violation(self._promise.widened(span, spectrum.terms))
         self.frame = storable_frame(span)
         self._hidden = min(self._hidden, spectrum.hidden / power**2)
@@ -234,7 +240,7 @@ class KnownSpan(SpanTracker):
         if context.noisy or frame.dimension == 2 * n:
             return 0.0
         if not self.leaking:
-            states = ProductStates.random(_LEAK_CHECK_STATES, n, context.rng)
+            states = context.random_states(_LEAK_CHECK_STATES, n)
             states.axes[:, frame.selectors] = Z_AXIS
             outcomes = yield from sample(echo_circuits(box, states), CHECK_SHOTS / 2)
             flips = np.vstack([o.bits ^ f for o, f in zip(outcomes, states.flips, strict=True)])
@@ -251,7 +257,7 @@ class KnownSpan(SpanTracker):
         if least > self._tolerance:
             raise self._violation(f"it is at least {least:.2g} away, more than epsilon")
         core = len(Frame.of(frame.span.extended(spectrum.terms)).core)
-        return float(np.sqrt(2 * 2**core * rate_upper_bound(strays, spectrum.shots, delta)))
+        return diamond_from_mass(rate_upper_bound(strays, spectrum.shots, delta), core)
 
     def _violation(self, detail: str) -> PromiseViolationError:
         return PromiseViolationError(
@@ -270,40 +276,6 @@ class ChosenSpan(SpanTracker):
     ) -> Task[float]:
         yield from ()
         return 0.0
-
-
-def search_outside(
-    box: BlackBox,
-    known: Subspace | np.ndarray,
-    mass: float,
-    delta: float,
-    context: Context,
-    use_inverse: bool,
-) -> Task[np.ndarray]:
-    """Return Bell samples that include an unknown Pauli, if those have `mass`, but for chance δ.
-
-    Plain sampling costs 1/mass queries. With the inverse, amplification costs 1/√mass.
-    """
-    shots = np.log(1 / delta) / mass
-    length = amplification_length(mass, _AMPLIFIED_FAILURE)
-    attempts = np.ceil(np.log(delta) / np.log(_AMPLIFIED_FAILURE))
-    if use_inverse and length * attempts < shots and length * box.num_queries <= context.max_power:
-        circuit = amplified_bell_circuit(box, known, length, _AMPLIFIED_FAILURE)
-        return (yield from sample([circuit], attempts))[0].bits
-    if shots > _MIN_STAGED_SHOTS:
-        # A large batch that finds something has to be repeated, so a small one goes first.
-        terms = yield from search_outside(box, known, 32 * mass, delta, context, use_inverse=False)
-        if len(outside(known, terms)):
-            return terms
-    return (yield from sample_spectrum(box, shots, context)).terms
-
-
-def outside(known: Subspace | np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """Return the terms that a subspace, or a stack of terms, does not hold."""
-    if isinstance(known, Subspace):
-        return np.asarray(terms[~known.contains(terms)])
-    seen = set(map(bytes, known))
-    return terms[np.array([bytes(term) not in seen for term in terms], dtype=bool)]
 
 
 def storable_frame(span: Subspace) -> Frame:

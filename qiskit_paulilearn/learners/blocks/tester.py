@@ -11,7 +11,7 @@ from qiskit_paulilearn.core.context import Context, Goal, sample
 from qiskit_paulilearn.core.safeguards.guard import RefutationError
 from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.blocks.span import search_outside
+from qiskit_paulilearn.learners.blocks.search import search_outside
 from qiskit_paulilearn.postprocessing.noise import credible_samples, weight_outside
 
 _MAX_NOISY_SHOTS = 2**18
@@ -64,10 +64,10 @@ def _grow_span(
                 seen = Subspace.spanned_by(spectrum.terms).dimension
                 return DimensionSearch(seen, spectrum.hidden <= mass, spectrum.hidden)
             delta = goal.delta / (min(k, 2 * n) + 1)
-            terms = yield from search_outside(box, span, mass, delta, context, use_inverse)
-            if span.contains(terms).all():
-                break
-            span = span.extended(terms)
+            search = yield from search_outside(box, span, mass, delta, context, use_inverse)
+            if span.contains(search.terms).all():
+                return DimensionSearch(span.dimension, search.shortfall == 1)
+            span = span.extended(search.terms)
     except OverBudgetError:
         return DimensionSearch(span.dimension, False)
     return DimensionSearch(span.dimension, True)
@@ -84,7 +84,7 @@ def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[D
         except OverBudgetError:
             break
         rows, _ = credible_samples(samples, reference, box.num_queries, context.stray_rate)
-        span = Subspace.spanned_by(samples.bits[rows])
+        span = Subspace.spanned_by(samples.bits[context.keep("credible rows", rows)])
         if span.dimension > k or k >= 2 * n:
             return DimensionSearch(span.dimension, True)
         weight, margin = weight_outside(span, samples, reference, goal.delta / 3)
@@ -93,6 +93,7 @@ def _weigh_strays(k: int, box: BlackBox, goal: Goal, context: Context) -> Task[D
         # Shots shrink the margin alone, and pay only if the weight may be tolerable.
         room = max(mass - max(weight, 0), mass / 2)
         shots = math.ceil(samples.shots * max(4, 2 * (margin / room) ** 2))
-        if not is_blind or weight - margin > mass or shots > _MAX_NOISY_SHOTS:
+        is_final = not is_blind or weight - margin > mass or shots > _MAX_NOISY_SHOTS
+        if context.keep("weight is final", is_final):
             break
     return seen

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
-from qiskit_paulilearn.algebra.matrices import centred_generator, evolution
+from qiskit_paulilearn.algebra.matrices import centred_generator
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.residuals import residual_box
 from qiskit_paulilearn.core.bootstrap import SAFE_ARC, Step, bootstrap, visible_power
@@ -13,6 +13,7 @@ from qiskit_paulilearn.core.costs import BASE_ERROR, LEAK_SHARE, POWER_GROWTH
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.block_tomography import BoundedFit, learn_blocks
 from qiskit_paulilearn.learners.blocks.span import SpanTracker, describe
+from qiskit_paulilearn.postprocessing.likelihood import LINEAR_LIMIT
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.results.models import BlockModel
 
@@ -22,7 +23,6 @@ NO_UNITARY_FITS = (
 )
 
 _MAX_STEPS = 40
-_LINEAR_LIMIT = 0.8
 
 
 @dataclass(frozen=True)
@@ -127,21 +127,22 @@ class TomographyBootstrap:
         return measured, leak
 
     def _take_root(self, state: _State, residual: tuple[BoundedFit, float], step: Step) -> _State:
-        (fit, error), leak = residual
+        fit, leak = residual
         frame, power = self.span.frame, step.power
+        is_linear = self.context.keep("block fit is linear", fit.error <= LINEAR_LIMIT)
         if state.operator is None:
-            blocks, error = fit.blocks, error if error <= _LINEAR_LIMIT else 2.0
-        elif error > _LINEAR_LIMIT:
+            operator, error = BlockOperator(frame, fit.blocks), fit.error if is_linear else 2.0
+        elif not is_linear:
             return replace(state, error=math.inf)
         else:
-            root = evolution(centred_generator(fit.blocks) / power)
-            blocks, error = root @ state.operator.in_frame(frame).blocks, error / power
+            generator, error = centred_generator(fit.blocks) / power, fit.error / power
+            operator = state.operator.in_frame(frame).evolved(generator)
         infidelity = updated_infidelity(state.infidelity, fit.infidelity, power)
         state = _State(
             state.best,
             min(state.max_power, visible_power(power, fit.visibility)),
             (*state.steps, step),
-            operator := BlockOperator(frame, blocks),
+            operator,
             error,
             leak,
             infidelity,

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import SparsePauliOp
@@ -39,8 +41,18 @@ from qiskit_paulilearn.postprocessing.rounding import dephasing
 from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
 from qiskit_paulilearn.results.models import MatchgateModel
 from qiskit_paulilearn.results.promise import Assumption
+from qiskit_paulilearn.storable import storable
 
 _MODE_SHOTS = 32
+
+
+@storable("majorana images")
+class _Images(NamedTuple):
+    """Each image's coefficients up to sign, draws of their errors, and its lost weight."""
+
+    rows: np.ndarray
+    errors: np.ndarray
+    missed: np.ndarray
 
 
 def learn_rotation(
@@ -133,8 +145,8 @@ def _by_images(
     n = box.num_qubits
     majoranas = GeneratingSet.majorana(n).paulis
     images = [box.image(majorana) for majorana in majoranas]
-    design = SparseDesign.for_support(modes, context.rng)
-    tomographies = [SpectrumTomography(image, design) for image in images]
+    design = context.decide("sparse design", partial(SparseDesign.for_support, modes))
+    tomographies = [SpectrumTomography(image, design, context.protocol) for image in images]
     shots = max(matchgate_shots(n, max(goal.epsilon, PILOT_ERROR * context.noisy)), 400 * n)
     signed: np.ndarray | None = None
     for _ in range(MAX_BATCHES):
@@ -145,7 +157,8 @@ def _by_images(
             if signed is None:
                 raise
             break
-        rows, errors, missed = _real_rows(tomographies, goal, context)
+        fit = partial(_fit_images, tomographies, goal, context.noisy)
+        rows, errors, missed = context.decide_except("majorana images", fit, "errors")
         if signed is None:
             sums = [SparsePauliOp(to_paulis(modes), row) for row in rows]
             delta = 0.1 * goal.delta / len(rows)
@@ -167,7 +180,7 @@ def _by_images(
         floor = float(np.sqrt(missed).sum() if goal.metric == "frobenius" else missed.max())
         context.report(error + floor)
         target = reachable_error(goal.epsilon, floor)
-        if error <= target or context.meter.exhausted:
+        if context.keep("images are final", error <= target or context.meter.exhausted):
             break
         shots = tomographies[0].shots * (1.15 * min(error / target, MAX_GAIN) ** 2 - 1)
     return _estimate(rotation, modes, error + floor, float(missed.max() / 2) * context.noisy)
@@ -211,21 +224,20 @@ def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
     )
 
 
-def _real_rows(
-    tomographies: list[SpectrumTomography], goal: Goal, context: Context
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each image's coefficients up to sign, draws of their errors, and its lost weight."""
+def _fit_images(
+    tomographies: list[SpectrumTomography], goal: Goal, noisy: bool, rng: np.random.Generator
+) -> _Images:
     rows, errors, missed = [], [], []
     for tomography in tomographies:
         strays = tomography.strays / tomography.plain.shots
-        if strays and not context.noisy and goal.metric != "frobenius":
+        if strays and not noisy and goal.metric != "frobenius":
             raise not_matchgate(f"{strays:.2g} of one image's weight lies on other Paulis")
-        terms, draws, weight = tomography.estimate(context.rng)
+        terms, draws, weight = tomography.estimate(rng)
         phase = dephasing(np.sum(terms.coeffs**2))
         rows.append((phase * terms.coeffs).real)
         errors.append((phase * draws).real)
-        missed.append(max(0.0, 1 - weight) if context.noisy else strays)
-    return np.array(rows), np.stack(errors, axis=1), np.array(missed)
+        missed.append(max(0.0, 1 - weight) if noisy else strays)
+    return _Images(np.array(rows), np.stack(errors, axis=1), np.array(missed))
 
 
 def _distance_bound(tangents: np.ndarray, goal: Goal) -> float:

@@ -77,8 +77,8 @@ def learn_modes(
     )
     step = Step(1, refiner.allocation.schedule.base_error, False)
     samples = yield from refiner.measure(start, step)
-    start = start._replace(value=fit_rotation(samples[1], True, context.rng).value)
-    state = refiner.take_root(start, samples, step)
+    rough = context.decide("rough rotation", lambda rng: fit_rotation(samples[1], True, rng).value)
+    state = refiner.take_root(start._replace(value=rough), samples, step)
     budget = context.share * (context.meter.max_queries or 0)
     with context.meter.reserving(int((1 - share) * budget)):
         state = yield from refiner.refine(state)
@@ -102,7 +102,7 @@ class _MatchgateBootstrap(RotationBootstrap):
         return _allocation(self.box.num_qubits, self.goal)
 
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
-        # One query needs no V†, which `read` takes off the estimate instead.
+        # One query needs no V†, which `fit` takes off the estimate instead.
         n = self.box.num_qubits
         box = self._residual(value, power) if power > 1 else self.box
         return [bell_circuit(box.between(None, mode_shift_circuit(n, k))) for k in range(2 * n)]
@@ -110,9 +110,9 @@ class _MatchgateBootstrap(RotationBootstrap):
     def _residual(self, value: np.ndarray, power: int) -> BlackBox:
         return self.box.between(matchgate_circuit(value.T), None, power)
 
-    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
+    def fit(self, value: np.ndarray, samples: Samples, rng: np.random.Generator) -> RotationFit:
         power, outcomes = samples
-        fit = fit_rotation(outcomes, self.is_exact, self.context.rng)
+        fit = fit_rotation(outcomes, self.is_exact, rng)
         lost, spread = 1 - fit.visibility, fit.visibility_error
         if self.is_exact and lost > 0.05 + 6 * spread:
             raise not_matchgate(f"at power {power} they lose {lost:.0%} to other Paulis")
@@ -140,7 +140,7 @@ class _MatchgateBootstrap(RotationBootstrap):
         """
         n, delta = self.box.num_qubits, self.goal.delta / 3
         norm = _angle_norm(n, state.error)
-        powers = _checked_powers(norm, state.max_power)
+        powers = self.context.keep("checked powers", _checked_powers(norm, state.max_power))
         shots = [float(CHECK_SHOTS)] * len(powers)
         if leak:
             shots[0] = 2.2 * math.log(1 / delta) * 4 * n / (powers[0] * leak) ** 2

@@ -2,6 +2,8 @@
 
 import math
 from contextlib import suppress
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from qiskit.quantum_info import Pauli, SparsePauliOp
@@ -24,7 +26,7 @@ from qiskit_paulilearn.core.costs import LEAK_SHARE, Cost
 from qiskit_paulilearn.core.protocols import Protocol
 from qiskit_paulilearn.errors import SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.blocks.span import outside, search_outside
+from qiskit_paulilearn.learners.blocks.search import outside, search_outside
 from qiskit_paulilearn.learners.sparse.promise import (
     MAX_TERMS,
     check_size,
@@ -40,8 +42,9 @@ from qiskit_paulilearn.postprocessing.bounds import (
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.postprocessing.rounding import round_pauli_sum
 from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign, populations
-from qiskit_paulilearn.results.models import BlockModel, SparseModel
+from qiskit_paulilearn.results.models import BlockModel, Model, SparseModel
 from qiskit_paulilearn.results.promise import Assumption, Promise
+from qiskit_paulilearn.storable import storable
 
 MAX_BATCHES = 16
 PILOT_ERROR = 0.3
@@ -50,12 +53,33 @@ PILOT_ERROR = 0.3
 MAX_GAIN = 8
 """The most that one batch aims to shrink the error."""
 
+# These set the first batch and the top-ups, and are checked by the benchmark `calibration`.
+_PILOT_SHOTS, _MIN_SHOTS_PER_TERM, _MARGIN = 16, 200, 1.2
+
+
+@storable("sparse fit")
+class _Fit(NamedTuple):
+    """A rounded estimate.
+
+    Attributes:
+        error: Its bound, but for terms outside the support.
+        floor: The part of that which no number of shots would shrink.
+        rounding: The method of its `Rounding`.
+    """
+
+    model: Model
+    error: float
+    floor: float
+    infidelity: float
+    rounding: str
+    structure: str
+
 
 class SpectrumTomography:
     """Tomography of a box's Pauli coefficients on a known support, to which shots can be added."""
 
-    def __init__(self, box: BlackBox, design: SparseDesign) -> None:
-        self._design = design
+    def __init__(self, box: BlackBox, design: SparseDesign, protocol: Protocol) -> None:
+        self._design, self._fixes_signs = design, protocol.fixes_signs
         settings = [
             interference_circuit(box, design.pivots, f, design.varying) for f in design.forms
         ]
@@ -88,7 +112,8 @@ class SpectrumTomography:
 
     def estimate(self, rng: np.random.Generator) -> tuple[SparsePauliOp, np.ndarray, float]:
         """Return the Pauli sum up to phase, draws of its error, and the weight it accounts for."""
-        state = self._design.estimate(self.plain, self._outcomes[self._num_plain :], rng)
+        interfered = self._outcomes[self._num_plain :]
+        state = self._design.estimate(self.plain, interfered, rng, self._fixes_signs)
         paulis = to_paulis(self._design.support)
         phases = (-1j) ** (paulis.x & paulis.z).sum(axis=1)
         return SparsePauliOp(paulis, state.amplitudes * phases), state.errors * phases, state.weight
@@ -109,28 +134,33 @@ def learn_terms(
             )
             if len(outside(support, found)):
                 support = found
-                tomography = SpectrumTomography(box, SparseDesign.for_support(support, context.rng))
-                shots = 16 * (len(support) + np.log(1 / goal.delta)) / aim**2
-            yield from tomography.collect(max(shots, 200 * len(support) - tomography.shots))
+                design = context.decide("sparse design", partial(SparseDesign.for_support, support))
+                tomography = SpectrumTomography(box, design, context.protocol)
+                shots = _PILOT_SHOTS * (len(support) + np.log(1 / goal.delta)) / aim**2
+            yield from tomography.collect(
+                max(shots, _MIN_SHOTS_PER_TERM * len(support) - tomography.shots)
+            )
         except OverBudgetError:
             if best is None:
                 raise
             break
-        latest, floor = _estimate(tomography, leak, promise, goal, context)
+        fit = context.decide("sparse fit", partial(_fit, tomography, goal, context.noisy))
+        error, floor = fit.error + leak, fit.floor
+        latest = Estimate(fit.model, error, promise, "sparse", fit.structure, fit.infidelity)
         best = latest if best is None or latest.error < best.error else best
         context.report(best.error)
         target = reachable_error(goal.epsilon, floor)
-        if latest.error - floor <= target or context.meter.exhausted:
+        if context.keep("sparse fit is final", error - floor <= target or context.meter.exhausted):
             break
         if amplifies and not batch:
             # A simulator that cannot run the powers may still run single queries.
             with suppress(SimulationLimitError):
-                task = refine_terms(s, support, best, box, goal, context, use_inverse)
+                task = refine_terms(s, support, best, fit.rounding, box, goal, context, use_inverse)
                 if refined := (yield from task):
                     return min(refined, best, key=lambda estimate: estimate.error)
-        aim = max(target, (latest.error - floor) / MAX_GAIN)
-        gain = (latest.error - floor - leak) / (aim * (1 - LEAK_SHARE if leak else 1))
-        shots = tomography.shots * (1.2 * gain**2 - 1)
+        aim = max(target, (error - floor) / MAX_GAIN)
+        gain = (error - floor - leak) / (aim * (1 - LEAK_SHARE if leak else 1))
+        shots = tomography.shots * (_MARGIN * gain**2 - 1)
     assert best is not None
     return best
 
@@ -159,14 +189,11 @@ def promised_cost(protocol: Protocol, num_qubits: int, s: int, goal: Goal, max_p
     return terms_cost(protocol, support, 0, goal, max_power)
 
 
-def _estimate(
-    tomography: SpectrumTomography, leak: float, promise: Promise, goal: Goal, context: Context
-) -> tuple[Estimate, float]:
-    """Round and bound. Also return the part of the bound that no number of shots would shrink."""
-    terms, errors, weight = tomography.estimate(context.rng)
+def _fit(tomography: SpectrumTomography, goal: Goal, noisy: bool, rng: np.random.Generator) -> _Fit:
+    terms, errors, weight = tomography.estimate(rng)
     rounding = round_pauli_sum(terms, errors, goal.delta / 2)
     is_unitary = rounding.method != "none"
-    infidelity = max(0.0, 1 - weight) if context.noisy else 0.0
+    infidelity = max(0.0, 1 - weight) if noisy else 0.0
     if goal.metric == "frobenius":
         strays, shots = tomography.strays, tomography.plain.shots
         distance = frobenius_from_mass(rate_upper_bound(strays, shots, goal.delta / 2))
@@ -177,7 +204,7 @@ def _estimate(
         floor = tail + (min(tail, rounding.shift) if is_unitary else tail)
     else:
         floor = 2 * infidelity
-        bound = 2 * max(rounding.error, rounding.shift) + leak + floor
+        bound = 2 * max(rounding.error, rounding.shift) + floor
     operator = rounding.operator
     model = (
         BlockModel(operator)
@@ -190,7 +217,7 @@ def _estimate(
         defect = np.sqrt(max(0, np.sum(np.abs(square) ** 2) - 1))
         how = f"not unitary: no rounding applies, and A†A is {defect:.2g} from I on average"
     structure = f"{len(terms)} Pauli terms ({how})"
-    return Estimate(model, bound, promise, "sparse", structure, infidelity), floor
+    return _Fit(model, bound, floor, infidelity, rounding.method, structure)
 
 
 def _find_support(
@@ -220,7 +247,7 @@ def _find_support(
             return support, 0.0, promise + noise_caveat(hidden * (len(support) < promised))
         # By Cauchy-Schwarz, t unseen terms of total mass μ have operator norm at most √(tμ).
         mass = (leak / 2) ** 2 / (promised - len(support))
-        terms = yield from search_outside(box, support, mass, goal.delta / 8, context, use_inverse)
-        if not len(found := outside(support, terms)):
-            return support, leak, promise
+        search = yield from search_outside(box, support, mass, goal.delta / 8, context, use_inverse)
+        if not len(found := outside(support, search.terms)):
+            return support, leak * math.sqrt(search.shortfall), promise
         support = np.vstack([support, found])

@@ -18,7 +18,8 @@ from qiskit_paulilearn.core.protocols import Protocol
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.dimension import blocks_cost, learn_blocks_in
-from qiskit_paulilearn.learners.blocks.span import GrowingSpan, SpanPromise, outside
+from qiskit_paulilearn.learners.blocks.search import outside
+from qiskit_paulilearn.learners.blocks.span import GrowingSpan, SpanPromise
 from qiskit_paulilearn.learners.sparse.promise import check_size, promised_terms, sparse_cost
 from qiskit_paulilearn.learners.sparse.rotation_bootstrap import power_under_noise
 from qiskit_paulilearn.learners.sparse.sum_bootstrap import (
@@ -37,16 +38,20 @@ def refine_terms(
     s: int | None,
     support: np.ndarray,
     pilot: Estimate,
+    rounding: str,
     box: BlackBox,
     goal: Goal,
     context: Context,
     use_inverse: bool,
 ) -> Task[Estimate | None]:
-    """Bootstrap a rough estimate on a support, or return ``None`` if that cannot help."""
+    """Bootstrap a rough estimate on a support, or return ``None`` if that cannot help.
+
+    A pilot whose `rounding` is "commuting" has the coefficients of a Boolean function.
+    """
     max_power = context.max_power // box.num_queries
     if context.noisy:
         max_power = min(max_power, power_under_noise(1, 1 - pilot.nonunitarity))
-        if max_power < _MIN_NOISY_POWER:
+        if context.keep("noise bars powers", max_power < _MIN_NOISY_POWER):
             return None
     seen, unseen = support, promised_terms(s, support)[0] - len(support)
     if is_sum(support):
@@ -54,11 +59,13 @@ def refine_terms(
             return (yield from refine_sum(s, support, pilot, box, goal, context, max_power))
         except StrayTermsError as strays:
             seen = strays.terms
-    if _span_cost(context.protocol, seen, len(support), unseen, goal, max_power) is None:
+    cost = _span_cost(context.protocol, seen, len(support), unseen, goal, max_power)
+    if not context.keep("blocks are cheaper", cost is not None):
         return None
     promise = _span_promise(support, unseen)
     span = GrowingSpan(box.num_qubits, promise, use_inverse=use_inverse)
-    aim = goal._replace(epsilon=goal.epsilon / 2) if _is_on_grid(pilot) else goal
+    is_on_grid = rounding == "commuting"
+    aim = goal._replace(epsilon=goal.epsilon / 2) if is_on_grid else goal
     try:
         span.absorb(seen)
         blocks = yield from learn_blocks_in(box, span, aim, context)
@@ -73,7 +80,7 @@ def refine_terms(
     count = len(support) + len(outside(support, clear))
     if not context.noisy:
         check_size(count, s)
-    return _from_blocks(pilot, blocks, count, goal)
+    return _from_blocks(pilot, is_on_grid, blocks, count, goal)
 
 
 def refinement_cost(
@@ -103,15 +110,12 @@ def _span_cost(
     return cost if cost.queries < sparse_cost(terms, goal, unseen).queries else None
 
 
-def _is_on_grid(pilot: Estimate) -> bool:
-    """Say whether the coefficients were rounded to those of a Boolean function."""
-    return pilot.structure.endswith("(rounding: commuting)")
-
-
-def _from_blocks(pilot: Estimate, blocks: Estimate, count: int, goal: Goal) -> Estimate:
+def _from_blocks(
+    pilot: Estimate, is_on_grid: bool, blocks: Estimate, count: int, goal: Goal
+) -> Estimate:
     """A pilot on the grid may be exact, so it stays if the blocks bear it out."""
     refined = replace(pilot, error=blocks.error, nonunitarity=blocks.nonunitarity)
-    if _is_on_grid(pilot) and blocks.error < goal.epsilon:
+    if is_on_grid and blocks.error < goal.epsilon:
         assert isinstance(blocks.model, BlockModel)
         fitted = blocks.model.operator
         exact = BlockOperator.from_pauli_sum(pilot.model.to_pauli_sum(), fitted.frame)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.postprocessing.rotations import RotationFit
+from qiskit_paulilearn.storable import storable
 
 _MARGIN = 0.97
 _NOISY_SHOTS = 512
@@ -59,6 +61,7 @@ class ShotAllocation(NamedTuple):
         return total
 
 
+@storable("rotation state")
 class RotationState(NamedTuple):
     """An estimate, and what noise allows.
 
@@ -102,7 +105,7 @@ class RotationBootstrap(ABC):
         """Return the circuits that measure a power of the residual."""
 
     @abstractmethod
-    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
+    def fit(self, value: np.ndarray, samples: Samples, rng: np.random.Generator) -> RotationFit:
         """Return the logarithm of the residual's power."""
 
     @abstractmethod
@@ -143,7 +146,15 @@ class RotationBootstrap(ABC):
 
     def take_root(self, state: RotationState, samples: Samples, step: Step) -> RotationState:
         """Move the estimate by the root of the residual, weighted by its precision."""
-        power, fit = samples[0], self.read(state.value, samples)
+        update = partial(self._updated, state, samples)
+        state = self.context.decide_except("rotation state", update, "errors")
+        self.context.report(min(state.error + 2 * state.infidelity, TRIVIAL_BOUND))
+        return state
+
+    def _updated(
+        self, state: RotationState, samples: Samples, rng: np.random.Generator
+    ) -> RotationState:
+        power, fit = samples[0], self.fit(state.value, samples, rng)
         errors, weight = (fit.draws - fit.value) / power, 1.0
         leak = self.leak(samples)
         if state.errors is not None:
@@ -157,5 +168,4 @@ class RotationBootstrap(ABC):
             infidelity = updated_infidelity(infidelity, float(seen), power)
         value = self.moved(state.value, weight * fit.value / power)
         error = norm_upper_bound(self.distances(errors), self.goal.delta) + leak
-        self.context.report(min(error + 2 * infidelity, TRIVIAL_BOUND))
         return RotationState(value, error, max_power, infidelity, errors, leak)

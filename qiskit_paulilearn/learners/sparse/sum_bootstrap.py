@@ -15,7 +15,7 @@ from qiskit_paulilearn.core.bootstrap import Schedule, Step
 from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.learners.blocks.span import outside
+from qiskit_paulilearn.learners.blocks.search import outside
 from qiskit_paulilearn.learners.sparse.promise import check_size, promised_terms
 from qiskit_paulilearn.learners.sparse.rotation_bootstrap import (
     RotationBootstrap,
@@ -125,9 +125,9 @@ class _SumBootstrap(RotationBootstrap):
     def circuits(self, value: np.ndarray, power: int) -> list[QuantumCircuit]:
         return tilted_circuits(self.box, to_paulis(self.support), value, power)
 
-    def read(self, value: np.ndarray, samples: Samples) -> RotationFit:
+    def fit(self, value: np.ndarray, samples: Samples, rng: np.random.Generator) -> RotationFit:
         counts = np.array([populations(self.support, tilt) for tilt in samples[1]])
-        fit = fit_direction(counts, samples[1][0].shots, self.context.rng)
+        fit = fit_direction(counts, samples[1][0].shots, rng)
         return fit._replace(value=_logarithm(fit.value), draws=_logarithm(fit.draws))
 
     def moved(self, value: np.ndarray, tangent: np.ndarray) -> np.ndarray:

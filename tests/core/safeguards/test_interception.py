@@ -23,6 +23,10 @@ def zeros(batch):
     return [Outcomes(np.zeros((1, 1), np.uint8), np.array([item.shots]), 1) for item in batch]
 
 
+def decide(name, compute):
+    return compute(np.random.default_rng(0))
+
+
 def ask(batch):
     return (yield batch)
 
@@ -30,7 +34,7 @@ def ask(batch):
 @given(st.lists(st.tuples(st.booleans(), st.integers(1, 3000)), min_size=1, max_size=20))
 def test_twirling_keeps_the_shots_and_touches_only_circuits_with_our_two_qubit_gates(wanted):
     batch, sent = [Experiment(circuit(entangles), shots) for entangles, shots in wanted], []
-    task = twirled(ask(batch), np.random.default_rng(0))
+    task = twirled(ask(batch), decide)
     outcomes = drive(task, lambda items: sent.extend(items) or zeros(items))
     assert [samples.shots for samples in outcomes] == [shots for _, shots in wanted]
     for item, (entangles, _) in zip(batch, wanted, strict=True):
@@ -40,7 +44,7 @@ def test_twirling_keeps_the_shots_and_touches_only_circuits_with_our_two_qubit_g
 
 
 def test_a_lone_circuit_gets_several_twirls():
-    task = twirled(ask([Experiment(circuit(True), 2048)]), np.random.default_rng(0))
+    task = twirled(ask([Experiment(circuit(True), 2048)]), decide)
     assert len(next(task)) > 1
 
 

@@ -1,0 +1,65 @@
+"""Searching by Bell sampling for Pauli terms that have not been seen yet."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.binary import Subspace
+from qiskit_paulilearn.circuits.bell import amplification_length, amplified_bell_circuit
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.bell_sampling import sample_spectrum
+from qiskit_paulilearn.core.context import Context, sample
+from qiskit_paulilearn.execution.driver import Task
+
+AMPLIFIED_FAILURE = 0.1
+"""The probability that one amplified shot misses terms of the mass that it is built for."""
+
+_MIN_STAGED_SHOTS, _STAGE_RATIO = 20_000, 32
+
+
+class Search(NamedTuple):
+    """The Bell samples of a search.
+
+    Attributes:
+        shortfall: How many times more mass than was asked for may have gone unseen. It is above 1
+            only where a checkpoint holds fewer shots than this run would have taken.
+    """
+
+    terms: np.ndarray
+    shortfall: float
+
+
+def search_outside(
+    box: BlackBox,
+    known: Subspace | np.ndarray,
+    mass: float,
+    delta: float,
+    context: Context,
+    use_inverse: bool,
+) -> Task[Search]:
+    """Return Bell samples that include an unknown Pauli, if those have `mass`, but for chance δ.
+
+    Plain sampling costs 1/mass queries. With the inverse, amplification costs 1/√mass.
+    """
+    shots = np.log(1 / delta) / mass
+    length = amplification_length(mass, AMPLIFIED_FAILURE)
+    attempts = np.ceil(np.log(delta) / np.log(AMPLIFIED_FAILURE))
+    if use_inverse and length * attempts < shots and length * box.num_queries <= context.max_power:
+        circuit = amplified_bell_circuit(box, known, length, AMPLIFIED_FAILURE)
+        (samples,) = yield from sample([circuit], attempts)
+        return Search(samples.bits, 1.0 if samples.shots >= attempts else max(1.0, 1 / mass))
+    # A large batch that finds something has to be repeated, so a small one goes first.
+    if context.keep("search is staged", shots > _MIN_STAGED_SHOTS):
+        first = yield from search_outside(box, known, _STAGE_RATIO * mass, delta, context, False)
+        if len(outside(known, first.terms)):
+            return first
+    spectrum = yield from sample_spectrum(box, shots, context)
+    return Search(spectrum.terms, max(1.0, float(shots / spectrum.shots)))
+
+
+def outside(known: Subspace | np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """Return the terms that a subspace, or a stack of terms, does not hold."""
+    if isinstance(known, Subspace):
+        return np.asarray(terms[~known.contains(terms)])
+    seen = set(map(bytes, known))
+    return terms[np.array([bytes(term) not in seen for term in terms], dtype=bool)]
