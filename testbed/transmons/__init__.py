@@ -5,7 +5,8 @@ sampler = DeviceSampler(device, seed=1)
 result = pl.learn_coherent_error(device.target, device.target, backend=sampler.adapter())
 """
 
+from testbed.transmons.chip import Chip
 from testbed.transmons.pair import TransmonPair, planted_terms
 from testbed.transmons.sampler import EAGLE, HERON, DeviceSampler, Timings
 
-__all__ = ["EAGLE", "HERON", "DeviceSampler", "Timings", "TransmonPair", "planted_terms"]
+__all__ = ["EAGLE", "HERON", "Chip", "DeviceSampler", "Timings", "TransmonPair", "planted_terms"]

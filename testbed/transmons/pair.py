@@ -12,21 +12,21 @@ from scipy.linalg import expm
 
 from testbed.transmons.sampler import (
     HERON,
+    RADIANS_PER_KHZ_NS,
     Instruction,
     PublishedBackend,
+    Queues,
     Timings,
     duration_ns,
     single_qubit_instruction,
 )
 
 PerQubit = tuple[float, float]
-Queues = tuple[tuple[Instruction, ...], ...]
 
 # State 3·b + a has qubit 0 in level a and qubit 1 in level b. Density matrices stack their columns.
 _LEVELS = np.array([np.arange(9) % 3, np.arange(9) // 3])
 _INSIDE = np.eye(9)[:, (_LEVELS < 2).all(axis=0)]
 _NO_TERMS = SparsePauliOp("II", 0)
-_RADIANS_PER_KHZ_NS = 2e-6 * np.pi
 
 
 def planted_terms(seed: int, size: float = 0.003) -> SparsePauliOp:
@@ -233,7 +233,7 @@ class TransmonPair:
         z = 1 - 2 * _LEVELS
         energies = self.zz_khz / 4 * z[0] * z[1] + np.dot(self.detuning_khz, z) / 2
         drive = sum(rate / 2 * _drive(qubit) for qubit, rate in enumerate(rates))
-        hamiltonian = _RADIANS_PER_KHZ_NS * np.diag(energies) + drive
+        hamiltonian = RADIANS_PER_KHZ_NS * np.diag(energies) + drive
         return expm(ns * _lindbladian(hamiltonian, self._decay))
 
     @cached_property

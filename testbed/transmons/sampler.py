@@ -36,6 +36,10 @@ EAGLE = Timings("ecr", pulse_ns=57, gate_ns=533, t1_us=278, t2_us=170)
 
 Instruction = tuple[str, float]
 """An instruction on one qubit: "rz" and its angle, "delay" and its ns, or "pulse" and its angle."""
+Queues = tuple[tuple[Instruction, ...], ...]
+"""What each qubit does alone, between two moments at which all of them meet."""
+
+RADIANS_PER_KHZ_NS = 2e-6 * np.pi
 
 _PULSES = {"sx": ("pulse", np.pi / 2), "x": ("pulse", np.pi)}
 _NANOSECONDS = {"dt": 1, "ps": 1e-3, "ns": 1, "us": 1e3, "ms": 1e6, "s": 1e9}
