@@ -34,6 +34,7 @@ class Assignment(NamedTuple):
 
 def assign_qubits(
     queries: QueryGates,
+    named: Sequence[PlacedGate],
     target: Target,
     chip: Chip | None,
     physical_qubits: Sequence[int] | None,
@@ -43,6 +44,7 @@ def assign_qubits(
 
     Args:
         queries: The unitary and its inverse.
+        named: The unitary's gates, as the user named them.
         target: The backend's instructions.
         chip: Its couplers, unless any two qubits can interact.
         physical_qubits: The system's qubits, and optionally the ancillas' after them.
@@ -86,7 +88,8 @@ def assign_qubits(
         _check_place(chip, needed, links, own=physical_qubits is None)
     else:
         region, ancillas = chip.region_of(()), []
-        system = _choose(queries, chip, region, busy, is_native)
+        offered = [g for g in named if len(g[1]) > 1 and g[0].name in target.operation_names]
+        system = _choose(queries, offered, chip, region, busy, is_native)
 
     free = ancillas or sorted({*region} - {*system})
     unusable = sorted({*range(n)} - {*busy} - {i for i in range(n) if system[i] in region})
@@ -155,12 +158,16 @@ def _check_place(
 
 def _choose(
     queries: QueryGates,
+    offered: Sequence[PlacedGate],
     chip: Chip,
     region: list[int],
     busy: list[int],
     is_native: Callable[[Sequence[PlacedGate]], bool],
 ) -> list[int]:
-    """Choose good qubits. If too few work, the idle ones take what is left."""
+    """Choose good qubits, on which the device has the `offered` gates if that can be.
+
+    If too few work, the idle ones take what is left.
+    """
     n, forward = queries.num_qubits, queries.forward
     chosen = list(range(n)) if n <= len(region) else busy
     if len(chosen) > len(region):
@@ -172,11 +179,15 @@ def _choose(
         if index.keys() >= set(qubits)
     ]
     opaque = [gate for gate in gates if gate[0].name in forward.opaque]
-    best: Sequence[int] = ()
-    if chosen:
-        best = choose_system_qubits(
-            chip, region, gates, len(chosen), lambda system: is_native(relabel(opaque, system))
+    distinct = {(gate.name, qubits): gate for gate, qubits in offered if index.keys() >= {*qubits}}
+    wanted = [(gate, tuple(index[q] for q in qubits)) for (_, qubits), gate in distinct.items()]
+
+    def unsuitability(system: Sequence[int]) -> int:
+        return (
+            2 if not is_native(relabel(opaque, system)) else not is_native(relabel(wanted, system))
         )
+
+    best = choose_system_qubits(chip, region, gates, len(chosen), unsuitability) if chosen else ()
     left = (q for q in dict.fromkeys([*region, *range(len(chip.works))]) if q not in best)
     return [best[index[qubit]] if qubit in index else next(left) for qubit in range(n)]
 

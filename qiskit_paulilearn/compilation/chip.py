@@ -8,10 +8,10 @@ import rustworkx as rx
 from qiskit.circuit import Gate
 from qiskit.transpiler import Target
 
+from qiskit_paulilearn.compilation.calibration import DEAD_ERROR, Calibration
+from qiskit_paulilearn.compilation.isa import gates_on
 from qiskit_paulilearn.errors import InvalidInputError
 
-# IBM reports a broken gate with an error of 1. One that fails half the time is no better.
-_DEAD_ERROR = 0.5
 # Undoing so much readout error takes 25 times the shots for each such qubit.
 _HOPELESS_READOUT = 0.4
 # Added to every coupler, so that short paths win where errors are small or not reported.
@@ -35,11 +35,11 @@ class Chip:
     """
 
     def __init__(self, target: Target) -> None:
-        self._target = target
+        self._target, self._error = target, Calibration(target).error
         qubits = range(target.num_qubits)
-        driving = np.array([max(_gate_errors(target, (q,)).values(), default=0.0) for q in qubits])
-        reading = np.array([_error(target, "measure", (qubit,)) for qubit in qubits])
-        self.works = (driving < _DEAD_ERROR) & (reading < _HOPELESS_READOUT)
+        driving = np.array([max(self._gate_errors((q,)).values(), default=1.0) for q in qubits])
+        reading = np.array([self._error("measure", (qubit,)) for qubit in qubits])
+        self.works = (driving < DEAD_ERROR) & (reading < _HOPELESS_READOUT)
         self.qubit_cost = np.where(self.works, driving + reading, np.inf)
         self.graph = rx.PyGraph(multigraph=False)
         self.graph.add_nodes_from(qubits)
@@ -47,15 +47,15 @@ class Chip:
         pairs = [pair for pair in target.qargs if pair is not None and len(pair) == 2]
         edges = []
         for pair in pairs:
-            if driving[list(pair)].max() >= _DEAD_ERROR:
+            if driving[list(pair)].max() >= DEAD_ERROR:
                 continue
-            errors = _gate_errors(target, pair)
+            errors = self._gate_errors(pair)
             fractional = errors.pop("rzz", 1.0)
             # Translation may pick any of the others, so all must work.
-            if max(errors.values(), default=1.0) < _DEAD_ERROR:
+            if max(errors.values(), default=1.0) < DEAD_ERROR:
                 self.directions.add(pair)
                 edges.append((min(errors.values()), pair))
-            elif fractional < _DEAD_ERROR:
+            elif fractional < DEAD_ERROR:
                 edges.append((fractional, pair))
         # The better direction comes last, and so sets the cost of the edge.
         for error, pair in sorted(edges, reverse=True):
@@ -79,7 +79,7 @@ class Chip:
         """Whether the device has an instruction on these qubits, and not on a dead coupler."""
         if len(qubits) != 2:
             return bool(self._target.instruction_supported(name, qubits))
-        return _error(self._target, name, qubits) < _DEAD_ERROR and self.graph.has_edge(*qubits)
+        return self._error(name, qubits) < DEAD_ERROR and self.graph.has_edge(*qubits)
 
     def check_joined(self, first: int, second: int, advice: str) -> None:
         """Refuse two qubits that no route joins."""
@@ -127,22 +127,15 @@ class Chip:
                 own = self.subgraph(region)
         return region[len(qubits) :]
 
+    def _gate_errors(self, qubits: tuple[int, ...]) -> dict[str, float]:
+        return {
+            name: self._error(name, qubits)
+            for name in gates_on(self._target, qubits)
+            if isinstance(self._target.operation_from_name(name), Gate)
+        }
+
 
 def cheapest_path(graph: rx.PyGraph, source: int, target: int) -> list[int]:
     """List the nodes on the cheapest path, both ends included; none if there is no path."""
     paths = rx.dijkstra_shortest_paths(graph, source, target, weight_fn=float)
     return list(paths[target]) if paths else []
-
-
-def _gate_errors(target: Target, qubits: tuple[int, ...]) -> dict[str, float]:
-    return {
-        name: _error(target, name, qubits)
-        for name in target.operation_names_for_qargs(qubits)
-        if isinstance(target.operation_from_name(name), Gate)
-    }
-
-
-def _error(target: Target, name: str, qubits: tuple[int, ...]) -> float:
-    if not target.instruction_supported(name, qubits):
-        return 1.0
-    return float(getattr(target[name].get(qubits), "error", None) or 0.0)

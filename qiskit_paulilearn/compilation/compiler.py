@@ -9,8 +9,10 @@ import numpy as np
 from qiskit.circuit import Barrier, CircuitInstruction, Measure, QuantumCircuit
 from qiskit.transpiler import Target
 
-from qiskit_paulilearn.circuits.experiment import Composite
+from qiskit_paulilearn.circuits.experiment import Composite, Query
+from qiskit_paulilearn.compilation.calibration import Calibration
 from qiskit_paulilearn.compilation.device_view import DeviceView
+from qiskit_paulilearn.compilation.named import KnownGates
 from qiskit_paulilearn.compilation.pieces import (
     PerCircuit,
     Piece,
@@ -43,13 +45,14 @@ _TWIRLABLE_GATES = _SINGLE_QUBIT_GATES | (ENTANGLERS & _PORTABLE_GATES)
 
 
 class _Program(NamedTuple):
-    """An experiment's pieces and measurements, ready to be joined."""
+    """An experiment's pieces, with how often each group is repeated, and its measurements."""
 
-    pieces: list[Piece]
+    groups: list[tuple[list[Piece], int]]
     readout: QuantumCircuit
 
     def draw(self, rng: np.random.Generator | None) -> QuantumCircuit:
-        compiled = join([piece.draw(rng) for piece in self.pieces], self.readout.num_qubits)
+        pieces = (piece for group in self.groups for piece in repeat(*group))
+        compiled = join([piece.draw(rng) for piece in pieces], self.readout.num_qubits)
         compiled.add_register(*self.readout.cregs)
         for item in self.readout.data:
             compiled._append(item)
@@ -76,7 +79,8 @@ class Compiler:
         self._segments: dict[Hashable, Piece] = {}
         self._cached_gates = 0
         self._bodies = {twirled: PerCircuit[list[Piece]]() for twirled in (False, True)}
-        self._twirled_programs = PerCircuit[_Program]()
+        self._programs = {twirled: PerCircuit[_Program]() for twirled in (False, True)}
+        self._calibration = target and Calibration(target)
 
     @property
     def layout(self) -> tuple[int, ...] | None:
@@ -88,6 +92,19 @@ class Compiler:
         """What a learner may know of the device, if there is one."""
         return None
 
+    @property
+    def detour(self) -> str | None:
+        """Why some gate of the unitary cannot run on the couplers that it names, if one cannot."""
+        return None
+
+    def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> float | None:
+        """Return how long one shot of an experiment takes at most, if the backend says."""
+        if not (self._calibration and self._calibration.has_durations):
+            return None
+        groups, readout = self._program(circuit, twirled=twirled)
+        gates = sum(count * piece.seconds for pieces, count in groups for piece in pieces)
+        return gates + self._calibration.duration(readout)
+
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
         """Return an experiment's circuit with no placeholder left in it.
 
@@ -95,10 +112,8 @@ class Compiler:
             circuit: The circuit.
             twirl: The seed of a Pauli twirl of every two-qubit gate outside the queries.
         """
-        if twirl is None:
-            return self._program(circuit, twirled=False).draw(None)
-        program = self._twirled_programs.get(circuit, partial(self._program, circuit, twirled=True))
-        return program.draw(np.random.default_rng(twirl))
+        program = self._program(circuit, twirled=twirl is not None)
+        return program.draw(None if twirl is None else np.random.default_rng(twirl))
 
     def _place(self, gates: Sequence[PlacedGate], num_qubits: int) -> Placement:
         return tuple(range(num_qubits))
@@ -123,7 +138,15 @@ class Compiler:
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return query.circuit
 
+    def _timed(self, piece: Piece) -> Piece:
+        if self._calibration and self._calibration.has_durations:
+            piece.seconds = self._calibration.duration(piece.circuit, twirled=bool(piece.gates_on))
+        return piece
+
     def _program(self, circuit: QuantumCircuit, *, twirled: bool) -> _Program:
+        return self._programs[twirled].get(circuit, partial(self._assemble, circuit, twirled))
+
+    def _assemble(self, circuit: QuantumCircuit, twirled: bool) -> _Program:
         gates = placed_gates(circuit)
         placement = self._place(gates, circuit.num_qubits)
         runs = [part for run in _runs(gates) for part in self._cut(run, placement)]
@@ -135,12 +158,8 @@ class Compiler:
                 twirled, num_in_place=0 if _measures_pairs(runs[-1], system) else system
             )
             roles[0] = Role(twirled, fresh=True)
-        pieces = [
-            piece
-            for run, role in zip(runs, roles, strict=True)
-            for piece in self._pieces(run, placement, role)
-        ]
-        ends_on = (pieces and pieces[-1].ends_on) or placement
+        groups = [self._group(run, placement, role) for run, role in zip(runs, roles, strict=True)]
+        ends_on = (groups and groups[-1][0][-1].ends_on) or placement
         readout, measure = QuantumCircuit(self._width(placement)), Measure()
         readout.add_register(*circuit.cregs)
         qubits = readout.qubits
@@ -148,15 +167,18 @@ class Compiler:
             if operation.name == "measure":
                 measured = [qubits[ends_on[indices[0]]]]
                 readout._append(CircuitInstruction(measure, measured, item.clbits))
-        return _Program(pieces, readout)
+        return _Program(groups, readout)
 
-    def _pieces(self, run: Sequence[PlacedGate], placement: Placement, role: Role) -> list[Piece]:
+    def _group(
+        self, run: Sequence[PlacedGate], placement: Placement, role: Role
+    ) -> tuple[list[Piece], int]:
         operation, qubits = run[0]
         if operation.name == "composite":
-            return self._composite(operation, placement[: len(qubits)], role.twirled)
+            body = self._body(operation, placement[: len(qubits)], role.twirled)
+            return body, operation.repetitions
         if operation.name in _PLACEHOLDERS:
-            return [self._query(operation.adjoint, placement[: len(qubits)])]
-        return [self._segment(run, placement, role)]
+            return [self._query(operation.adjoint, placement[: len(qubits)])], 1
+        return [self._segment(run, placement, role)], 1
 
     def _segment(self, gates: Sequence[PlacedGate], placement: Placement, role: Role) -> Piece:
         key = placement, role, *((op.name, at, *map(_hashable, op.params)) for op, at in gates)
@@ -167,6 +189,7 @@ class Compiler:
             piece = self._segments[key] = self._compile_gates(gates, placement, role)
             if role.twirled and piece.circuit.num_nonlocal_gates():
                 piece.gates_on = self._gates_on
+            self._timed(piece)
             self._cached_gates += len(piece.circuit) + self._width(placement)
         return piece
 
@@ -185,21 +208,27 @@ class Compiler:
                 build_circuit([(Barrier(len(fenced), label), fenced)], width)
                 for label in self._fence_labels
             )
-            self._compiled_queries[adjoint] = Piece(join([before, compiled, after], width))
+            self._compiled_queries[adjoint] = self._timed(
+                Piece(join([before, compiled, after], width))
+            )
         return self._compiled_queries[adjoint]
 
-    def _composite(self, composite: Composite, placement: Placement, twirled: bool) -> list[Piece]:
+    def _body(self, composite: Composite, placement: Placement, twirled: bool) -> list[Piece]:
         def compile_body() -> list[Piece]:
             runs, role = _runs(placed_gates(composite.body)), Role(twirled)
-            pieces = [piece for run in runs for piece in self._pieces(run, placement, role)]
-            return fuse(pieces, self._width(placement))
+            groups = (self._group(run, placement, role) for run in runs)
+            return fuse(
+                [piece for group in groups for piece in repeat(*group)], self._width(placement)
+            )
 
-        body = self._bodies[twirled].get(composite.body, compile_body)
-        return repeat(body, composite.repetitions)
+        return self._bodies[twirled].get(composite.body, compile_body)
 
 
 class VerbatimCompiler(Compiler):
     """Compile nothing: each query is the user's own instruction."""
+
+    def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> None:
+        """Return None, since the sampler does the compiling."""
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return build_circuit([(query.instruction, placement)], len(placement))
@@ -215,7 +244,16 @@ class PortableCompiler(Compiler):
         return Piece(expand(gates, len(placement), keep))
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
-        return expand(placed_gates(query.circuit), len(placement), _PORTABLE_GATES | query.opaque)
+        named = KnownGates().untimed(query)
+        return expand(placed_gates(named), len(placement), _PORTABLE_GATES | query.opaque)
+
+
+def query_circuit(num_qubits: int) -> QuantumCircuit:
+    """Return the shortest experiment that has a query."""
+    circuit = QuantumCircuit(num_qubits, 1)
+    circuit.append(Query(num_qubits), circuit.qubits)
+    circuit.measure(0, 0)
+    return circuit
 
 
 def _runs(gates: Sequence[PlacedGate]) -> list[list[PlacedGate]]:

@@ -1,23 +1,38 @@
 """Compilation for a backend's gates and couplers."""
 
-import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Sequence, Set
+from functools import cache, cached_property
 from itertools import groupby
 
-from qiskit.circuit import Delay, Instruction, QuantumCircuit
+from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
 from qiskit.transpiler import PassManager, Target, TranspilerError
 from qiskit.transpiler.passes import BasisTranslator, Optimize1qGatesDecomposition
-from qiskit.utils import apply_prefix
 
 from qiskit_paulilearn.compilation.assignment import assign_qubits
+from qiskit_paulilearn.compilation.basis import Basis
+from qiskit_paulilearn.compilation.calibration import Calibration
 from qiskit_paulilearn.compilation.chip import Chip
+from qiskit_paulilearn.compilation.clock import Clock
 from qiskit_paulilearn.compilation.compiler import Compiler
-from qiskit_paulilearn.compilation.device_view import DeviceView
+from qiskit_paulilearn.compilation.device_view import DeviceView, view_of
 from qiskit_paulilearn.compilation.entanglers import orient, use_fractional
-from qiskit_paulilearn.compilation.isa import check_isa, is_supported
+from qiskit_paulilearn.compilation.isa import (
+    check_isa,
+    fixed_angles,
+    gates_on,
+    has_couplers,
+    takes_angles,
+)
 from qiskit_paulilearn.compilation.layout import choose_ancillas, first_partners
+from qiskit_paulilearn.compilation.named import (
+    KnownGates,
+    find_detour,
+    is_standard,
+    separate,
+    without_boxes,
+    without_labels,
+)
 from qiskit_paulilearn.compilation.pieces import Piece, Placement, Role
 from qiskit_paulilearn.compilation.routing import Routed, route
 from qiskit_paulilearn.compilation.synthesis import (
@@ -25,15 +40,17 @@ from qiskit_paulilearn.compilation.synthesis import (
     build_circuit,
     expand,
     fence_pulses,
+    is_pulse_sequence,
     placed_gates,
     reduce_cx,
     relabel,
 )
 from qiskit_paulilearn.compilation.twirling import ENTANGLERS
-from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
+from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.query_gates import QueryGate, QueryGates
 
 _ADVICE = "Choose other physical_qubits or another backend."
+_OPAQUE_ADVICE = "The gate has no definition: give it one, or physical_qubits that have it."
 
 
 class DeviceCompiler(Compiler):
@@ -43,29 +60,46 @@ class DeviceCompiler(Compiler):
         queries: The unitary and its inverse.
         target: The backend's instructions. Without couplers, any two qubits can interact.
         physical_qubits: The system's qubits, and optionally the ancillas' after them.
+        known: Picks the user's gates that stay whole. If None, as for a checkpoint before version
+            3, the unitary is compiled as one piece unless all of it is native.
+        unused: The target's gates that run only where they are named.
 
     Raises:
         InvalidInputError: The backend is too narrow, or the physical qubits cannot be used.
     """
 
     def __init__(
-        self, queries: QueryGates, target: Target, physical_qubits: Sequence[int] | None = None
+        self,
+        queries: QueryGates,
+        target: Target,
+        physical_qubits: Sequence[int] | None = None,
+        known: KnownGates | None = None,
+        unused: Set[str] = frozenset(),
     ) -> None:
         super().__init__(queries)
-        self._target = target
+        self._target, self._known, self._unused = target, known, unused
+        self._calibration: Calibration = Calibration(target)
+        self._clock = Clock(target, self._calibration)
+        self._basis = Basis(target, unused)
         self._chip = Chip(target) if has_couplers(target) else None
         self._works = cache(self._chip.runs if self._chip else target.instruction_supported)
-        self._bounded = set(filter(target.gate_has_angle_bounds, target.operation_names))
+        self._restricted = {
+            name
+            for name in target.operation_names
+            if target.gate_has_angle_bounds(name) or fixed_angles(target, name)
+        }
+        self._named = cache(lambda query: query.as_named(known) if known else query.circuit)
+        named = without_boxes(placed_gates(self._named(queries.forward)))
         self._assignment = assign_qubits(
-            queries, target, self._chip, physical_qubits, self._is_native
+            queries, named, target, self._chip, physical_qubits, self._is_native
         )
         self._ancillas_given = len(physical_qubits or ()) > queries.num_qubits
         self._used = dict.fromkeys(self._assignment.system)
         self.max_qubits = queries.num_qubits + len(self._assignment.free)
         self._translation = PassManager(
             [
-                BasisTranslator(SessionEquivalenceLibrary, None, target),
-                Optimize1qGatesDecomposition(target=target),
+                BasisTranslator(SessionEquivalenceLibrary, None, self._basis.target),
+                Optimize1qGatesDecomposition(target=self._basis.target),
             ]
         )
 
@@ -76,19 +110,24 @@ class DeviceCompiler(Compiler):
 
     @property
     def device(self) -> DeviceView | None:
-        """What a learner may know of the device, if there is one."""
+        """What a learner may know of the device. A wide one without couplers is none."""
+        system = self._assignment.system
+        if self._chip is None and len(system) > 2:
+            return None
+        seconds = self._query(False, system).seconds if self._calibration.has_durations else None
+        return view_of(self._target, self._chip, self._assignment, seconds)
+
+    @cached_property
+    def detour(self) -> str | None:
+        """Why some gate of the unitary cannot run on the couplers that it names, if one cannot."""
         if self._chip is None:
             return None
-        system, _, placed, unusable = self._assignment
-        index = {qubit: i for i, qubit in enumerate(system)}
-        working: set[tuple[int, int]] = set()
-        dead: set[tuple[int, int]] = set()
-        for pair in self._chip.couplers:
-            if index.keys() >= set(pair):
-                low, high = sorted(index[qubit] for qubit in pair)
-                is_dead = pair in self._chip.dead_couplers or low in unusable or high in unusable
-                (dead if is_dead else working).add((low, high))
-        return DeviceView(tuple(sorted(working)), tuple(sorted(dead)), unusable, placed)
+        gates = placed_gates(self._named(self._queries.forward))
+        return find_detour(relabel(gates, self._assignment.system), self._chip, self._target)
+
+    def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
+        """Return an experiment's circuit in the target's instructions."""
+        return self._basis.without_aliases(super().compile(circuit, twirl))
 
     def _place(self, gates: Sequence[PlacedGate], num_qubits: int) -> Placement:
         system, free = self._assignment.system, self._assignment.free
@@ -114,7 +153,7 @@ class DeviceCompiler(Compiler):
         return max(placement) + 1
 
     def _gates_on(self, qubit: int) -> frozenset[str]:
-        return frozenset(self._target.operation_names_for_qargs((qubit,)))
+        return gates_on(self._basis.target, (qubit,))
 
     def _cut(self, gates: list[PlacedGate], placement: Placement) -> list[list[PlacedGate]]:
         """Cut where a barrier stands for a query, so that a reference is routed like its twin."""
@@ -129,34 +168,85 @@ class DeviceCompiler(Compiler):
         parts = groupby(gates, key=lambda gate: _is_fence(gate[0]) and len(gate[1]) >= len(system))
         return [list(part) for _, part in parts]
 
-    def _segment(self, gates: Sequence[PlacedGate], placement: Placement, role: Role) -> Piece:
-        if not {"rz", "sx", "x"} <= set(self._target.operation_names):
-            gates = fence_pulses(gates)
-        return super()._segment(gates, placement, role)
-
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
-        compiled = QuantumCircuit(self._width(placement), global_phase=query.circuit.global_phase)
-        gates = self._on_clock(placed_gates(query.circuit))
-        # Opaque gates can be neither rewritten nor routed, so they cut the unitary into pieces.
-        for opaque, run in groupby(gates, key=lambda gate: gate[0].name in query.opaque):
-            if opaque:
-                piece = build_circuit(relabel(list(run), placement), compiled.num_qubits)
-                advice = "The gate has no definition: give it one, or physical_qubits that have it."
-                check_isa(piece, self._target, advice=advice)
-            else:
-                piece = self._compile_gates(list(run), placement, Role()).circuit
-            compiled.compose(piece, inplace=True, copy=False)
+        compiled = self._compile_named(self._named(query), placement, query.opaque)
+        self._clock.report()
         return compiled
+
+    def _compile_named(
+        self, named: QuantumCircuit, placement: Placement, opaque: Set[str]
+    ) -> QuantumCircuit:
+        """Leave each of the user's gates as it is where the device has it, and compile the rest."""
+
+        def stays(gate: PlacedGate) -> bool:
+            if gate[0].name in opaque or gate[0].name == "box":
+                return True
+            return self._known is not None and self._runs_as_named(gate, placement)
+
+        compiled = QuantumCircuit(self._width(placement), global_phase=named.global_phase)
+        gates = [
+            (self._clock.rounded(gate) if gate.name == "delay" else gate, qubits)
+            for gate, qubits in self._opened(placed_gates(named), placement, opaque)
+        ]
+        for is_kept, run in separate(gates, stays) if self._known else groupby(gates, stays):
+            if not is_kept:
+                piece = self._compile_gates(without_labels(run), placement, Role())
+                compiled.compose(piece.circuit, inplace=True, copy=False)
+                continue
+            for gate, qubits in relabel(run, placement):
+                if gate.name == "box":
+                    body = self._compile_named(gate.body, qubits, opaque)
+                    compiled.compose(self._clock.fill(body, gate, qubits), inplace=True, copy=False)
+                    continue
+                if gate.name in opaque:
+                    lone = build_circuit([(gate, qubits)], compiled.num_qubits)
+                    check_isa(lone, self._target, advice=_OPAQUE_ADVICE)
+                compiled.append(gate, qubits, copy=False)
+        return compiled
+
+    def _opened(
+        self, gates: Sequence[PlacedGate], placement: Placement, opaque: Set[str]
+    ) -> list[PlacedGate]:
+        """Expand the device's own gates where they fall on qubits that lack them."""
+        opened: list[PlacedGate] = []
+        for gate in gates:
+            operation = gate[0]
+            if (
+                self._known
+                and operation.name in self._target.operation_names
+                and operation.name not in (*opaque, "box", "unitary")
+                and not is_standard(operation)
+                and not self._runs_as_named(gate, placement)
+            ):
+                opened += self._opened(self._known.open_up(gate), placement, opaque)
+            else:
+                opened.append(gate)
+        return opened
+
+    def _runs_as_named(self, gate: PlacedGate, placement: Placement) -> bool:
+        placed = relabel([gate], placement)
+        if self._known and self._known.carries_noise(gate[0]):
+            return not (self._chip and find_detour(placed, self._chip, self._target))
+        return self._is_native(placed)
 
     def _compile_gates(
         self, gates: Sequence[PlacedGate], placement: Placement, role: Role
     ) -> Piece:
         width, placed = self._width(placement), relabel(gates, placement)
+        if is_pulse_sequence(gates):
+            if self._is_native(pulses := self._basis.one_for_one(placed)):
+                return Piece(build_circuit(pulses, width))
+            gates = fence_pulses(gates)
         wide = {gate.name for gate, qubits in gates if len(qubits) > 1} - {"barrier"}
         # Whoever writes the device's own gates wants exactly those to run.
-        if self._is_native(placed) and (not role.twirled or wide <= ENTANGLERS):
+        if (
+            self._is_native(placed)
+            and self._unused.isdisjoint(gate.name for gate, _ in gates)
+            and (not role.twirled or wide <= ENTANGLERS)
+        ):
             return Piece(build_circuit(placed, width))
-        fractional = "rzz" in self._target.operation_names and not role.twirled
+        has_rzz = "rzz" in self._target.operation_names and not fixed_angles(self._target, "rzz")
+        fractional = has_rzz and not role.twirled
         keep = {"rzz"} if fractional else set()
         if self._chip is None:
             routed = Routed(reduce_cx(expand(gates, len(placement), keep)), placement)
@@ -173,7 +263,7 @@ class DeviceCompiler(Compiler):
                 f"The backend's gates cannot express a circuit on physical qubits {list(qubits)}: "
                 f"{error}"
             ) from error
-        check_isa(compiled, self._target, advice=_ADVICE)
+        check_isa(compiled, self._basis.target, advice=_ADVICE)
         return Piece(compiled, ends_on)
 
     def _is_native(self, gates: Sequence[PlacedGate]) -> bool:
@@ -182,39 +272,10 @@ class DeviceCompiler(Compiler):
             _is_fence(gate)
             or (
                 self._works(gate.name, qubits)
-                and (gate.name not in self._bounded or is_supported((gate, qubits), self._target))
+                and (gate.name not in self._restricted or takes_angles(self._target, gate))
             )
             for gate, qubits in gates
         )
-
-    def _on_clock(self, gates: Sequence[PlacedGate]) -> list[PlacedGate]:
-        """Round each delay to a number of samples that the device accepts, and say so."""
-        dt = self._target.dt
-        step = math.lcm(self._target.pulse_alignment, self._target.acquire_alignment)
-        timed = []
-        changes: dict[str, None] = {}
-        for gate, qubits in gates:
-            if gate.name == "delay" and (gate.unit == "dt" or dt is not None):
-                given, unit = gate.params[0], gate.unit
-                samples = given if unit == "dt" else apply_prefix(given, unit) / dt
-                gate = Delay(step * round(samples / step))
-                if not math.isclose(gate.params[0], samples, rel_tol=1e-9):
-                    changes[f"{given:g} {unit} to {gate.params[0]} dt"] = None
-            timed.append((gate, qubits))
-        if changes:
-            listed = ", ".join(list(changes)[:3]) + (" and so on" if len(changes) > 3 else "")
-            sample = "" if dt is None else f" of {dt * 1e9:.4g} ns"
-            warn(
-                f"The device counts delays in steps of {step} samples (dt){sample}, so the "
-                f"unitary's were rounded: {listed}.",
-                InputWarning,
-            )
-        return timed
-
-
-def has_couplers(target: Target) -> bool:
-    """Whether a target confines two-qubit gates to certain pairs."""
-    return any(qubits is not None and len(qubits) == 2 for qubits in target.qargs or ())
 
 
 def _is_fence(gate: Instruction) -> bool:

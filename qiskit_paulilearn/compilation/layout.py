@@ -26,7 +26,7 @@ def choose_system_qubits(
     pool: Sequence[int],
     gates: Sequence[PlacedGate],
     num_qubits: int,
-    is_allowed: Callable[[Sequence[int]], bool],
+    unsuitability: Callable[[Sequence[int]], int],
 ) -> tuple[int, ...]:
     """Choose where the unitary sits, for low error and with room for an ancilla beside each qubit.
 
@@ -35,7 +35,7 @@ def choose_system_qubits(
         pool: The connected physical qubits to choose from.
         gates: The unitary's gates.
         num_qubits: The unitary's width.
-        is_allowed: Whether a placement suits the gates that cannot be compiled or moved.
+        unsuitability: Ranks a placement before its errors do, with 0 for the best.
     """
     interactions = np.zeros((num_qubits, num_qubits))
     for gate, qubits in gates:
@@ -46,11 +46,11 @@ def choose_system_qubits(
     # A learner's own gates may join any two system qubits, so all attract each other a little.
     weights = interactions + 2 / num_qubits**2
 
-    def cost(system: Sequence[int]) -> tuple[bool, float]:
+    def cost(system: Sequence[int]) -> tuple[int, float]:
         total = (weights * chip.gate_cost[np.ix_(system, system)]).sum() / 2
         ancillas = _ancilla_costs(chip, system, np.setdiff1d(pool, system))
         total += chip.qubit_cost[system].sum() + ancillas[linear_sum_assignment(ancillas)].sum()
-        return not is_allowed(system), total
+        return unsuitability(system), total
 
     starts = sorted(pool, key=chip.qubit_cost.__getitem__)[
         : max(4, _SEARCH_BUDGET // num_qubits**2)

@@ -7,13 +7,15 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.transpiler import PassManager, Target
 
-from qiskit_paulilearn.compilation.compiler import Compiler
-from qiskit_paulilearn.compilation.isa import check_isa
+from qiskit_paulilearn.compilation.chip import Chip
+from qiskit_paulilearn.compilation.compiler import Compiler, query_circuit
+from qiskit_paulilearn.compilation.isa import check_isa, gates_on
+from qiskit_paulilearn.compilation.named import KnownGates, find_detour
 from qiskit_paulilearn.compilation.pieces import PerCircuit, Piece, Placement, Role
-from qiskit_paulilearn.compilation.synthesis import PlacedGate, fence_pulses
+from qiskit_paulilearn.compilation.synthesis import PlacedGate, fence_pulses, placed_gates, relabel
 from qiskit_paulilearn.compilation.twirling import Twirler
 from qiskit_paulilearn.errors import InputWarning, warn
-from qiskit_paulilearn.inputs.query_gates import QueryGates
+from qiskit_paulilearn.inputs.query_gates import QueryGate, QueryGates
 
 _OPENING, _CLOSING = "query begins", "query ends"
 
@@ -22,24 +24,50 @@ class PassManagerCompiler(Compiler):
     """Give each whole circuit, with barriers around its queries, to the user's pass manager.
 
     Its output is checked against the target, if there is one. The twirl comes after it, so that
-    routing is twirled too and no Pauli is optimised away.
+    routing is twirled too and no Pauli is optimised away. It gets the `known` gates whole.
     """
 
     _fence_labels = (_OPENING, _CLOSING)
 
     def __init__(
-        self, queries: QueryGates, target: Target | None, pass_manager: PassManager
+        self,
+        queries: QueryGates,
+        target: Target | None,
+        pass_manager: PassManager,
+        known: KnownGates | None = None,
     ) -> None:
         super().__init__(queries, target)
         self._target = target
         self._pass_manager = pass_manager
+        self._known = known
+        self._outputs = PerCircuit[QuantumCircuit]()
         self._twirlers = PerCircuit[Twirler]()
         self._remarks: set[str] = set()
+
+    @property
+    def detour(self) -> str | None:
+        """Why some gate of the unitary cannot run where the pass manager places it, if so."""
+        if self._target is None:
+            return None
+        compiled = self.compile(query_circuit(self._queries.num_qubits))
+        gates = placed_gates(self._compile_query(self._queries.forward, ()))
+        return find_detour(
+            relabel(gates, _initial_qubits(compiled)), Chip(self._target), self._target
+        )
+
+    def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> float | None:
+        """Return how long one shot of an experiment takes at most, if the backend says."""
+        if not (self._calibration and self._calibration.has_durations):
+            return None
+        return self._calibration.duration(
+            self.compile(circuit, 0 if twirled else None), twirled=twirled
+        )
 
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
         """Return the pass manager's output, twirled if there is a seed."""
         if twirl is None:
-            return self._run(super().compile(circuit))
+            program = self._program(circuit, twirled=False)
+            return self._outputs.get(circuit, lambda: self._run(program.draw(None)))
         twirler = self._twirlers.get(circuit, partial(self._twirler, circuit))
         return twirler.draw(np.random.default_rng(twirl))
 
@@ -47,6 +75,9 @@ class PassManagerCompiler(Compiler):
         self, gates: Sequence[PlacedGate], placement: Placement, role: Role
     ) -> Piece:
         return super()._compile_gates(fence_pulses(gates), placement, role)
+
+    def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
+        return self._known.untimed(query) if self._known else query.circuit
 
     def _run(self, circuit: QuantumCircuit) -> QuantumCircuit:
         compiled = self._pass_manager.run(circuit)
@@ -60,8 +91,7 @@ class PassManagerCompiler(Compiler):
         return compiled
 
     def _check_placement(self, compiled: QuantumCircuit) -> None:
-        placement, layout = self._queries.placement, compiled.layout
-        chosen = layout.initial_index_layout() if layout else range(compiled.num_qubits)
+        placement, chosen = self._queries.placement, _initial_qubits(compiled)
         if placement and tuple(chosen[: len(placement.qubits)]) != placement.qubits:
             self._remark(
                 f"The circuit was placed on physical qubits {list(placement.qubits)}, but the pass "
@@ -80,15 +110,20 @@ class PassManagerCompiler(Compiler):
             return Twirler(compiled, self._gates_on, spared=range(len(compiled)))
         target, seen = self._target, frozenset(compiled.count_ops()) | {"x", "y", "z"}
 
-        def gates_on(qubit: int) -> frozenset[str]:
-            return seen if target is None else frozenset(target.operation_names_for_qargs((qubit,)))
+        def names_on(qubit: int) -> frozenset[str]:
+            return seen if target is None else gates_on(target, (qubit,))
 
-        return Twirler(compiled, gates_on, spared=_inside_queries(compiled))
+        return Twirler(compiled, names_on, spared=_inside_queries(compiled))
 
     def _remark(self, message: str) -> None:
         if message not in self._remarks:
             self._remarks.add(message)
             warn(message, InputWarning)
+
+
+def _initial_qubits(compiled: QuantumCircuit) -> Sequence[int]:
+    layout = compiled.layout
+    return layout.initial_index_layout() if layout else range(compiled.num_qubits)
 
 
 def _fences(circuit: QuantumCircuit) -> list[str]:

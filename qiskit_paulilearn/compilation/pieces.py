@@ -42,11 +42,13 @@ class Piece:
         circuit: The gates.
         ends_on: Where it leaves each qubit, if not in its place.
         gates_on: If it is to be twirled, the names of the gates that each qubit has.
+        seconds: The longest that it takes, however it is twirled. 0 if that is not known.
     """
 
     circuit: QuantumCircuit
     ends_on: Placement | None = None
     gates_on: Callable[[int], frozenset[str]] | None = None
+    seconds: float = 0.0
 
     @cached_property
     def _twirler(self) -> Twirler | None:
@@ -84,7 +86,8 @@ def fuse(pieces: list[Piece], num_qubits: int) -> list[Piece]:
     """Make one piece of several, unless any is to be twirled."""
     if any(piece.gates_on for piece in pieces):
         return pieces
-    return [Piece(join([piece.circuit for piece in pieces], num_qubits))]
+    joined = join([piece.circuit for piece in pieces], num_qubits)
+    return [Piece(joined, seconds=sum(piece.seconds for piece in pieces))]
 
 
 def repeat(pieces: list[Piece], repetitions: int) -> list[Piece]:

@@ -63,13 +63,14 @@ def expand(
     return build_circuit(expanded, num_qubits, phase)
 
 
-def fence_pulses(gates: Sequence[PlacedGate]) -> Sequence[PlacedGate]:
-    """Keep a sequence that is written in ``rz``, ``sx`` and ``x`` from being merged.
+def is_pulse_sequence(gates: Sequence[PlacedGate]) -> bool:
+    """Whether gates are written in ``rz``, ``sx`` and ``x``, as by a learner that fits those."""
+    return {gate.name for gate, _ in gates} <= {"rz", "sx", "x", "barrier"}
 
-    A learner writes one so as to fit the errors of those very gates.
-    """
-    names = {gate.name for gate, _ in gates}
-    if "sx" not in names or names - {"rz", "sx", "x", "barrier"}:
+
+def fence_pulses(gates: Sequence[PlacedGate]) -> Sequence[PlacedGate]:
+    """Keep the pulses of a sequence in ``rz``, ``sx`` and ``x`` from being merged."""
+    if not is_pulse_sequence(gates):
         return gates
     fenced: list[PlacedGate] = []
     for gate, qubits in gates:

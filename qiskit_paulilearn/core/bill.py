@@ -41,11 +41,14 @@ def whole_cost(
     options, is_noisy = call.options, noise == "expected"
     goal, max_power = options.goal, options.max_power or sys.maxsize
     cost = plan.cost(goal, max_power)
-    if plan.checks_itself and protocol_for(options.algorithm).self_calibrates:
-        return cost, cost.rounds
-    if is_noisy:
-        infidelity = _TYPICAL_INFIDELITY if infidelity is None else infidelity
+    infidelity = _TYPICAL_INFIDELITY if infidelity is None else infidelity
+    checks_itself = plan.checks_itself and protocol_for(options.algorithm).self_calibrates
+    if is_noisy and plan.noisy_cost:
+        cost = plan.noisy_cost(goal, max_power, infidelity).scaling(cost.upper, cost.lower)
+    elif is_noisy and not checks_itself:
         cost = _algorithm_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
+    if checks_itself:
+        return cost, cost.rounds
     is_exact, jobs = noise == "none", cost.rounds + 1 + is_noisy
     num_qubits = len(plan.needs.qubits or range(call.num_qubits))
     cost = _with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)

@@ -2,18 +2,18 @@
 
 import sys
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import partial
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
-from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.options import LearnerKeywords, Options
+from qiskit_paulilearn.core.plan import Needs, Plan
 from qiskit_paulilearn.core.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.core.safeguards.audit import audited
 from qiskit_paulilearn.core.safeguards.drift import MAX_SCRAMBLED_QUBITS, Drift
@@ -21,7 +21,6 @@ from qiskit_paulilearn.core.safeguards.guard import Guard, Outlook
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,
     DriftWarning,
-    InvalidInputError,
     recording_warnings,
     warn,
 )
@@ -34,44 +33,11 @@ from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.results.promise import Assumption, sentence
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
+__all__ = ["Call", "Finished", "Needs", "Plan", "StandIn", "record_of"]
+
 T = TypeVar("T")
 Result = TypeVar("Result", bound=LearnResult)
 Verdict = TypeVar("Verdict", bound=LearnResult | DimensionCheck)
-
-
-class Needs(NamedTuple):
-    """What an algorithm cannot do without: qubits, queries in one circuit, and the inverse.
-
-    Attributes:
-        qubits: The only qubits of the unitary that matter, where the user has named them.
-    """
-
-    width: int
-    power: int = 1
-    inverse: bool = False
-    qubits: tuple[int, ...] | None = None
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A learner with its arguments checked.
-
-    Attributes:
-        needs: Checked before any shot.
-        cost: Predicts the cost of a goal, given the most queries in one circuit.
-        arguments: The learner's own arguments as JSON values, which a checkpoint must match.
-        checks_itself: Whether a self-calibrating protocol leaves noise and drift to the algorithm.
-        core: For a block learner, the inner and selector qubits of a unitary that uses up the
-            promise. They set its cost under noise.
-        max_touched: The most qubits on which such a unitary acts, if the promise says.
-    """
-
-    needs: Needs
-    cost: Callable[[Goal, int], Cost]
-    arguments: Mapping[str, object] = field(default_factory=dict)
-    checks_itself: bool = False
-    core: tuple[int, int] | None = None
-    max_touched: int | None = None
 
 
 class StandIn(Oracle, ABC):
@@ -152,7 +118,7 @@ class Call:
     ) -> Verdict:
         """Run an algorithm on the backend that the options name, and conclude from its answer."""
         options = self.options
-        self._check(plan.needs)
+        plan.needs.check_oracle(self.name, self.box, options.max_power)
         if isinstance(self._source, StandIn):
             return conclude(self._source.take_over(self, plan, algorithm))
         limits = {"max_queries": options.max_queries, "max_power": options.max_power}
@@ -187,7 +153,7 @@ class Call:
         connection: Connection,
     ) -> Finished[T]:
         options = self.options
-        self.check_width(plan.needs, connection.max_qubits or sys.maxsize)
+        plan.needs.check_backend(self.name, self.num_qubits, connection)
         with progress_reporter(options.progress, options.max_queries) as report:
             meter = Meter(connection, options.max_queries, report)
             context = self._context(plan, connection, meter)
@@ -264,16 +230,6 @@ class Call:
             **finished.record,
         )
 
-    def check_width(self, needs: Needs, max_qubits: int) -> None:
-        """Refuse a backend that is too narrow."""
-        if needs.width > max_qubits:
-            raise InvalidInputError(
-                f"{self.name} needs {needs.width} qubits for a {self.num_qubits}-qubit unitary, "
-                f"and the backend is too narrow: it has {max_qubits}. Choose a wider backend, or "
-                "a learner without ancillas: learn_layers, learn_junta with qubits=, "
-                "learn_block_diagonal, learn_clifford or learn_coherent_error."
-            )
-
     def report_drift(self, drift: float, consequence: str) -> None:
         """Say that repeated circuits gave different answers."""
         warn(
@@ -300,20 +256,6 @@ class Call:
             f"since {reason}.",
             ConvergenceWarning,
         )
-
-    def _check(self, needs: Needs) -> None:
-        if needs.inverse and not self.box.has_inverse:
-            raise InvalidInputError(
-                f"{self.name} needs queries to the inverse of the unitary, and this oracle has "
-                "none. Pass Oracle(forward, inverse), or use a forward-only learner: learn_junta, "
-                "learn_pauli_dimension, learn_block_diagonal or learn_sparse."
-            )
-        power = needs.power * self.box.num_queries
-        if self.options.max_power is not None and self.options.max_power < power:
-            raise InvalidInputError(
-                f"{self.name} needs {power} queries in one circuit, and max_power is "
-                f"{self.options.max_power}. Raise max_power."
-            )
 
 
 def record_of(

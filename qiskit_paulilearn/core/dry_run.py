@@ -1,7 +1,6 @@
 """What a learner would cost, found without running it."""
 
 import math
-import sys
 from collections.abc import Callable
 from typing import Any, NoReturn
 
@@ -9,7 +8,7 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bill import whole_cost
 from qiskit_paulilearn.core.call import Call, Plan, StandIn
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.adapter import preview_query
+from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.jobs import qpu_seconds
 from qiskit_paulilearn.inputs.oracle import resolve_queries
 from qiskit_paulilearn.results.cost import CostEstimate
@@ -43,10 +42,11 @@ def estimate_cost(
     gates = resolve_queries(unitary)
     box = BlackBox.unknown(gates.num_qubits, has_inverse=gates.inverse is not None)
     call, plan = plan_of(lambda oracle: learner(oracle, *args, **kwargs), box)
-    query = preview_query(call.options.backend, gates.placed_like(call.placed_like))
-    call.check_width(plan.needs, query.max_qubits or sys.maxsize)
-    touched = {qubit for item in gates.forward.circuit.data for qubit in item.qubits}
-    cost, num_jobs = whole_cost(call, plan, query.noise, query.errors.query, len(touched))
+    placed = gates.placed_like(call.placed_like)
+    with connect(call.options.backend, placed, seed=None, settings=None) as connection:
+        plan.needs.check_backend(call.name, call.num_qubits, connection)
+    query = connection.query
+    cost, num_jobs = whole_cost(call, plan, connection.noise, query.errors.query, query.num_touched)
     return CostEstimate(
         learner=call.name,
         queries=math.ceil(cost.queries),
@@ -55,7 +55,7 @@ def estimate_cost(
         width=plan.needs.width,
         max_power=cost.power,
         depth=cost.power * max(1, query.depth),
-        layout=query.layout,
+        layout=connection.layout,
         upper_bound=cost.upper,
         lower_bound=cost.lower,
         rounds=math.ceil(cost.rounds),

@@ -6,22 +6,20 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from qiskit.circuit import QuantumCircuit
 from qiskit.passmanager import BasePassManager
 from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
-from qiskit_paulilearn.circuits.experiment import Experiment, Query
 from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
-from qiskit_paulilearn.execution import ibm
+from qiskit_paulilearn.execution import ibm, legacy
 from qiskit_paulilearn.execution.backends import Destination
 from qiskit_paulilearn.execution.batches import Connection
-from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, Checkpoint, Noise, RunStart
-from qiskit_paulilearn.execution.error_rates import ErrorRates
+from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, Checkpoint, RunStart
+from qiskit_paulilearn.execution.preview import QueryPreview
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.results.journal import Journal
 from qiskit_paulilearn.validation import whole_number
@@ -168,7 +166,8 @@ def connect(
             lock.enter_context(journal.locked())
             store = Checkpoint(journal, queries, settings)
         start, compiler = _begin(adapter, destination, queries, store, seed, protocol)
-        yield Connection(start, compiler, runner, adapter._limits, store, executor)
+        query = QueryPreview(queries, compiler, destination)
+        yield Connection(start, compiler, runner, adapter._limits, store, executor, query)
 
 
 def _begin(
@@ -179,7 +178,7 @@ def _begin(
     seed: int | None,
     protocol: str,
 ) -> tuple[RunStart, Compiler]:
-    """Settle the seed and the qubits, which a resumed run takes from its checkpoint."""
+    """Fix the seed and the qubits, which a resumed run takes from its checkpoint."""
     resumed = store.start if store else None
     if seed is None:
         seed = resumed.seed if resumed else secrets.randbits(48)
@@ -195,7 +194,10 @@ def _begin(
     if resumed:
         queries = replace(queries, placement=None)
 
-    compiler = destination.compiler(queries, physical_qubits, adapter._pass_manager)
+    as_named = not resumed or resumed.protocol not in legacy.PROTOCOLS
+    compiler = destination.compiler(
+        queries, physical_qubits, adapter._pass_manager, as_named=as_named
+    )
     if compiler.max_qubits is not None and compiler.max_qubits < queries.num_qubits:
         raise InvalidInputError(
             f"The unitary acts on {queries.num_qubits} qubits, but the backend has only "
@@ -213,29 +215,6 @@ def _begin(
     if store:
         store.begin(start)
     return resumed or start, compiler
-
-
-class QueryPreview(NamedTuple):
-    """A compiled query's depth, qubits and errors, and the backend's width and noise."""
-
-    depth: int
-    layout: tuple[int, ...] | None
-    max_qubits: int | None
-    noise: Noise
-    errors: ErrorRates
-
-
-def preview_query(backend: object, queries: QueryGates) -> QueryPreview:
-    """Compile a single query, without submitting anything."""
-    circuit = QuantumCircuit(queries.num_qubits, 1)
-    circuit.append(Query(queries.num_qubits), circuit.qubits)
-    circuit.measure(0, 0)
-    adapter = _as_adapter(backend)
-    with connect(adapter, queries, seed=None, settings=None) as connection:
-        compiled = connection.compile(Experiment(circuit, 1))
-    depth = compiled.depth(lambda item: item.name not in ("barrier", "measure"))
-    errors = Destination(adapter._sampler, adapter._backend).error_rates(compiled)
-    return QueryPreview(depth, connection.layout, connection.max_qubits, connection.noise, errors)
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

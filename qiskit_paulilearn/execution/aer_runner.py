@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _SMALL_IDEAL_QUBITS = 14
 _MAX_DENSITY_MATRIX_QUBITS = 11
 _MAX_NOISY_STATEVECTOR_QUBITS = 14
 _MAX_IDEAL_STATEVECTOR_QUBITS = 24
+_NOT_GATES = frozenset({"barrier", "delay", "measure"})
 
 
 class _Part(NamedTuple):
@@ -97,16 +98,19 @@ class AerRunner(LocalRunner):
     def _method(self, part: _Part, shots: int, clifford_noise: bool) -> str:
         if self._simulator.options.method not in (None, "automatic"):
             return str(self._simulator.options.method)
-        width = len(part.qubits)
+        width, names = len(part.qubits), part.circuit.count_ops().keys() - _NOT_GATES
         # One density matrix serves all shots, where a noisy state vector serves one.
-        if self._noise and width <= _SMALL_NOISY_QUBITS + 1:
+        is_dense = self._noise and names <= _gates_of("density_matrix")
+        if is_dense and width <= _SMALL_NOISY_QUBITS + 1:
             return "density_matrix"
         if clifford_noise and _is_clifford(part.circuit):
             return "stabilizer"
-        if self._noise and width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 4 * shots:
+        if is_dense and width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 4 * shots:
             return "density_matrix"
         limit = _MAX_NOISY_STATEVECTOR_QUBITS if self._noise else _MAX_IDEAL_STATEVECTOR_QUBITS
-        return "statevector" if width <= limit else "matrix_product_state"
+        if width > limit and names <= _gates_of("matrix_product_state"):
+            return "matrix_product_state"
+        return "statevector"
 
     def _simulate(
         self,
@@ -126,15 +130,21 @@ class AerRunner(LocalRunner):
         except AerError as error:
             raise JobError(f"Job {job.job_id()} gave no result: {error}") from error
         if not result.success:
-            if "memory" in result.status.lower():
-                raise SimulationLimitError(
-                    f"Aer's {method} method cannot hold a circuit: {result.status}"
-                )
-            raise JobError(f"Job {job.job_id()} gave no result: {result.status}")
+            # The job's status may say no more than "PARTIAL COMPLETED".
+            reasons = (entry.status for entry in result.results if not entry.success)
+            reason = next(reasons, None) or result.status
+            if "memory" in reason.lower():
+                raise SimulationLimitError(f"Aer's {method} method cannot hold a circuit: {reason}")
+            raise JobError(f"Job {job.job_id()} failed under Aer's {method} method: {reason}")
         return [
             _from_counts(experiment.data.counts, circuit.num_clbits)
             for experiment, circuit in zip(result.results, circuits, strict=True)
         ]
+
+
+@cache
+def _gates_of(method: str) -> frozenset[str]:
+    return frozenset(AerSimulator(method=method).configuration().basis_gates)
 
 
 def _active_qubits(circuit: QuantumCircuit) -> set[int]:

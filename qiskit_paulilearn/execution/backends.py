@@ -21,7 +21,9 @@ from qiskit_paulilearn.compilation import (
     PortableCompiler,
     VerbatimCompiler,
 )
-from qiskit_paulilearn.compilation.device import has_couplers
+from qiskit_paulilearn.compilation.basis import has_virtual_rz
+from qiskit_paulilearn.compilation.isa import has_couplers
+from qiskit_paulilearn.compilation.named import KnownGates
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError, warn
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.aer_runner import AerRunner
@@ -39,6 +41,8 @@ from qiskit_paulilearn.execution.local_runner import (
 from qiskit_paulilearn.execution.queue_runner import QueueRunner
 from qiskit_paulilearn.inputs.limits import MAX_QUBITS
 from qiskit_paulilearn.inputs.query_gates import QueryGates
+
+_STANDARD = get_standard_gate_name_mapping()
 
 
 class Destination:
@@ -87,6 +91,14 @@ class Destination:
         gates = (gate for places in backend.target.values() for gate in places.values())
         return "expected" if any(gate and gate.error for gate in gates) else "unknown"
 
+    @property
+    def has_virtual_rz(self) -> bool:
+        """Whether an ``rz`` runs as a change of frame, as far as the backend tells."""
+        if isinstance(self._backend, AerSimulator) and not has_couplers(self._target):
+            noise = noise_model_of(self._sampler, self._backend)
+            return noise is None or not {"rz", "p", "u1"}.isdisjoint(noise.basis_gates)
+        return self._target is None or has_virtual_rz(self._target)
+
     def error_rates(self, query: QuantumCircuit) -> ErrorRates:
         """Look up the errors that a compiled query would meet."""
         return error_rates(query, self._target, noise_model_of(self._sampler, self._backend))
@@ -118,22 +130,28 @@ class Destination:
         queries: QueryGates,
         physical_qubits: Sequence[int] | None,
         pass_manager: PassManager | None,
+        *,
+        as_named: bool = True,
     ) -> Compiler:
-        """Make what compiles the circuits.
+        """Make what compiles the circuits. Checkpoints before version 3 are not `as_named`.
 
         Raises:
             InvalidInputError: The backend is too narrow, or the physical qubits cannot be used.
         """
-        target = self._target
+        target, noise = self._target, noise_model_of(self._sampler, self._backend)
+        unused: set[str] = set()
         if isinstance(self._backend, AerSimulator) and not has_couplers(target):
             target = self._aer_target(self._backend, queries, placed=physical_qubits is not None)
+            unused = _noiseless_stand_ins(noise) if noise else unused
+        labels = set(noise.noise_instructions if noise else ()) - _STANDARD.keys()
+        known = KnownGates(target, labels) if as_named else None
         if pass_manager is not None:
             device = target if target is not None and has_couplers(target) else None
             if self._sampler is not None and not pass_manager.to_flow_controller().tasks:
                 return VerbatimCompiler(queries, device)
-            return PassManagerCompiler(queries, device, pass_manager)
+            return PassManagerCompiler(queries, device, pass_manager, known)
         if target is not None:
-            return DeviceCompiler(queries, target, physical_qubits)
+            return DeviceCompiler(queries, target, physical_qubits, known, unused)
         if physical_qubits is not None:
             raise InvalidInputError(
                 "physical_qubits needs a backend, and the sampler shows none. Pass backend= too."
@@ -157,11 +175,10 @@ class Destination:
             return None
         if coupling and not isinstance(coupling, CouplingMap):
             coupling = CouplingMap(coupling)
-        standard = get_standard_gate_name_mapping()
         basis = [
             name
-            for name in sorted(_noisy_basis(noise or NoiseModel()))
-            if name in standard and (standard[name].num_qubits <= 2 or not coupling)
+            for name in sorted({*_stated_basis(noise or NoiseModel()), "measure", "delay"})
+            if name in _STANDARD and (_STANDARD[name].num_qubits <= 2 or not coupling)
         ]
         # Aer's own target is as wide as a state vector can be, but its other methods go further.
         target = Target.from_configuration(
@@ -179,15 +196,18 @@ def _target_of(backend: BackendV2) -> Target:
         raise JobError(f"Cannot fetch the calibration of {backend.name}: {error}") from error
 
 
-def _noisy_basis(noise: NoiseModel) -> set[str]:
-    """Return a model's gates, less the noiseless defaults that would stand in for noisy gates."""
+def _noiseless_stand_ins(noise: NoiseModel) -> set[str]:
+    """Name the default gates of a model by which our own circuits would escape its noise."""
     noisy = set(noise.noise_instructions)
-    basis = {*noise.basis_gates, "measure", "delay"}
-    if "cx" not in noisy and noisy & {"cz", "ecr"}:
-        basis.discard("cx")
-    if "sx" not in noisy and noisy & {"u", "u3", "r", "rx", "ry"}:
-        basis.discard("sx")
-    return basis
+    rivals = {"cx": {"cz", "ecr"}, "sx": {"u", "u3", "r", "rx", "ry"}}
+    return {name for name in rivals if name not in noisy and noisy & rivals[name]}
+
+
+def _stated_basis(noise: NoiseModel) -> set[str]:
+    """Return a model's gates. A noiseless CX that is there only by default is none of them."""
+    basis, noisy = set(noise.basis_gates), set(noise.noise_instructions)
+    is_default = basis | noisy == noisy.union(NoiseModel().basis_gates)
+    return basis - {"cx"} if is_default and "cx" in _noiseless_stand_ins(noise) else basis
 
 
 def _runs_on_aer(backend: BackendV2) -> bool:

@@ -23,6 +23,7 @@ from qiskit_paulilearn.execution.jobs import (
     qpu_seconds,
 )
 from qiskit_paulilearn.execution.local_runner import IdealRunner, LocalRunner, draw_seed
+from qiskit_paulilearn.execution.preview import QueryPreview
 from qiskit_paulilearn.execution.queue_runner import QueuedBatch, QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
@@ -90,6 +91,8 @@ class Connection:
         executor: The user's, over which a learner may spread its fits.
         usage: What has been run or replayed so far.
         decisions: The choices that shape the batches.
+        query: What one compiled query tells.
+        is_resumed: Whether the run began in an earlier call.
     """
 
     def __init__(
@@ -100,7 +103,10 @@ class Connection:
         limits: Mapping[str, Any],
         checkpoint: Checkpoint | None,
         executor: Executor | None,
+        query: QueryPreview,
     ) -> None:
+        self.query = query
+        self.is_resumed = checkpoint is not None and checkpoint.is_resumed
         self.executor = executor
         self.seed = start.seed
         self.max_qubits = start.max_qubits

@@ -76,6 +76,7 @@ class Checkpoint:
 
     Attributes:
         start: How the stored run began, or None while the checkpoint is new.
+        is_resumed: Whether the file held a run when it was opened.
         decisions: Those that are stored. New ones go into the next record, so none lacks its job.
 
     Raises:
@@ -99,6 +100,7 @@ class Checkpoint:
         self.start: RunStart | None = None
         self.decisions = Decisions(journal.damaged)
         records = journal.read()
+        self.is_resumed = bool(records)
         self._last_record = records[-1] if records else {}
         if not records:
             journal.check_writable()

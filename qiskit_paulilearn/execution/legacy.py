@@ -15,6 +15,7 @@ from qiskit_paulilearn.execution.fingerprint import digest_of
 from qiskit_paulilearn.execution.jobs import Pub
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
+PROTOCOLS = ("1", "best-2", "paper-2")
 IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
 
 _RELEASED_DRAWS = -26.71517761172

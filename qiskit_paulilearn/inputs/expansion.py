@@ -1,8 +1,8 @@
 """Expand nested operations into standard gates, and refuse what is not unitary."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, NoReturn
 
 from qiskit.circuit import (
@@ -65,21 +65,30 @@ class Findings:
         num_measurements: How many final measurements were set aside.
         product_formula: Whether an evolution gate's definition may differ from its matrix.
         misleading_gate: Whether a sampler could take some gate for other than its definition.
+        lost_names: Whether a label, a box's duration or a gate's name may have been left behind.
         remarks: What else was set aside, in words for the user.
     """
 
     num_measurements: int = 0
     product_formula: bool = False
     misleading_gate: bool = False
+    lost_names: bool = False
     remarks: list[str] = field(default_factory=list)
 
 
-def expand(circuit: QuantumCircuit) -> tuple[QuantumCircuit, Findings]:
-    """Check a circuit and rewrite it as a flat one on the same qubits, ignoring any layout."""
+Keep = Callable[[Operation], Instruction | None]
+"""Gives the instruction that is to stand for an operation, or None to have it expanded."""
+
+
+def expand(circuit: QuantumCircuit, keep: Keep | None = None) -> tuple[QuantumCircuit, Findings]:
+    """Check a circuit and rewrite it as a flat one on the same qubits, ignoring any layout.
+
+    `keep` is offered each labelled or nonstandard gate. With it, boxes that have a duration stay.
+    """
     # A loop's index counts as a parameter of the circuit, but unrolling binds it.
     if circuit.num_parameters and not circuit.has_control_flow_op():
         _refuse_unbound(circuit.parameters)
-    shared = _Shared(circuit)
+    shared = _Shared(circuit, keep)
     shared.definitions.check_size(circuit)
     return _Expansion(circuit, shared, None).flat, shared.findings
 
@@ -111,6 +120,7 @@ class _Shared:
     """What all the expansions of one circuit have in common."""
 
     root: QuantumCircuit
+    keep: Keep | None
     definitions: Definitions = field(default_factory=Definitions)
     findings: Findings = field(default_factory=Findings)
     # By id, with the original held so that the id stays taken.
@@ -137,7 +147,10 @@ class _Expansion:
             place = _Place(item.name, position, parent)
             targets = [wires[qubit] for qubit in item.qubits]
             # C3XGate passes for standard, yet shares the name "mcx" with gates of other widths.
-            if not (item.is_standard_gate() and item.name in _STANDARD):
+            is_plain = item.is_standard_gate() and item.name in _STANDARD
+            if (item.label or not is_plain) and self._add_whole(item, targets, place):
+                continue
+            if not is_plain:
                 self._add_operation(item.operation, targets, place)
                 continue
             angles = [self._number(value, place) for value in item.params]
@@ -146,6 +159,22 @@ class _Expansion:
             else:
                 self._add_gate(CircuitInstruction(_STANDARD[item.name](*angles), targets), place)
         check_gate_count(len(self.flat.data))
+
+    def _add_whole(self, item: CircuitInstruction, qubits: list[Qubit], place: _Place) -> bool:
+        """Add an operation as it was named, if it is one to keep."""
+        operation, keep = item.operation, self._shared.keep
+        if not qubits or item.clbits or isinstance(operation, Barrier | Delay | Reset):
+            return False
+        self._shared.findings.lost_names = True
+        if keep is None:
+            return False
+        if isinstance(operation, BoxOp) and isinstance(operation.duration, int | float):
+            body = _Expansion(operation.body, self._shared, place).flat
+            kept = BoxOp(body, operation.duration, operation.unit)
+        elif (kept := keep(operation)) is None:
+            return False
+        self._add_gate(CircuitInstruction(kept, qubits), place)
+        return True
 
     def _add_operation(self, operation: Operation, qubits: list[Qubit], place: _Place) -> None:
         if isinstance(operation, Measure):
@@ -215,7 +244,8 @@ class _Expansion:
             self.flat.delay(int(duration) if delay.unit == "dt" else duration, qubit, delay.unit)
 
     def _modified(self, operation: AnnotatedOperation, place: _Place) -> QuantumCircuit:
-        base = _Expansion(circuit_of(operation.base_op), self._shared, place)
+        shared = replace(self._shared, keep=None)
+        base = _Expansion(circuit_of(operation.base_op), shared, place)
         if base._ends.measured or opaque_names(base.flat):
             raise InvalidInputError(
                 "A measurement or an opaque gate cannot be controlled, inverted or raised to a "
@@ -224,7 +254,7 @@ class _Expansion:
             )
         circuit = base.flat
         for count, modifier in enumerate(merged_modifiers(operation)):
-            flat = _Expansion(circuit, self._shared, place).flat if count else circuit
+            flat = _Expansion(circuit, shared, place).flat if count else circuit
             circuit = apply_modifier(flat, modifier)
         return circuit
 

@@ -15,7 +15,7 @@ from qiskit_paulilearn.inputs.layout import note_place, place_of, undo_layout
 from qiskit_paulilearn.inputs.limits import check_matrix_width, check_width
 from qiskit_paulilearn.inputs.matrices import unitary_gate
 
-__all__ = ["UnitaryLike", "flatten", "flatten_with_findings", "opaque_names"]
+__all__ = ["UnitaryLike", "as_circuit", "flatten", "flatten_with_findings", "opaque_names"]
 
 UnitaryLike: TypeAlias = (
     QuantumCircuit
@@ -49,7 +49,7 @@ def flatten_with_findings(unitary: UnitaryLike) -> tuple[QuantumCircuit, Finding
     """Like `flatten`, but also return what was met on the way."""
     if isinstance(unitary, Operator | SparsePauliOp | np.ndarray | list | tuple):
         return circuit_of(unitary_gate(_entries(unitary), "The matrix")), Findings()
-    circuit = _as_circuit(unitary)
+    circuit = as_circuit(unitary)
     flat, findings = expand(circuit)
     extra: list[int] = []
     if circuit.layout is not None:
@@ -72,7 +72,8 @@ def _entries(matrix: Operator | SparsePauliOp | np.ndarray | list | tuple) -> np
     return matrix.data if isinstance(matrix, Operator) else matrix
 
 
-def _as_circuit(unitary: object) -> QuantumCircuit:
+def as_circuit(unitary: object) -> QuantumCircuit:
+    """Return a circuit as it is, and put any other unitary but a matrix in one."""
     if isinstance(unitary, str | os.PathLike):
         raise InvalidInputError(
             "The unitary is a path or a string, not a circuit. Load it first, with "

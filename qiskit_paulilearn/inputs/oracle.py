@@ -8,6 +8,7 @@ from qiskit.quantum_info import Clifford, Pauli, random_statevector
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.inputs.flatten import (
     UnitaryLike,
+    as_circuit,
     flatten,
     flatten_with_findings,
     opaque_names,
@@ -82,7 +83,8 @@ def _query_gate(unitary: UnitaryLike, taken: str | None = None) -> QueryGate:
         instruction = _gate_defined_by(flat, f"{name}_dg" if name == taken else name)
     else:
         instruction = flat.data[0].operation
-    return QueryGate(instruction, flat, opaque_names(flat))
+    source = as_circuit(unitary).copy() if findings.lost_names else None
+    return QueryGate(instruction, flat, opaque_names(flat), source)
 
 
 def _derived_inverse(forward: QueryGate) -> QueryGate:

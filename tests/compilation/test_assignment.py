@@ -1,10 +1,9 @@
 import pytest
 from qiskit import QuantumCircuit, qasm3, transpile
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import CouplingMap, generate_preset_pass_manager
+from qiskit.transpiler import CouplingMap, Target, generate_preset_pass_manager
 
 from qiskit_paulilearn.compilation import DeviceCompiler, PassManagerCompiler
-from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError
 from qiskit_paulilearn.inputs.flatten import flatten
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
@@ -110,7 +109,7 @@ def test_idle_qubits_need_no_working_qubit():
     with pytest.warns(InputWarning, match=r"idle qubits \[0, 5, 6, 7\]"):
         built = compiler(wide(8, (2, 1)), target)
     dead = ((0, 1), (4, 5), (5, 6), (6, 7))
-    assert built.device == DeviceView(((1, 2), (2, 3), (3, 4)), dead, (0, 5, 6, 7), placed=True)
+    assert built.device[:4] == (((1, 2), (2, 3), (3, 4)), dead, (0, 5, 6, 7), True)
     assert built.max_qubits == 8
     with pytest.warns(InputWarning, match="nothing is learned"):
         built = compiler(wide(7, (6, 0)), target)
@@ -130,3 +129,20 @@ def test_a_hopeless_readout_is_never_measured_but_may_be_passed_through():
     built = compiler(lopsided_unitary(), line(5, dead_readout=[2]))
     assert built.max_qubits == 4
     assert sorted(measured_qubits(built.compile(bell(2, 1).circuit))) == [0, 1, 3, 4]
+
+
+def test_a_coupler_is_not_preferred_for_being_uncalibrated():
+    target = line(4)
+    for pair, entry in target["cx"].items():
+        entry.error = {1: 0.02, 3: 0.001, 5: None}[sum(pair)]
+    assert sorted(compiler(wide(2, (0, 1)), target).layout) == [1, 2]
+
+
+def test_a_qubit_that_the_target_leaves_out_is_dead():
+    whole, target = line(5), Target(num_qubits=5)
+    for name, places in whole.items():
+        kept = {qubits: entry for qubits, entry in places.items() if 1 not in qubits}
+        target.add_instruction(whole.operation_from_name(name), kept)
+    assert set(compiler(lopsided_unitary(), target).layout) <= {2, 3, 4}
+    with pytest.raises(InvalidInputError, match=r"qubits \[1\] as out of order"):
+        compiler(lopsided_unitary(), target, [1, 2])

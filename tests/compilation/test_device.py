@@ -143,8 +143,8 @@ def test_a_delay_off_the_clock_is_rounded_with_a_remark(given, unit, samples):
     backend = GenericBackendV2(2, seed=0)
     backend.target.acquire_alignment = 16
     with (
-        opened(backend, unitary) as connection,
         pytest.warns(InputWarning, match=f"{given} {unit} to {samples} dt"),
+        opened(backend, unitary) as connection,
     ):
         compiled = connection.compile(probe(1))
     assert [params for name, _, params in listing(compiled) if name == "delay"] == [[samples]]
@@ -159,11 +159,8 @@ def test_an_opaque_gate_goes_where_the_device_has_it():
     with opened(backend, Oracle(unitary)) as connection:
         assert listing(connection.compile(probe(1, 2))).count(("pulse", (4, 3), [])) == 2
     misplaced = SamplerAdapter(backend=backend, physical_qubits=[3, 4])
-    with (
-        opened(misplaced, Oracle(unitary)) as connection,
-        pytest.raises(InvalidInputError, match=r"'pulse' on physical qubits \[3, 4\]"),
-    ):
-        connection.run([probe(1)])
+    with pytest.raises(InvalidInputError, match=r"'pulse' on physical qubits \[3, 4\]"):
+        opened(misplaced, Oracle(unitary)).__enter__()
 
 
 @pytest.mark.parametrize("name", ["fake_guadalupe", "fake_sherbrooke", "fake_torino"])

@@ -17,7 +17,7 @@ from qiskit_aer.noise import NoiseModel, depolarizing_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError
-from qiskit_paulilearn.execution.adapter import SamplerAdapter, preview_query
+from qiskit_paulilearn.execution.adapter import SamplerAdapter, connect
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.simulation import IdealSampler
 from tests.execution.stand_ins import (
@@ -234,10 +234,15 @@ def test_a_preview_says_what_is_known_of_the_noise():
     model = NoiseModel()
     model.add_all_qubit_quantum_error(depolarizing_error(0.16, 2), "cx")
     queries = resolve_queries(lopsided_unitary())
-    noisy = preview_query(AerSimulator(noise_model=model), queries)
-    assert (noisy.noise, noisy.errors) == ("expected", pytest.approx((0.15, 0.15)))
+
+    def preview(backend):
+        with connect(backend, queries, seed=None, settings=None) as connection:
+            return connection
+
+    noisy = preview(AerSimulator(noise_model=model))
+    assert (noisy.noise, noisy.query.errors) == ("expected", pytest.approx((0.15, 0.15)))
     backends = None, StatevectorSampler(), noiseless_line(), GenericBackendV2(2)
-    known = [preview_query(backend, queries).noise for backend in backends]
+    known = [preview(backend).noise for backend in backends]
     assert known == ["none", "unknown", "unknown", "expected"]
 
 

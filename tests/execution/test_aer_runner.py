@@ -1,13 +1,20 @@
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
+from qiskit.circuit.library import CCZGate, get_standard_gate_name_mapping
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, pauli_error
+from qiskit_aer.noise import (
+    NoiseModel,
+    ReadoutError,
+    amplitude_damping_error,
+    depolarizing_error,
+    pauli_error,
+)
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qiskit_paulilearn.errors import SimulationLimitError
+from qiskit_paulilearn.errors import JobError, SimulationLimitError
 from qiskit_paulilearn.execution.adapter import SamplerAdapter
 from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE
 from tests.execution.stand_ins import (
@@ -148,3 +155,23 @@ def test_a_qubit_relaxes_during_a_delay(make):
     unitary.delay(round(backend.target.qubit_properties[2].t1 / backend.dt), 0)
     with opened(SamplerAdapter(backend=make(backend), physical_qubits=[2, 0]), unitary) as run:
         assert run.run([probe(4000)])[0].rates()[0] == pytest.approx(1 / np.e, abs=0.04)
+
+
+@pytest.mark.parametrize("name", ["ccz", "cswap", "crx", "crz", "csx", "cu"])
+def test_the_method_is_one_that_has_the_circuits_gates(name):
+    gate = get_standard_gate_name_mapping()[name]
+    gate = gate.base_class(*[0.3] * len(gate.params))
+    n = gate.num_qubits
+    model = NoiseModel(basis_gates=["cz", "rz", "sx", "x", name])
+    model.add_all_qubit_quantum_error(pauli_error([("X".rjust(n, "I"), 1)]), name)
+    with opened(AerSimulator(noise_model=model), gate) as connection:
+        (outcomes,) = connection.run([probe(20, num_qubits=n)])
+    assert outcomes.histogram(range(n))[1] == 20
+
+
+def test_a_failure_shows_aers_reason():
+    model = NoiseModel(basis_gates=["cz", "rz", "sx", "x", "ccz"])
+    model.add_all_qubit_quantum_error(depolarizing_error(0.1, 3), "ccz")
+    simulator = AerSimulator(noise_model=model, method="density_matrix")
+    with opened(simulator, CCZGate()) as connection, pytest.raises(JobError, match="ccz"):
+        connection.run([probe(20, num_qubits=3)])

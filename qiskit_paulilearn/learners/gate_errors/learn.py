@@ -110,7 +110,9 @@ def learn_coherent_error(
         closed = [patch for patch in closed_patches(intended, places) if unusable.isdisjoint(patch)]
         return learn_error(ErrorProblem(intended, places, closed, aim), box, goal, context)
 
-    plan = Plan(Needs(n), cost, arguments, checks_itself=blocks is not None)
+    fits_pulses = blocks is not None and protocol_for(call.options.algorithm).self_calibrates
+    needs = Needs(n, direct=True, virtual_rz=fits_pulses)
+    plan = Plan(needs, cost, arguments, checks_itself=blocks is not None)
     result = call.learn(plan, algorithm, CoherentErrorResult)
     worst = max(term.standard_error for term in result.terms) or math.inf
     if aim.precision and worst > aim.precision:

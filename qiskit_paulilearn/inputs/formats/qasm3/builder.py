@@ -6,9 +6,11 @@ from typing import Any
 
 from qiskit.circuit import (
     Barrier,
+    BoxOp,
     CircuitInstruction,
     ClassicalRegister,
     Clbit,
+    Delay,
     Measure,
     Operation,
     QuantumCircuit,
@@ -37,6 +39,9 @@ class Builder:
         self._budget = budget
         self._physical: list[Qubit] = []
         self._waiting: list[tuple[Operation, list[list[Qubit]], Sequence[Clbit]]] = []
+        # The qubits that are known to be free at the same moment. At the start, all are.
+        self._aligned: set[Qubit] | None = None
+        self._idle_in_boxes: list[list[Qubit]] = []
 
     def finish(self) -> QuantumCircuit:
         """Return the circuit, which has a layout if the program names physical qubits."""
@@ -102,6 +107,7 @@ class Builder:
         columns = [item if isinstance(item, list) else [item] * turns for item in operands]
         if len(columns) > 1 and any(len(set(row)) < len(row) for row in zip(*columns, strict=True)):
             raise InvalidInputError("A gate is given the same qubit twice. Check its operands.")
+        self._aligned = set()
         self._waiting.append((operation, columns, clbits))
         if len(self._waiting) > _MAX_WAITING:
             self._flush()
@@ -111,6 +117,38 @@ class Builder:
         distinct = list(dict.fromkeys(qubits))
         if distinct:
             self.append(Barrier(len(distinct)), distinct)
+            self._aligned = set(distinct)
+
+    def delay(self, delay: Delay, qubits: Sequence[Qubit]) -> None:
+        """Add a delay, which starts on all its qubits when the last of them is free."""
+        distinct = list(dict.fromkeys(qubits))
+        if len(distinct) > 1 and not (self._aligned is None or self._aligned >= set(distinct)):
+            self.barrier(distinct)
+        self.append(delay, [distinct])
+        self._aligned = set(distinct)
+
+    def mention(self, qubits: Sequence[Qubit]) -> None:
+        """Make qubits part of the boxes that are open, with no instruction."""
+        for idle in self._idle_in_boxes:
+            idle += qubits
+
+    @contextmanager
+    def timed_box(self, duration: float, unit: str) -> Iterator[None]:
+        """Wrap the instructions that come meanwhile in a box."""
+        self._flush()
+        start = len(self.circuit.data)
+        self._idle_in_boxes.append([])
+        yield
+        self._flush()
+        items = self.circuit.data[start:]
+        qubits = [*(qubit for item in items for qubit in item.qubits), *self._idle_in_boxes.pop()]
+        clbits = [clbit for item in items for clbit in item.clbits]
+        body = QuantumCircuit(list(dict.fromkeys(qubits)), list(dict.fromkeys(clbits)))
+        for item in items:
+            body.append(item, copy=False)
+        del self.circuit.data[start:]
+        if body.num_qubits:
+            self.append(BoxOp(body, duration, unit), body.qubits, clbits=body.clbits)
 
     def measure(self, qubit: Qubit, clbit: Clbit | None) -> Clbit:
         """Measure a qubit into a bit, or into a new one. Return the bit."""

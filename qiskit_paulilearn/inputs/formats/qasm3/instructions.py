@@ -1,7 +1,7 @@
 """The quantum statements that are not gate calls."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from openqasm3 import ast
@@ -52,6 +52,13 @@ class Instructions:
         yield
         self._depth -= 1
 
+    @contextmanager
+    def box(self, node: ast.Box) -> Iterator[None]:
+        """Enter a box, which is kept only if it has a duration."""
+        length = node.duration and self._length(node.duration, "box")
+        with self.nested(), self._builder.timed_box(*length) if length else nullcontext():
+            yield
+
     def measure(self, node: Any, target: Reference | None) -> Value:
         """Measure some qubits into a variable, or into new bits. Return the unknown outcome."""
         if not isinstance(node, ast.QuantumMeasurement) or self._evaluator.in_gate:
@@ -87,26 +94,34 @@ class Instructions:
 
     def _nop(self, node: Any) -> None:
         # Naming a physical qubit makes it part of the circuit.
-        self._listed(node.operands)
+        self._builder.mention(self._listed(node.operands))
 
     def _delay(self, node: ast.DelayInstruction) -> None:
-        length = known(self._evaluator.value(node.duration))
-        qubits = self._listed_or_all(node.qubits)
+        length, qubits = self._length(node.duration, "delay"), self._listed_or_all(node.qubits)
+        if length:
+            self._builder.delay(Delay(*length), qubits)
+        else:
+            self._builder.mention(qubits)
+
+    def _length(self, node: ast.Expression, kind: str) -> tuple[float, str] | None:
+        """Return the amount and unit of a delay's or a box's duration, if it is fixed."""
+        length = known(self._evaluator.value(node))
         if length.kind != "duration":
-            raise InvalidInputError("The length of a delay has no unit. Add one, as in 100ns.")
+            raise InvalidInputError(f"The length of a {kind} has no unit. Add one, as in 100ns.")
         if length.data is None:
+            subject = "a delay" if kind == "delay" else "the duration of a box"
             self._remark(
-                "a delay whose length only a scheduler can tell, such as a stretch, was set aside. "
-                "For a device to wait there, give it a fixed length."
+                f"{subject} whose length only a scheduler can tell, such as a stretch, was set "
+                "aside. For a device to wait there, give it a fixed length."
             )
-            return
+            return None
         amount, unit = length.data
         if finite(amount) < 0 or (unit == "dt" and amount % 1):
             raise InvalidInputError(
-                f"A delay lasts {amount:g}{unit}. Give a length that is not negative and, in dt, "
+                f"A {kind} lasts {amount:g}{unit}. Give a length that is not negative and, in dt, "
                 "whole."
             )
-        self._builder.append(Delay(int(amount) if unit == "dt" else amount, unit), [qubits])
+        return int(amount) if unit == "dt" else amount, unit
 
     def _pragma(self, node: ast.Pragma) -> None:
         if node.command not in self._pragmas:

@@ -120,7 +120,7 @@ class Interpreter:
         return jump
 
     def _box(self, node: ast.Box) -> _Jump | None:
-        with self._instructions.nested():
+        with self._instructions.box(node):
             return self._block(node.body)
 
     def _for(self, node: ast.ForInLoop) -> _Jump | None:
