@@ -11,10 +11,12 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
 from qiskit_paulilearn.algebra.transfer import pauli_matrices, transfer_matrix
+from qiskit_paulilearn.storable import storable
 
 Pair = tuple[int, int]
 
 
+@storable("gate")
 class Gate(NamedTuple):
     """A unitary matrix on one or two qubits."""
 

@@ -21,7 +21,8 @@ def learn_any(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
     refusals: list[Exception] = []
     estimates: list[Estimate] = []
     while (candidate := (yield from survey.cheapest())) is not None:
-        if candidate.cost.shots > MAX_UNASKED_SHOTS and context.meter.max_queries is None:
+        is_dear = candidate.cost.shots > MAX_UNASKED_SHOTS and context.meter.max_queries is None
+        if context.decide("too dear", lambda _: is_dear):  # noqa: B023
             survey.notes.append(
                 f"Learning it as {candidate.name} would take about {candidate.cost.queries:.1e} "
                 "queries: raise epsilon, or pass max_queries to go ahead."

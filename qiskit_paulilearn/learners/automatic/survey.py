@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import product
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.quantum_info import Pauli
@@ -42,6 +42,8 @@ from qiskit_paulilearn.learners.sparse.algorithm import learn_terms, terms_cost
 from qiskit_paulilearn.learners.sparse.promise import sparse_cost
 from qiskit_paulilearn.results.models import BlockModel
 from qiskit_paulilearn.results.promise import Assumption
+
+T = TypeVar("T")
 
 PROBE_SHOTS = 128
 MAX_DIMENSION = 12
@@ -114,7 +116,8 @@ class Survey:
         for entry in list(self._probes):
             worthwhile, probe = entry
             may_be_exact = self._cones is None and self._exactness_worth > worthwhile
-            if may_be_exact or all(rival.cost.queries > worthwhile for rival in self._candidates):
+            may_pay = all(rival.cost.queries > worthwhile for rival in self._candidates)
+            if self._decided("probe", may_be_exact or may_pay):
                 self._probes.remove(entry)
                 try:
                     yield from probe()
@@ -122,12 +125,11 @@ class Survey:
                     self.refusals.append(refusal)
             if self._cones and self._cones.show_layers and (layers := self._layers(self._cones)):
                 return layers
-        self._candidates.sort(key=Candidate.rank)
         cones = self._cones
         is_open = cones is None or (cones.are_narrow and cones.widest < self._box.num_qubits)
         if is_open and (layers := self._layers(None)):
             return layers
-        return self._candidates.pop(0) if self._candidates else None
+        return self._candidates.pop(self._best(self._candidates)) if self._candidates else None
 
     def shorter_than(self, estimate: Estimate) -> Candidate | None:
         """Return layers, if the light cones of a dense answer say that they would be shorter."""
@@ -140,7 +142,7 @@ class Survey:
             image = model.heisenberg(Pauli(letter).apply_layout([qubit], model.num_qubits))
             weights = np.abs(image.coeffs) ** 2 @ (image.paulis.x | image.paulis.z)
             images.append((qubit, np.flatnonzero(weights > estimate.error**2 + 1e-9).tolist()))
-        cones = Cones.of(images)
+        cones = Cones(self._decided("dense cones", Cones.of(images).pasts))
         return self._layers(cones, _dense_czs(model.operator.frame)) if cones.show_layers else None
 
     def _layers(self, cones: Cones | None, rival_czs: float | None = None) -> Candidate | None:
@@ -160,12 +162,19 @@ class Survey:
             is_shorter = False
         # With a small budget, the longer answer is better than none.
         is_affordable = cost.queries < (self._context.meter.max_queries or math.inf) / 2
-        if not (is_cheaper or (is_shorter and is_affordable)):
+        if not self._decided("try layers", is_cheaper or (is_shorter and is_affordable)):
             return None
         self._may_try_layers = False
         is_patient = rival is None and rival_czs == math.inf
         limits = Limits(MAX_LAYERS, None, is_promised=False, is_patient=is_patient)
         return Candidate("layers", partial(learn_layered, limits, likely_depth=depth), cost)
+
+    def _decided(self, name: str, choice: T) -> T:
+        """Store a choice that rests on a fit or on a cost's calibrated constants."""
+        return self._context.decide(name, lambda _: choice)
+
+    def _best(self, candidates: list[Candidate]) -> int:
+        return self._decided("candidate", int(np.argmin([way.rank() for way in candidates])))
 
     def _probe_unitary(self) -> Task[None]:
         spectrum = yield from sample_spectrum(self._box, PROBE_SHOTS, self._context)
@@ -211,7 +220,7 @@ class Survey:
                 sampled[index] = spectrum, ways
         spectra = [sampled[index][0] for index in range(len(images))]
         options = [sampled[index][1] for index in range(len(images))]
-        cheapest = [min(option, key=Candidate.rank) for option in options]
+        cheapest = [option[self._best(option)] for option in options]
         self._candidates.append(_sewing(generators, cheapest, inverted))
         # A span can outgrow its limit where a list of terms does not.
         if (sparse := [option[-1] for option in options]) != cheapest:

@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from qiskit_paulilearn.algebra.layers import Gate, depth_of
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bootstrap import Schedule, Step, bootstrap
@@ -17,21 +19,22 @@ from qiskit_paulilearn.core.context import (
     Estimate,
     Goal,
     reachable_error,
-    sample_affordable,
 )
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
-from qiskit_paulilearn.learners.layers.circuits import product_circuits, residual_box
+from qiskit_paulilearn.learners.layers.circuits import measure, residual_box
 from qiskit_paulilearn.learners.layers.echo import EchoFit
+from qiskit_paulilearn.learners.layers.halves import halves
 from qiskit_paulilearn.learners.layers.influence import MissingCoupling
-from qiskit_paulilearn.learners.layers.samples import Directions, Samples
+from qiskit_paulilearn.learners.layers.samples import Directions
 from qiskit_paulilearn.learners.layers.search import Limits, Search
 from qiskit_paulilearn.learners.layers.solution import Solution
 from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
 from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.promise import Assumption
 from qiskit_paulilearn.simulation.dispatch import spread
+from qiskit_paulilearn.storable import storable
 
 # Settings and shots of the first batch, by depth. Each layer makes the farthest influence fainter.
 _WALKS = {1: (256, 256), 2: (384, 640), 3: (640, 1024), 4: (1024, 1536)}
@@ -44,6 +47,7 @@ _AIM = 0.9
 """The share of ε to aim at, since bounds scatter."""
 
 
+@storable("layers known")
 class _Known(NamedTuple):
     """A solution with what limits it: the infidelity of noise, in all and as the metric sees it."""
 
@@ -64,7 +68,7 @@ def learn_layered(
     """Learn layers within `limits`, from a first batch that suits them or a `likely_depth`."""
     run = _Run(limits, box, goal, context)
     count, shots = _walk(likely_depth or limits.depth)
-    walk = yield from run.measure(box, Directions.walk(box.num_qubits, count, context.rng), shots)
+    walk = yield from measure(box, partial(Directions.walk, box.num_qubits, count), shots, context)
     try:
         known = yield from run.refine(Search(walk, limits, context.rng.spawn(1)[0], run.spread))
     except PromiseViolationError as violation:
@@ -110,20 +114,13 @@ class _Run:
         self._unusable = context.device.unusable if context.device else ()
         self._shortfall = ""
 
-    def measure(self, box: BlackBox, directions: Directions, shots: float) -> Task[Samples]:
-        """Run one circuit for each setting."""
-        directions = directions.without(self._unusable)
-        qubits = [qubit for qubit in range(box.num_qubits) if qubit not in self._unusable]
-        circuits = product_circuits(box, *directions, qubits, self._context.rng)
-        outcomes = yield from sample_affordable(circuits, shots)
-        return Samples.of(directions, outcomes, self._context.readout)
-
     def refine(self, search: Search) -> Task[_Known]:
         """Fit, and check and improve the fit on fresh states."""
         known = self._fit(search)
         first_shots = float(search.samples.shots.sum())
         is_exact = not (known.infidelity or self._context.noisy or self._unusable)
-        if is_exact and self._shots_needed(known, search) > 2 * first_shots:
+        is_far = self._shots_needed(known, search) > 2 * first_shots
+        if self._context.decide("layers amplified", lambda _: is_exact and is_far):
             try:
                 return (yield from self._amplify(known, search))
             except SimulationLimitError:
@@ -134,10 +131,10 @@ class _Run:
         # A device has a queue, so under noise one batch aims a little further and is the last.
         for _ in range(3 if is_exact else 1):
             shots = min(self._shots_needed(known, search), most - search.samples.shots.sum())
-            fresh = Directions.random(self._box.num_qubits, _FRESH_SETTINGS, self._context.rng)
+            fresh = partial(Directions.random, self._box.num_qubits, _FRESH_SETTINGS)
             try:
                 each = max(shots, first_shots / 4) / _FRESH_SETTINGS
-                search.add((yield from self.measure(self._box, fresh, each)))
+                search.add((yield from measure(self._box, fresh, each, self._context)))
             except OverBudgetError:
                 break
             known = self._fit(search)
@@ -199,16 +196,22 @@ class _Run:
         return _SCHEDULE.after(size, target, self._context.max_power // self._box.num_queries)
 
     def _echo(self, known: _Known, step: Step) -> Task[EchoFit]:
-        gates, n, rng = known.solution.gates, self._box.num_qubits, self._context.rng
-        inputs, bases = Directions.unbiased(n, _ECHO_SETTINGS + _RETURN_SETTINGS, rng)
-        bases[..., _ECHO_SETTINGS:] = inputs[..., _ECHO_SETTINGS:]
-        residual = residual_box(self._box, gates, step.power)
-        samples = yield from self.measure(residual, Directions(inputs, bases), _echo_shots(step))
-        return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), rng)
+        gates, context = known.solution.gates, self._context
+
+        def draw(rng: np.random.Generator) -> Directions:
+            count = _ECHO_SETTINGS + _RETURN_SETTINGS
+            inputs, bases = Directions.unbiased(self._box.num_qubits, count, rng)
+            bases[..., _ECHO_SETTINGS:] = inputs[..., _ECHO_SETTINGS:]
+            return Directions(inputs, bases)
+
+        earlier, later = ([gates[position] for position in half] for half in halves(gates))
+        residual = residual_box(self._box, earlier, later, step.power)
+        samples = yield from measure(residual, draw, _echo_shots(step), context)
+        return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), context.rng)
 
     def _take_root(self, known: _Known, fit: EchoFit, step: Step) -> _Known:
         if fit.missing:
-            return known._replace(missing=tuple(fit.missing))
+            return self._decided(known._replace(missing=tuple(fit.missing)))
         infidelity = float(fit.losses.sum())
         felt = min(infidelity, 2 ** depth_of(known.solution.gates) * fit.losses.max())
         felt = felt if self._goal.metric == "local" else infidelity
@@ -226,8 +229,13 @@ class _Run:
         )
 
     def _reported(self, known: _Known) -> _Known:
+        known = self._decided(known)
         self._context.report(min(known.bound, TRIVIAL_BOUND))
         return known
+
+    def _decided(self, known: _Known) -> _Known:
+        """A resumed run still fits, for the search's sake, and then goes on from the stored fit."""
+        return self._context.decide("layers", lambda _: known)
 
     def _shots_needed(self, known: _Known, search: Search) -> float:
         """Return the further single queries that would meet the goal, as far as noise allows."""

@@ -1,6 +1,6 @@
 """The circuits that query layers: between product states, and as a power of the residual."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -8,23 +8,41 @@ from qiskit.circuit import QuantumCircuit
 from qiskit_paulilearn.algebra.layers import Gate, undone
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.layers import matrix_circuit
-from qiskit_paulilearn.learners.layers.halves import halves
+from qiskit_paulilearn.core.context import Context, sample_affordable
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 
 
-def product_circuits(
+def measure(
     box: BlackBox,
-    inputs: np.ndarray,
-    bases: np.ndarray,
-    qubits: Sequence[int],
-    rng: np.random.Generator,
+    draw: Callable[[np.random.Generator], Directions],
+    shots: float,
+    context: Context,
+) -> Task[Samples]:
+    """Draw some settings, and run one circuit for each on the usable qubits."""
+    unusable = context.device.unusable if context.device else ()
+    qubits = [qubit for qubit in range(box.num_qubits) if qubit not in unusable]
+
+    def settings(rng: np.random.Generator) -> tuple[Directions, np.ndarray]:
+        directions = draw(rng).without(unusable)
+        shape = directions.inputs.shape[2], len(qubits)
+        return directions, np.array([rng.choice([-1, 1], size=shape) for _ in directions], np.int8)
+
+    directions, senses = context.decide("product settings", settings)
+    outcomes = yield from sample_affordable(_circuits(box, directions, senses, qubits), shots)
+    return Samples.of(directions, outcomes, context.readout)
+
+
+def _circuits(
+    box: BlackBox, directions: Directions, senses: np.ndarray, qubits: Sequence[int]
 ) -> list[QuantumCircuit]:
-    """Prepare and measure some qubits along Bloch vectors, of shape (all qubits, 3, circuits).
+    """Prepare and measure some qubits along their directions.
 
     Each is reached by a rotation of random sense, so that overshooting pulses favour no direction.
     """
     rotations = []
-    for x, y, z in (vectors[list(qubits)].transpose(1, 2, 0) for vectors in (inputs, bases)):
-        sense = rng.choice([-1, 1], size=z.shape)
+    for vectors, sense in zip(directions, senses, strict=True):
+        x, y, z = vectors[list(qubits)].transpose(1, 2, 0)
         polar, azimuth = sense * np.arctan2(np.hypot(x, y), z), np.arctan2(sense * y, sense * x)
         rotations.append(np.stack([polar, azimuth], axis=-1).tolist())
     empty = QuantumCircuit(box.num_qubits, box.num_qubits)
@@ -43,10 +61,9 @@ def product_circuits(
     return circuits
 
 
-def residual_box(box: BlackBox, gates: Sequence[Gate], power: int) -> BlackBox:
-    """Return (V₂†·U·V₁†)^p, for the earlier half V₁ and the later half V₂ of a circuit."""
-    before, after = (
-        matrix_circuit(undone([gates[position] for position in half]), box.num_qubits)
-        for half in halves(gates)
-    )
+def residual_box(
+    box: BlackBox, earlier: Sequence[Gate], later: Sequence[Gate], power: int = 1
+) -> BlackBox:
+    """Return (V₂†·U·V₁†)^p, for the earlier part V₁ and the later part V₂ of a circuit."""
+    before, after = (matrix_circuit(undone(part), box.num_qubits) for part in (earlier, later))
     return box.between(before, after, power)

@@ -10,6 +10,7 @@ from scipy import special
 
 from qiskit_paulilearn.algebra.layers import Pair
 from qiskit_paulilearn.learners.layers.samples import Samples
+from qiskit_paulilearn.storable import storable
 
 _FALSE_ALARM = 1e-4
 """The probability that a test, over all its pairs, sees something in pure shot noise."""
@@ -86,6 +87,7 @@ def _causes(jumps: np.ndarray, changed: np.ndarray, threshold: float) -> dict[in
     return {}
 
 
+@storable("wire")
 class Wire(NamedTuple):
     """A stretch of one qubit between gates, as each setting saw it.
 
@@ -105,6 +107,7 @@ class Wire(NamedTuple):
     curvature: float
 
 
+@storable("missing coupling")
 class MissingCoupling(NamedTuple):
     """A coupling that the data show and the circuit lacks.
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from qiskit_paulilearn.postprocessing.noise import Readout
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.storable import storable
 
 # What a walk draws anew at each step. A changed basis spoils one comparison, and a changed input
 # is informative if it is the only one in a light cone.
 _NEW_INPUTS, _NEW_BASES = 0.17, 0.2
 
 
+@storable("directions")
 class Directions(NamedTuple):
     """The Bloch vectors that are prepared and measured, each of shape (qubits, 3, settings)."""
 

@@ -10,6 +10,7 @@ from qiskit_paulilearn.learners.layers.restarts import Spread
 from qiskit_paulilearn.learners.layers.search import Limits
 from qiskit_paulilearn.learners.layers.shortening import shortened
 from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
+from qiskit_paulilearn.storable import storable
 
 _LINEAR_LIMIT = 0.25
 """With larger terms at one qubit, the fit is too far off for its Jacobian to bound the error."""
@@ -21,6 +22,7 @@ _JOINT_WIDTH = 4.0
 """The same for the commutators around one qubit, which tend to line up."""
 
 
+@storable("layers solution")
 class Solution(NamedTuple):
     """A fit after shortening.
 
