@@ -168,7 +168,7 @@ def read_counts(path: str | PathLike[str], *, targets: Mapping[str, Any] | None 
         )
     given, text = GivenTargets(targets), read_text(path)
     # The empty circuit, {}, opens most text files.
-    if not re.match(r'\s*\{\s*"', text):
+    if not re.match(r'[\s[]*\{\s*"', text) and f'"{DATASET_FILE.format}"' not in text:
         return Dataset._of(*read_pygsti(text, str(path), given))
     content = open_envelope(text, path, DATASET_FILE)
     try:

@@ -34,7 +34,9 @@ VIRTUAL_Z = "Gzr"
 _LABEL = r"(?:[0-9]++|[A-Za-z_][a-z0-9_]*+)"
 _GATE = re.compile(rf"({GATE_NAME}+)((?:;[a-z0-9_.+-]++)*+)((?::{_LABEL})*+)(?:![0-9.]++)?")
 _TOKEN = re.compile(r"G[a-z0-9_]++(?:[;:!](?:[A-Z]?[a-z0-9_.+-]*+))*+|\[[^][]*+]|\^[0-9]++|\{}|.")
-_ENDS = re.compile(rf"\Arho0?+(?::{_LABEL})*+|Mdefault(?::{_LABEL})*+\Z")
+_ENDS = re.compile(rf"\Arho0?+(?::{_LABEL})*+|(?<!:)Mdefault(?::{_LABEL})*+\Z")
+_CLIFFORD = re.compile(r"Gc([0-9]{1,9})(?![a-z0-9_])")
+_PYGSTI_CLIFFORDS = 24
 _LINES = re.compile(r"\(([^()]*)\)(?:@\w+)?")
 _NUMBERED = re.compile(r"[A-Za-z_]*([0-9]{1,9})")
 
@@ -58,6 +60,8 @@ class CircuitParser:
         self.targets: Targets = {}
         self._given = given
         self._numbers = _number_labels(circuits)
+        numbers = map(int, set(_CLIFFORD.findall(" ".join(circuits))))
+        self._last_clifford = max(numbers, default=0)
         self._layers: dict[tuple[int, ...], dict[str, Item]] = {}
         self._interned: dict[Item, Item] = {}
 
@@ -177,6 +181,12 @@ class CircuitParser:
         check_gate_width(name, num_qubits)
         if name in self._given:
             target = self._given.unitary(key)
+        elif self._last_clifford >= _PYGSTI_CLIFFORDS and _CLIFFORD.fullmatch(name):
+            raise InvalidInputError(
+                f"The gate '{name}' is not known: this file goes up to Gc{self._last_clifford}, so "
+                "it does not number its Cliffords as pyGSTi does. Say what each should do: "
+                f"read_counts(path, targets={{'{name}': gate or matrix, ...}})."
+            )
         elif (known := pygsti_unitary(key, names_its_qubits=names_its_qubits)) is not None:
             check_fits(name, target := known, num_qubits)
         else:
