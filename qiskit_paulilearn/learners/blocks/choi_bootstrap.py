@@ -15,7 +15,6 @@ from qiskit_paulilearn.circuits.residuals import residual_box
 from qiskit_paulilearn.core.bootstrap import Step, bootstrap
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, sample_affordable
 from qiskit_paulilearn.execution.driver import Task, gather
-from qiskit_paulilearn.learners.blocks import choi_fit as choi
 from qiskit_paulilearn.learners.blocks import choi_schedule as schedule
 from qiskit_paulilearn.learners.blocks.choi_circuits import ChoiSampler
 from qiskit_paulilearn.learners.blocks.search import search_outside
@@ -24,6 +23,7 @@ from qiskit_paulilearn.learners.blocks.tomography_bootstrap import (
     NO_UNITARY_FITS,
     TomographyBootstrap,
 )
+from qiskit_paulilearn.postprocessing import choi
 from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
 from qiskit_paulilearn.results.models import BlockModel
 from qiskit_paulilearn.storable import storable

@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 from qiskit_paulilearn.core.bootstrap import Schedule, Step
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import CHECK_SHOTS, Cost
-from qiskit_paulilearn.learners.blocks.choi_fit import unit_errors
 from qiskit_paulilearn.learners.blocks.costs import with_measured_distance
 from qiskit_paulilearn.postprocessing.bounds import diamond_from_mass, joint_upper_bound
+from qiskit_paulilearn.postprocessing.choi import unit_errors
 
 SCHEDULE = Schedule(base_error=0.625, safe_arc=1.25)
 """Since no step is thrown away, queries go as growth + 1, and doubling is cheap."""

@@ -8,8 +8,8 @@ from scipy.linalg import block_diag, expm
 
 from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.learners.blocks import choi_fit as choi
 from qiskit_paulilearn.learners.blocks.choi_circuits import ChoiSampler
+from qiskit_paulilearn.postprocessing import choi
 from tests.support import diamond, reveal, seeds
 
 shapes = st.sampled_from([(1, 0), (0, 2), (1, 1), (2, 0), (2, 1)])
