@@ -23,6 +23,7 @@ from qiskit_paulilearn.execution.fingerprint import (
     is_same_unitary,
 )
 from qiskit_paulilearn.execution.jobs import FinishedJob, PendingJob, Pub
+from qiskit_paulilearn.execution.legacy.self_test import draws_and_fits_as_released
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.journal import Journal, frozen, result_content, result_record
@@ -149,12 +150,13 @@ class Checkpoint:
 
     def check_can_rebuild(self, rng: np.random.Generator) -> None:
         """Refuse a run that stored no decisions, if making them again may give other circuits."""
-        is_old = any(not batch.fingerprint.parameters for batch in self._batches.values())
-        if self.start and is_old and not legacy.is_released_stream(rng, self.start.seed):
+        start = self.start
+        is_old = any(not b.fingerprint.parameters for b in self._batches.values())
+        if start and is_old and not draws_and_fits_as_released(rng, start.seed, start.protocol):
             raise InvalidInputError(
-                f"The checkpoint {self._journal.path} is from an earlier release, which did not "
-                "store its random draws, and this NumPy draws others. Its bits would be taken for "
-                "those of other circuits. Finish it where it began, or choose another path."
+                f"The checkpoint {self._journal.path} is from an earlier release, which stored no "
+                "random draws or fits, and this installation makes others. Its bits would be taken "
+                "for those of other circuits. Finish it where it began, or choose another path."
             )
 
     def open_batch(self, index: int, experiments: Sequence[Experiment]) -> StoredBatch:

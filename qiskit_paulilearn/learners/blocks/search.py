@@ -22,7 +22,7 @@ class Search(NamedTuple):
 
     Attributes:
         shortfall: How many times more mass than was asked for may have gone unseen. It is above 1
-            only where a checkpoint holds fewer shots than this run would have taken.
+            only where a checkpoint holds a weaker search than this run would have made.
     """
 
     terms: np.ndarray
@@ -42,12 +42,16 @@ def search_outside(
     Plain sampling costs 1/mass queries. With the inverse, amplification costs 1/√mass.
     """
     shots = np.log(1 / delta) / mass
-    length = amplification_length(mass, AMPLIFIED_FAILURE)
-    attempts = np.ceil(np.log(delta) / np.log(AMPLIFIED_FAILURE))
-    if use_inverse and length * attempts < shots and length * box.num_queries <= context.max_power:
-        circuit = amplified_bell_circuit(box, known, length, AMPLIFIED_FAILURE)
-        (samples,) = yield from sample([circuit], attempts)
-        return Search(samples.bits, 1.0 if samples.shots >= attempts else max(1.0, 1 / mass))
+    if use_inverse:
+        most = context.max_power // box.num_queries
+        amplification = context.keep("amplification", _amplification(mass, delta, most))
+        if amplification:
+            reached, length, failure = amplification
+            circuit = amplified_bell_circuit(box, known, length, failure)
+            attempts = _attempts(delta, failure)
+            (samples,) = yield from sample([circuit], attempts)
+            unseen = reached if samples.shots >= attempts else 1.0
+            return Search(samples.bits, max(1.0, unseen / mass))
     # A large batch that finds something has to be repeated, so a small one goes first.
     if context.keep("search is staged", shots > _MIN_STAGED_SHOTS):
         first = yield from search_outside(box, known, _STAGE_RATIO * mass, delta, context, False)
@@ -55,6 +59,17 @@ def search_outside(
             return first
     spectrum = yield from sample_spectrum(box, shots, context)
     return Search(spectrum.terms, max(1.0, float(shots / spectrum.shots)))
+
+
+def _amplification(mass: float, delta: float, most: int) -> tuple[float, int, float] | None:
+    """Return the mass, length and failure probability of an amplified search, if one pays."""
+    length = amplification_length(mass, AMPLIFIED_FAILURE)
+    pays = length * _attempts(delta, AMPLIFIED_FAILURE) < np.log(1 / delta) / mass
+    return (mass, length, AMPLIFIED_FAILURE) if pays and length <= most else None
+
+
+def _attempts(delta: float, failure: float) -> float:
+    return float(np.ceil(np.log(delta) / np.log(failure)))
 
 
 def outside(known: Subspace | np.ndarray, terms: np.ndarray) -> np.ndarray:

@@ -66,7 +66,7 @@ def _grow_span(
             delta = goal.delta / (min(k, 2 * n) + 1)
             search = yield from search_outside(box, span, mass, delta, context, use_inverse)
             if span.contains(search.terms).all():
-                return DimensionSearch(span.dimension, search.shortfall == 1)
+                return DimensionSearch(span.dimension, math.isclose(search.shortfall, 1))
             span = span.extended(search.terms)
     except OverBudgetError:
         return DimensionSearch(span.dimension, False)

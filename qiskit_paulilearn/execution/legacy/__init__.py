@@ -6,7 +6,6 @@ the gates with parameters, so it cannot tell whether the same circuits came out.
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
@@ -17,9 +16,6 @@ from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
 PROTOCOLS = ("1", "best-2", "paper-2")
 IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
-
-_RELEASED_DRAWS = -26.71517761172
-"""What `_checksum_of_draws` gave with the NumPy of those releases."""
 
 
 def stored_shots(digest: str, experiments: Sequence[Experiment], pubs: Iterable[Pub]) -> list[int]:
@@ -60,32 +56,6 @@ def digest_of_batch(experiments: Sequence[Experiment], shots: Sequence[int]) -> 
     words = [f"{count}*{describe(item.circuit)}" for count, item in pairs]
     twirls = [f"{i}~{item.twirl}" for i, item in enumerate(experiments) if item.twirl is not None]
     return digest_of(words + twirls)
-
-
-def is_released_stream(rng: np.random.Generator, seed: int) -> bool:
-    """Whether a run's new generator draws what it did then. NumPy does not promise that."""
-    return rng.bit_generator.state == np.random.PCG64([seed, 0]).state and bool(
-        abs(_checksum_of_draws() - _RELEASED_DRAWS) < 1e-9
-    )
-
-
-def _checksum_of_draws() -> float:
-    """Draw in every way that the released protocols do."""
-    rng = np.random.default_rng(0).spawn(1)[0]
-    draws = [
-        rng.random(4),
-        rng.uniform(-1, 1, 4),
-        rng.normal(size=256),
-        rng.integers(6, size=9),
-        rng.integers(2**62, size=2) / 2**62,
-        rng.permutation(9),
-        rng.permuted(np.arange(12).reshape(4, 3), axis=0).ravel(),
-        rng.choice(64, 16, replace=False),
-        rng.choice(3, 9, p=[0.2, 0.3, 0.5]),
-        rng.choice([-1, 1], 9),
-    ]
-    values = np.concatenate(draws)
-    return float(np.cos(np.arange(len(values))) @ values)
 
 
 def implied_warnings(result: LearnResult | DimensionCheck) -> list[Remark]:
