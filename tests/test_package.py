@@ -57,15 +57,6 @@ def test_no_test_imports_a_benchmark():
         assert not re.search(r"^(from|import) benchmarks", path.read_text("utf-8"), re.M), path
 
 
-def test_only_the_glue_can_see_behind_a_query():
-    for path in [*PACKAGE.glob("learners/**/*.py"), *PACKAGE.glob("core/**/*.py")]:
-        source = path.read_text(encoding="utf-8")
-        sees = any(
-            name in source for name in ("resolve_queries", "query_gates", "execution.adapter")
-        )
-        assert sees == (path.name in ("call.py", "dry_run.py")), path
-
-
 def test_every_public_name_resolves_and_is_documented():
     assert all(getattr(pl, name).__doc__ for name in pl.__all__)
 

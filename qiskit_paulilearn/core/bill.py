@@ -7,7 +7,7 @@ from collections.abc import Callable
 from qiskit_paulilearn.algebra.product_bases import num_product_bases
 from qiskit_paulilearn.core.call import Call, Plan
 from qiskit_paulilearn.core.context import Goal, reachable_error
-from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.core.costs import ECHO_CIRCUITS, ECHO_SHOTS, Cost, plain_cost
 from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.core.safeguards.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.core.safeguards.drift import MIN_LOOKS, noiseless_sentinels, noisy_sentinels
@@ -43,7 +43,10 @@ def whole_cost(
     cost = plan.cost(goal, max_power)
     infidelity = _TYPICAL_INFIDELITY if infidelity is None else infidelity
     checks_itself = plan.checks_itself and protocol_for(options.algorithm).self_calibrates
-    if is_noisy and plan.noisy_cost:
+    is_idle = plan.needs.qubits == ()
+    if is_noisy and is_idle:
+        cost = plain_cost(ECHO_CIRCUITS, ECHO_SHOTS).scaling(cost.upper, cost.lower)
+    elif is_noisy and plan.noisy_cost:
         cost = plan.noisy_cost(goal, max_power, infidelity).scaling(cost.upper, cost.lower)
     elif is_noisy and not checks_itself:
         cost = _algorithm_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
@@ -52,7 +55,7 @@ def whole_cost(
     is_exact, jobs = noise == "none", cost.rounds + 1 + is_noisy
     num_qubits = len(plan.needs.qubits or range(call.num_qubits))
     cost = _with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)
-    if is_exact:
+    if is_exact or is_idle:
         return cost, jobs
     power, budget = call.outlook(plan, is_noisy).sentinel_power, options.max_queries or math.inf
     cost = _with_drift_watch(cost, power, goal.epsilon, budget, is_noisy=is_noisy)

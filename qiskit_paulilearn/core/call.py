@@ -41,7 +41,13 @@ Verdict = TypeVar("Verdict", bound=LearnResult | DimensionCheck)
 
 
 class StandIn(Oracle, ABC):
-    """An oracle that takes over any learner called on it, in place of a backend."""
+    """An oracle that takes over any learner called on it, in place of a backend.
+
+    Attributes:
+        algorithm: The ``algorithm=`` that the learner takes, whatever it was passed.
+    """
+
+    algorithm: str | None = None
 
     def __init__(self, box: BlackBox) -> None:
         self.box = box
@@ -81,6 +87,7 @@ class Call:
         self.placed_like: QuantumCircuit | None = None
         if isinstance(self._source, StandIn):
             self.box = self._source.box
+            self.options.algorithm = self._source.algorithm or self.options.algorithm
         else:
             has_inverse = self._source.inverse is not None
             self.box = BlackBox.unknown(self._source.num_qubits, has_inverse=has_inverse)
@@ -178,6 +185,7 @@ class Call:
             lambda: plan.cost(self.options.goal, max_power).queries,
             power,
             expects_noise,
+            is_idle=plan.needs.qubits == (),
         )
 
     def _context(self, plan: Plan, connection: Connection, meter: Meter) -> Context:

@@ -24,6 +24,9 @@ class Protocol(NamedTuple):
         prefers_layers: `learn` tries layers of two-qubit gates.
         self_calibrates: `learn_coherent_error` fits the gates around the query too.
         fixes_signs: Sparse tomography does not keep the signs that LAPACK gives to eigenvectors.
+        spares_idle: A unitary that is said to act on no qubit gets one echo under noise, and no
+            audit or drift watch.
+        paper_protocol: The protocol for images whose own learner has ``algorithm="paper"``.
     """
 
     algorithm: str | None
@@ -36,6 +39,8 @@ class Protocol(NamedTuple):
     prefers_layers: bool = False
     self_calibrates: bool = False
     fixes_signs: bool = False
+    spares_idle: bool = False
+    paper_protocol: str | None = None
 
 
 _PAPER_2 = Protocol(
@@ -49,8 +54,8 @@ _BEST_2 = _PAPER_2._replace(
     prefers_layers=True,
     self_calibrates=True,
 )
-_PAPER_3 = _PAPER_2._replace(fixes_signs=True)
-_BEST_3 = _BEST_2._replace(fixes_signs=True)
+_PAPER_3 = _PAPER_2._replace(fixes_signs=True, spares_idle=True)
+_BEST_3 = _BEST_2._replace(fixes_signs=True, spares_idle=True, paper_protocol="paper-3")
 
 PROTOCOLS = {
     "1": Protocol(None),

@@ -40,6 +40,17 @@ def test_a_term_below_the_noise_emerges_under_repetition(angle):
     assert diamond(result.to_operator(), unitary) < 0.05
 
 
+@pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
+@pytest.mark.parametrize("angle", [0.01, 0.5, 3])
+def test_a_unitary_said_to_act_on_no_qubit_takes_one_echo_and_keeps_a_true_bound(angle):
+    unitary = rotations(("XZ", angle))
+    options = {"qubits": [], "backend": noisy_simulator()}
+    result = pl.learn_junta(unitary, 0, seed=1, **options)
+    assert result.queries == pl.estimate_cost(pl.learn_junta, unitary, 0, **options).queries < 2000
+    assert diamond(result.to_operator(), unitary) <= result.error_bound
+    assert "coherent errors" in result.promise
+
+
 @pytest.mark.parametrize("width", [2, 6])
 def test_noise_inside_the_query_alone_is_seen_and_counted(width):
     noise = NoiseModel(basis_gates=["cx", "rz", "rzz", "sx", "x"])

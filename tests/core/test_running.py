@@ -31,6 +31,12 @@ def test_a_seed_repeats_a_run_and_a_checkpoint_replays_it(learner, tmp_path):
         assert np.array_equal(other.to_operator().data, first.to_operator().data)
 
 
+@every_learner
+def test_an_opaque_gate_that_only_the_sampler_knows_is_learned(learner):
+    unitary, *arguments = CALLS[learner]
+    assert_learned(Vault(unitary).learn(learner, *arguments, epsilon=0.5, delta=1e-4), unitary, 0.5)
+
+
 @pytest.mark.parametrize(
     "form",
     [

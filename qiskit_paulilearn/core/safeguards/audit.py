@@ -49,7 +49,12 @@ def audited(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> 
             if is_fitted or measured.error > estimate.error:
                 return measured
             return replace(estimate, nonunitarity=measured.nonunitarity, misfit=measured.misfit)
-    if is_fitted and not estimate.nonunitarity:
+    return (yield from unaudited(box, estimate, context))
+
+
+def unaudited(box: BlackBox, estimate: Estimate, context: Context) -> Task[Estimate]:
+    """Widen a bound by the coherent error that the infidelity may stand for, and say so."""
+    if isinstance(estimate.model, BlockModel | NearCliffordModel) and not estimate.nonunitarity:
         estimate = yield from _with_measured_noise(box, estimate, context)
     allowance = 2 * float(np.sqrt(estimate.nonunitarity))
     if not allowance:

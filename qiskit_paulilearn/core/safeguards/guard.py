@@ -37,12 +37,14 @@ class Outlook(NamedTuple):
         queries: Predicts what it spends without noise.
         sentinel_power: How often the unitary may be repeated to show drift.
         expects_noise: Whether the backend declares any.
+        is_idle: Whether the user has named no qubit for the unitary to act on.
     """
 
     width: int
     queries: Callable[[], float]
     sentinel_power: int
     expects_noise: bool
+    is_idle: bool = False
 
 
 class _WrongGuessError(Exception):
@@ -122,7 +124,8 @@ class Guard(Generic[T]):
     def _assume(self, readout: Readout | None) -> None:
         """Take the backend to be noisy or not, and start a watch that suits it."""
         self._context = context = replace(self._context, readout=readout)
-        if context.protocol.watches_drift and not context.is_exact:
+        is_spared = self._outlook.is_idle and context.protocol.spares_idle
+        if context.protocol.watches_drift and not (context.is_exact or is_spared):
             power, queries = self._outlook.sentinel_power, self._outlook.queries()
             self._watch = DriftWatch(self._box, power, self._goal.epsilon, queries, context.child())
             self._context = replace(context, suspect_drift=self._watch.suspect)

@@ -7,10 +7,10 @@ from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.residuals import residual_box
 from qiskit_paulilearn.core.bootstrap import SAFE_ARC
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal
-from qiskit_paulilearn.core.safeguards.audit import can_audit, fit_any_unitary
+from qiskit_paulilearn.core.safeguards.audit import can_audit, fit_any_unitary, unaudited
 from qiskit_paulilearn.core.safeguards.product_tomography import ProductTomography
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
-from qiskit_paulilearn.learners.blocks.span import ChosenSpan, SpanTracker, describe
+from qiskit_paulilearn.learners.blocks.span import ChosenSpan, KnownSpan, SpanTracker, describe
 from qiskit_paulilearn.results.models import BlockModel
 
 _MAX_SPANS = 4
@@ -41,7 +41,7 @@ def learn_under_noise(
         estimate.is_audited and span.frame.span.qubits == estimate.model.qubits
     ):
         estimate = replace(estimate, error=TRIVIAL_BOUND)
-    return replace(estimate, promise=span.promise)
+    return replace(estimate, promise=(*span.promise, *estimate.promise))
 
 
 def _fit_in_span(box: BlackBox, span: SpanTracker, goal: Goal, context: Context) -> Task[Estimate]:
@@ -49,6 +49,9 @@ def _fit_in_span(box: BlackBox, span: SpanTracker, goal: Goal, context: Context)
     identity = BlockOperator.identity(frame)
     estimate = Estimate(BlockModel(identity), 0.0, (), *describe(frame))
     is_final = box.is_bare and not isinstance(span, ChosenSpan)
+    is_idle = isinstance(span, KnownSpan) and not frame.dimension
+    if is_final and is_idle and context.protocol.spares_idle:
+        return replace((yield from unaudited(box, estimate, context)), is_audited=True)
     if is_final and can_audit(estimate.model, context):
         return (yield from fit_any_unitary(box, estimate, goal, context, refits=True))
     if not frame.dimension:

@@ -3,6 +3,8 @@
 import inspect
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import replace
+from functools import partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import Any, TypeVar, Unpack
@@ -14,6 +16,7 @@ from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.dry_run import plan_of
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
+from qiskit_paulilearn.core.protocols import PROTOCOLS
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.batches import Usage
 from qiskit_paulilearn.execution.driver import Task
@@ -39,7 +42,7 @@ def learn_from_generators(
         learner: Any learner of this package, this one included, with its structure filled in:
             ``partial(learn_sparse, s=4)``. It is called with an oracle for each image, and with
             ``epsilon``, ``delta`` and ``metric`` if it takes them. Backend and budget are the
-            outer call's.
+            outer call's. It follows the paper if either call has ``algorithm="paper"``.
 
     Raises:
         PromiseViolationError: An image does not have the structure that `learner` was promised.
@@ -60,9 +63,13 @@ def learn_from_generators(
             f"learner is {learner!r}. Pass a function, such as partial(learn_sparse, s=4)."
         )
 
+    def learn_image(oracle: StandIn, goal: Goal) -> LearnResult:
+        oracle.algorithm = "paper" if call.options.algorithm == "paper" else None
+        return _call_learner(learner, oracle, goal)
+
     def image_plan(goal: Goal) -> tuple[Call, Plan]:
         box = BlackBox.unknown(call.num_qubits, has_inverse=True)
-        return plan_of(lambda oracle: _call_learner(learner, oracle, goal), box)
+        return plan_of(partial(learn_image, goal=goal), box)
 
     def cost(goal: Goal, max_power: int) -> Cost:
         image_goal = ErrorBudget(generating_set, goal).image_goal
@@ -70,7 +77,7 @@ def learn_from_generators(
         return each.on_images(len(generating_set)).scaling("O(m·q(ε/nL)), for m images that cost q")
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-        algorithms = [lambda *task: _run_learner(learner, *task)] * len(generating_set)
+        algorithms = [partial(_run_learner, learn_image)] * len(generating_set)
         return learn_from_images(generating_set, algorithms, box, goal, context)
 
     inner_call, inner = image_plan(ErrorBudget(generating_set, call.options.goal).image_goal)
@@ -151,20 +158,23 @@ class _ImageOracle(StandIn):
     def serve(self, learner: Learner) -> Task[Any]:
         def work() -> None:
             try:
-                self._requests.put((True, _call_learner(learner, self, self._goal)))
+                self._requests.put((True, learner(self, self._goal)))
             except BaseException as error:
                 self._requests.put((True, error))
 
         Thread(target=work, daemon=True).start()
         while not (request := self._requests.get())[0]:
             try:
-                self._replies.put((yield from request[1](self.box, self._goal, self._context)))
+                self._replies.put((yield from request[1]()))
             except Exception as error:
                 self._replies.put(error)
         return _unless_error(request[1])
 
     def take_over(self, call: Call, plan: Plan, algorithm: Callable[..., Task[T]]) -> Finished[T]:
-        self._requests.put((False, algorithm))
+        context = self._context
+        if call.options.algorithm == "paper" and (name := context.protocol.paper_protocol):
+            context = replace(context, protocol=PROTOCOLS[name])
+        self._requests.put((False, partial(algorithm, self.box, self._goal, context)))
         answer = _unless_error(self._replies.get())
         return Finished(answer, record_of(self._goal, 0, Usage(), None), [], False)
 

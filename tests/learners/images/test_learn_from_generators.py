@@ -4,7 +4,7 @@ from functools import partial
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import TGate
+from qiskit.circuit.library import RZGate, TGate
 from qiskit.quantum_info import Operator, Pauli
 
 import qiskit_paulilearn as pl
@@ -57,6 +57,22 @@ def test_images_share_their_jobs_through_an_opaque_gate():
         assert pl.local_distance(result, unitary) <= result.error_bound <= 0.4
         jobs.append(vault.num_jobs)
     assert jobs[1] < 2 * jobs[0]
+
+
+def test_the_papers_algorithm_is_run_and_priced_whichever_call_asks_for_it():
+    def spent_and_priced(outer, inner):
+        def learner(oracle):
+            return pl.learn_sparse(oracle, 2, algorithm=inner)
+
+        call = RZGate(0.7), ["X", "Z"], learner
+        options = {"algorithm": outer, "epsilon": 0.02}
+        cost = pl.estimate_cost(pl.learn_from_generators, *call, **options)
+        return pl.learn_from_generators(*call, seed=1, **options).queries, cost.queries
+
+    spent, priced = paper = spent_and_priced("paper", "paper")
+    assert spent_and_priced("paper", "best") == spent_and_priced("best", "paper") == paper
+    assert priced / 3 < spent < 3 * priced
+    assert spent_and_priced("best", "best")[0] < spent / 3
 
 
 def test_a_violation_names_the_image_and_leaves_no_thread_behind():

@@ -6,6 +6,7 @@ from qiskit.circuit.library import CCZGate
 from qiskit.quantum_info import Operator, SparsePauliOp
 
 import qiskit_paulilearn as pl
+from qiskit_paulilearn.learners.sparse import algorithm
 from qiskit_paulilearn.random import random_pauli_dimension, random_sparse
 from tests.support import assert_learned, diamond, rotations, seeds
 
@@ -62,6 +63,13 @@ def test_a_small_span_is_bootstrapped_and_a_boolean_function_stays_exact():
         assert_learned(result, unitary, 1e-4)
         assert result.queries < 1000 / 1e-4
     assert diamond(result.to_operator(), unitary) < 1e-9
+
+
+def test_staying_exact_does_not_hang_on_how_the_rounding_is_worded(monkeypatch):
+    fit = algorithm._fit
+    monkeypatch.setattr(algorithm, "_fit", lambda *data: fit(*data)._replace(structure="reworded"))
+    result = pl.learn_sparse(CCZGate(), 8, epsilon=1e-3, seed=1, **SURE)
+    assert diamond(result.to_operator(), CCZGate()) < 1e-9
 
 
 @pytest.mark.parametrize(
