@@ -11,7 +11,7 @@ from benchmarks import document, sections
 from benchmarks.report import Report, Settings
 
 SECTIONS = [module.name for module in iter_modules(sections.__path__)]
-_ONLY_WHEN_NAMED = {"gst", "exports"}
+_ONLY_WHEN_NAMED = {"gst", "model_packs", "exports"}
 """These take long, or need other projects' packages."""
 
 _OPTIONAL_MODULES = {
@@ -20,8 +20,10 @@ _OPTIONAL_MODULES = {
     "exports": ["braket", "cirq", "pennylane", "pytket"],
     "gst": ["pygsti"],
     "kills": ["qiskit_ibm_runtime"],
+    "model_packs": ["pygsti"],
     "noise": ["qiskit_ibm_runtime"],
     "peer": ["qiskit_experiments"],
+    "pygsti_text": ["pygsti"],
     "routing": ["qiskit_ibm_runtime"],
     "scaling": ["matplotlib", "qiskit_experiments"],
     "width": ["matplotlib"],
@@ -31,7 +33,7 @@ _OPTIONAL_MODULES = {
 def main() -> int:
     """Run the chosen sections, and return 1 if any result is plainly wrong."""
     arguments = _parse_arguments()
-    settings = Settings(arguments.quick, arguments.workers, arguments.circuits)
+    settings = Settings(arguments.quick, arguments.workers, arguments.circuits, arguments.counts)
     images = document.IMAGES if arguments.write else arguments.images
     problems = []
     for name in arguments.sections or [name for name in SECTIONS if name not in _ONLY_WHEN_NAMED]:
@@ -66,6 +68,7 @@ def _parse_arguments() -> argparse.Namespace:
     parser.add_argument("--write", action="store_true", help="update the page and its plots")
     parser.add_argument("--images", type=Path, metavar="DIR", help="save the plots here instead")
     parser.add_argument("--circuits", type=Path, metavar="DIR", help="a folder of QASMBench files")
+    parser.add_argument("--counts", type=Path, metavar="FILE", help="a file of measured counts")
     parser.add_argument("--workers", type=int, default=2, help="processes for the calibration")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.sections if name not in SECTIONS]:
@@ -74,6 +77,8 @@ def _parse_arguments() -> argparse.Namespace:
         parser.error("--write records a full run in docs/, so it takes no --quick or --images.")
     if arguments.circuits and not arguments.circuits.is_dir():
         parser.error(f"--circuits {arguments.circuits} is not a folder.")
+    if arguments.counts and not arguments.counts.is_file():
+        parser.error(f"--counts {arguments.counts} is not a file.")
     if arguments.workers < 1:
         parser.error("--workers must be at least 1.")
     return arguments

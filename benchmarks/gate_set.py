@@ -31,14 +31,7 @@ def fit_gate_set(hamiltonian: SparsePauliOp, shots: int, max_length: int, seed: 
         _true_model(hamiltonian), circuits, shots // len(circuits), seed=seed
     )
     target = smq2Q_XYCPHASE.target_model("full TP")
-    start = time.process_time()
-    protocol = pygsti.protocols.GateSetTomography(target, verbosity=0)
-    results = protocol.run(
-        pygsti.protocols.ProtocolData(design, counts), disable_checkpointing=True
-    )
-    seconds = time.process_time() - start
-    (estimate,) = results.estimates.values()
-    standard = estimate.models["stdgaugeopt"]
+    standard, seconds = run_tomography(target, design, counts)
     # The standard gauge moves part of the CZ's error into the other gates. This one cannot.
     local = pygsti.algorithms.gaugeopt_to_target(
         standard,
@@ -49,6 +42,17 @@ def fit_gate_set(hamiltonian: SparsePauliOp, shots: int, max_length: int, seed: 
     gauges = {"standard": standard, "single-qubit": local}
     hamiltonians = {name: _error_of_cz(model) for name, model in gauges.items()}
     return GateSetFit(hamiltonians, len(circuits), seconds)
+
+
+def run_tomography(target: Any, design: Any, counts: Any) -> tuple[Any, float]:
+    """Return pyGSTi's estimate in its standard gauge, and the CPU time that it took."""
+    start = time.process_time()
+    protocol = pygsti.protocols.GateSetTomography(target, verbosity=0)
+    results = protocol.run(
+        pygsti.protocols.ProtocolData(design, counts), disable_checkpointing=True
+    )
+    (estimate,) = results.estimates.values()
+    return estimate.models["stdgaugeopt"], time.process_time() - start
 
 
 def _true_model(hamiltonian: SparsePauliOp) -> Any:
@@ -68,10 +72,14 @@ def _true_model(hamiltonian: SparsePauliOp) -> Any:
 
 
 def _error_of_cz(model: Any) -> SparsePauliOp:
-    """Project the logarithm of the error channel onto the commutators with each Pauli."""
-    error = np.linalg.solve(PTM(CZGate()).data, model.operations[_CZ].to_dense())
-    generator, paulis = SuperOp(PTM(logm(error))).data, pauli_basis(2)[1:]
-    commutators = [
-        -1j * (np.kron(np.eye(4), p) - np.kron(p.T, np.eye(4))) for p in paulis.to_matrix()
-    ]
-    return SparsePauliOp(paulis, [np.vdot(c, generator).real / np.vdot(c, c) for c in commutators])
+    return error_hamiltonian(np.linalg.solve(PTM(CZGate()).data, model.operations[_CZ].to_dense()))
+
+
+def error_hamiltonian(error: np.ndarray) -> SparsePauliOp:
+    """Project the logarithm of a transfer matrix onto the commutators with each Pauli."""
+    generator = SuperOp(PTM(logm(error)))
+    paulis, one = pauli_basis(generator.num_qubits)[1:], np.eye(generator.dim[0])
+    commutators = [-1j * (np.kron(one, p) - np.kron(p.T, one)) for p in paulis.to_matrix()]
+    return SparsePauliOp(
+        paulis, [np.vdot(c, generator.data).real / np.vdot(c, c) for c in commutators]
+    )

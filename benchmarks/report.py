@@ -25,11 +25,13 @@ class Settings:
         quick: Run at toy size.
         workers: The processes over which untimed runs are spread.
         circuits: The folder of QASMBench files, if there is one.
+        counts: The file of measured counts, if there is one.
     """
 
     quick: bool
     workers: int
     circuits: Path | None
+    counts: Path | None = None
 
 
 class Report:

@@ -24,7 +24,8 @@ TEXTS = (
 )
 _PIECES = [
     *'()[]{}^@:;,.#!-+*|~"\t\r\n \0é٣²G0129',
-    *"Gx Gii Gxx Gc30 Gczr;1:0:1 ^0 ^999999999 1e400 nan -1 :Q0 :99999 @(*) @(0,0) BAD --".split(),
+    *("Gx", "Gii", "Gxx", "Gc30", "Gczr;1:0:1", "^0", "^999999999", "1e400", "nan", "-1"),
+    *(":Q0", ":99999", "@(*)", "@(0,0)", "BAD", "--"),
     *("9" * 5000, "## Columns = ", " count", "count total", "\ntimes: ", "\noutcomes: ", "rho0"),
 ]
 _VALUES = (None, True, -1, 0, 1, 2, 1.5, 10**9, 1e300, "", "rz", "delay", "barrier", "01")

@@ -90,6 +90,8 @@ def decode_dataset(data: Json) -> tuple[list[Record], Targets]:
             if len(bits) != len(measured) or bits.strip("01"):
                 raise ValueError(f"the outcome {bits!r} does not fit its circuit")
             tally[int(bits, 2)] = checked_count(count, bits)
+        if not any(tally.values()):
+            raise ValueError("a circuit has no shots")
         items = table.look_up(circuit["items"])[0]
         records.append(Record(items, measured, *to_outcomes(tally, len(measured))))
     return records, targets
@@ -112,8 +114,9 @@ class _Table:
         elif "layer" in entry:
             items, size, _, _ = self.look_up(entry["layer"])
             operations = tuple(item for item in items if isinstance(item, Operation))
-            if len(operations) < len(items):
-                raise ValueError("a layer holds more than operations")
+            if len(operations) < len(items) or "barrier" in [o.name for o in operations]:
+                raise ValueError("a layer holds more than gates")
+            _qubits([qubit for operation in operations for qubit in operation.qubits])
             self._rows.append((Layer(operations), size + 1, 1, 0))
         else:
             self._rows.append((self._operation(entry), 1, 1, 0))
