@@ -126,7 +126,7 @@ class _Table:
         items, sizes, repetitions, nestings = zip(*rows, strict=True) if rows else ((),) * 4
         if sum(sizes) > MAX_GATES:
             raise ValueError(f"a circuit has more than {MAX_GATES:,} written operations")
-        return items, sum(sizes), max(repetitions, default=1), max(nestings, default=0)
+        return items, sum(sizes), max([1, *repetitions]), max(nestings, default=0)
 
     def _operation(self, entry: Json) -> Operation:
         name, label = entry["name"], entry.get("label")
