@@ -81,14 +81,15 @@ class Decisions:
         return value
 
 
-def _position(rng: np.random.Generator) -> dict[str, Any]:
+def _position(rng: np.random.Generator) -> list[Any]:
+    """The generator's state in its stored form, and how many children it has spawned."""
     seeds: Any = rng.bit_generator.seed_seq
-    return {**rng.bit_generator.state, "spawned": seeds.n_children_spawned}
+    return [encode(rng.bit_generator.state), seeds.n_children_spawned]
 
 
-def _seek(rng: np.random.Generator, position: dict[str, Any]) -> None:
-    now = _position(rng)
+def _seek(rng: np.random.Generator, position: list[Any]) -> None:
+    state, spawned = decode(position)
     # Should NumPy change its generator, later draws differ from an unbroken run's, and are as good.
-    if position["bit_generator"] == now["bit_generator"]:
-        rng.bit_generator.state = position
-    rng.spawn(max(0, position["spawned"] - now["spawned"]))
+    if state["bit_generator"] == rng.bit_generator.state["bit_generator"]:
+        rng.bit_generator.state = state
+    rng.spawn(max(0, spawned - _position(rng)[1]))
