@@ -83,7 +83,7 @@ class CircuitParser:
             elif token == "(":
                 check_repetitions(1, len(groups))
                 groups.append(_Group())
-                start = None
+                start, repetitions = None, 1
             elif token == ")" and len(groups) > 1:
                 groups.pop()
                 start, repetitions = len(groups[-1].items), group.repetitions

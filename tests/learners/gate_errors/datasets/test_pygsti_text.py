@@ -121,6 +121,10 @@ def test_a_repetition_is_never_unrolled(read, tmp_path):
         _ = data.circuits
 
 
+def test_powers_in_a_row_do_not_multiply_towards_the_limit(read):
+    assert len(read(ONE + "(Gx)^20000(Gy)^20000 1 2\n")) == 1
+
+
 def test_the_caller_gives_or_replaces_a_target(read):
     targets = {"Gw": XGate(), "Gx": RXGate(np.pi / 4), "Gr": RYGate}
     (circuit,) = read(ONE + "GwGxGr;0.3 1 2\n", targets=targets).circuits
