@@ -1,5 +1,7 @@
 """Independent truths and stand-in backends that the learners' tests share."""
 
+import json
+
 import numpy as np
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit, transpile
@@ -87,6 +89,11 @@ def assert_learned(result, unitary, epsilon=0.1):
     circuit = result.to_circuit()
     if circuit.num_qubits == result.num_qubits:
         assert diamond(circuit, result.to_operator()) < 1e-7
+
+
+def jobs_in(checkpoint):
+    records = [json.loads(line[9:]) for line in checkpoint.read_bytes().splitlines()[1:]]
+    return [(r["batch"], r["pubs"], r["outcomes"]) for r in records if r["record"] == "finished"]
 
 
 def image_of(unitary, pauli):

@@ -83,7 +83,6 @@ class Context:
     """The circumstances of a run.
 
     Attributes:
-        rng: The source of every random choice.
         max_power: The most queries in one circuit.
         max_qubits: The widest circuit that can run.
         readout: The measured readout errors on a noisy backend, and ``None`` on an ideal one.
@@ -100,7 +99,7 @@ class Context:
         suspect_drift: To be called when a step at some power refutes earlier ones, as under drift.
     """
 
-    rng: np.random.Generator
+    _rng: np.random.Generator
     max_power: int
     max_qubits: int
     readout: Readout | None
@@ -121,13 +120,22 @@ class Context:
         """Whether the reference circuits showed noise."""
         return self.readout is not None
 
+    @property
+    def rng_for_fits(self) -> np.random.Generator:
+        """For the inner draws of a fit that is too large to store, and for nothing else.
+
+        A resumed run may draw other numbers, so what the fit finds must pass through `decide`
+        before it shapes a circuit.
+        """
+        return self._rng
+
     def decide(self, name: str, compute: Callable[[np.random.Generator], T]) -> T:
         """Return a choice that shapes later circuits: the checkpoint's, or else ``compute(rng)``.
 
         `compute` may not be called, so it must change nothing. It returns a storable value. The
         name is part of the checkpoint format.
         """
-        return self.decisions.decide(name, compute, self.rng)
+        return self.decisions.decide(name, compute, self._rng)
 
     def keep(self, name: str, value: T) -> T:
         """Like `decide`, for a value that is cheap to compute and needs no random draw."""
@@ -141,7 +149,7 @@ class Context:
         `compute` is always called for that field, which may shape circuits only through later
         decisions.
         """
-        computed: Any = compute(self.rng)
+        computed: Any = compute(self._rng)
         decided: Any = self.keep(name, computed._replace(**{field: None}))
         whole: T = decided._replace(**{field: getattr(computed, field)})
         return whole
@@ -154,7 +162,7 @@ class Context:
         self, report: Callable[[float], None] = lambda _: None, siblings: int = 1
     ) -> "Context":
         """Return the context of one of several subtasks, with randomness of its own."""
-        return replace(self, rng=self.rng.spawn(1)[0], report=report, share=self.share / siblings)
+        return replace(self, _rng=self._rng.spawn(1)[0], report=report, share=self.share / siblings)
 
     def rationed(self, shots: float, queries_per_shot: int) -> float:
         """Cut the shots of one step to a quarter of this task's budget, leaving some for others."""
@@ -189,7 +197,8 @@ def sample_affordable(circuits: Sequence[QuantumCircuit], shots: float) -> Task[
 
 def is_final(estimate: Estimate, goal: Goal, context: Context) -> bool:
     """Say whether to stop trying: the goal is met, or noise or a budget bars the way."""
-    return estimate.error <= goal.epsilon or bool(estimate.nonunitarity) or context.meter.exhausted
+    is_barred = bool(estimate.nonunitarity) or context.meter.exhausted
+    return context.keep("estimate is final", estimate.error <= goal.epsilon or is_barred)
 
 
 def reachable_error(epsilon: float, floor: float) -> float:

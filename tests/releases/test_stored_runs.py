@@ -1,7 +1,7 @@
 """Whatever a release stored opens, replays and resumes, and its public surface is still there."""
 
 import json
-import sys
+from functools import partial
 from pathlib import Path
 from zipfile import ZipFile
 
@@ -9,11 +9,17 @@ import numpy as np
 import pytest
 
 import qiskit_paulilearn as pl
+from testbed.retuning import TUNING, retuned, shifted_stream
 from tests.releases.runs import RUNS, run
 from tests.releases.surface import surface
+from tests.support import jobs_in
 
 DATA = Path(__file__).parent / "data"
 RELEASES = ["df1fd1d", "12b5cc4"]
+
+# These learners' stored bounds came from 256 draws, whose signs LAPACK was free to choose.
+DRAW_ALONG_EIGENVECTORS = ("sparse", "matchgate", "from_generators")
+SCATTER = 256**-0.5
 
 
 def stored_runs(release):
@@ -45,23 +51,27 @@ def assert_agree(now, then, where="content"):
         assert now == then, where
 
 
+def assert_is_as_good(result, stored):
+    """Another bound asked for other shots, and so the rest of the run had other bits."""
+    assert result.converged == stored.converged
+    assert result.queries == pytest.approx(stored.queries, rel=4 * SCATTER)
+    assert pl.diamond_distance(result, stored) <= result.error_bound + stored.error_bound
+
+
 def assert_is_stored_result(result, name, folder):
     path = unpack(f"{name}.json", folder)
     stored = json.loads(path.read_text())["content"]["attributes"]
-    if name.endswith("/sparse_not_unitary-ideal"):
-        # This bound comes from 256 draws along eigenvectors whose signs LAPACK is free to choose.
-        # The release itself replays it as 0.2901 with NumPy 2.4.6, and as 0.2942 with 2.5.5.
-        assert result.error_bound == pytest.approx(stored.pop("error_bound"), rel=256**-0.5)
-        assert [queries for queries, _ in result.history] == [q for q, _ in stored.pop("history")]
+    if any(learner in name for learner in DRAW_ALONG_EIGENVECTORS):
+        if result.queries != stored["queries"]:
+            assert_is_as_good(result, pl.load(path))
+            return
+        assert result.error_bound == pytest.approx(stored.pop("error_bound"), rel=SCATTER)
+        history = np.array(stored.pop("history"))
+        assert np.array(result.history) == pytest.approx(history, rel=SCATTER)
     assert_agree(result.to_dict(), stored)
     if isinstance(result, pl.LearnResult):
         now, then = result.to_operator().data, pl.load(path).to_operator().data
         assert np.isclose(abs(np.vdot(now, then)), len(then), rtol=1e-10, atol=0)
-
-
-def jobs_in(checkpoint):
-    records = [json.loads(line[9:]) for line in checkpoint.read_bytes().splitlines()[1:]]
-    return [(r["batch"], r["pubs"], r["outcomes"]) for r in records if r["record"] == "finished"]
 
 
 @every_run
@@ -76,7 +86,9 @@ def test_a_result_opens_whole(name, tmp_path):
 def test_a_finished_run_replays_with_no_job(name, tmp_path):
     path = unpack(f"{name}.finished", tmp_path)
     jobs = jobs_in(path)
-    assert_is_stored_result(run(Path(name).name, path, backend=None), name, tmp_path)
+    result = run(Path(name).name, path, backend=None)
+    assert_is_stored_result(result, name, tmp_path)
+    assert result.num_jobs == len(jobs)
     assert jobs_in(path) == jobs
 
 
@@ -99,23 +111,36 @@ def test_a_stored_noisy_run_says_what_its_protocol_trusted(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("constant", "factor", "name"),
-    [
-        ("BASE_ERROR", 0.8, "junta-ideal"),
-        ("POWER_GROWTH", 2, "junta_known_qubits-ideal"),
-        ("LEAK_SHARE", 1.5, "junta_loose-ideal"),
-        ("NOISY_SHOTS", 2, "junta-noisy"),
-        ("ECHO_SHOTS", 2, "clifford-ideal"),
-        ("PILOT_ERROR", 0.8, "sparse-ideal"),
+    "change",
+    [pytest.param(shifted_stream, id="stream")]
+    + [
+        pytest.param(partial(retuned, {name: factor}), id=name)
+        for name, factor in TUNING.items()
+        if name.startswith("postprocessing")
     ],
 )
-def test_retuning_the_old_protocol_is_noticed(constant, factor, name, tmp_path, monkeypatch):
-    ours = [module for key, module in sys.modules.items() if key.startswith(f"{pl.__name__}.")]
-    for module in ours:
-        if constant in vars(module):
-            monkeypatch.setattr(module, constant, factor * getattr(module, constant))
-    with pytest.raises(pl.InvalidInputError, match="other circuits"):
-        test_a_finished_run_replays_with_no_job(f"df1fd1d/{name}", tmp_path)
+def test_a_half_finished_run_is_refused_if_its_draws_or_fits_have_changed(change, tmp_path):
+    path = unpack("12b5cc4/junta_budget-ideal.half", tmp_path)
+    stored = path.read_bytes()
+    with change(), pytest.raises(pl.InvalidInputError, match="other circuits"):
+        run("junta_budget-ideal", path)
+    assert path.read_bytes() == stored
+
+
+@pytest.mark.parametrize(
+    ("constant", "name"),
+    [
+        ("learners.blocks.tomography_bootstrap.BASE_ERROR", "df1fd1d/junta-ideal"),
+        ("learners.blocks.choi_schedule.ROUGH_MASKS", "12b5cc4/junta_loose-ideal"),
+        ("core.signs._CANDIDATE_STATES", "12b5cc4/matchgate_paper-ideal"),
+    ],
+)
+def test_a_run_that_would_now_ask_for_other_circuits_is_refused(constant, name, tmp_path):
+    path = unpack(f"{name}.finished", tmp_path)
+    lines = path.read_bytes().splitlines(keepends=True)
+    path.write_bytes(b"".join(line for line in lines if b'"record":"result"' not in line))
+    with retuned({constant: 0.6}), pytest.raises(pl.InvalidInputError, match="other circuits"):
+        run(Path(name).name, path)
 
 
 def assert_still_offered(now, then, where):

@@ -26,7 +26,9 @@ from qiskit_paulilearn.postprocessing.sparse_state import SparseDesign
 
 _Trial = Callable[[np.random.Generator], list[np.ndarray]]
 
-_SHOTS = 20
+_SHOTS = 3
+"""With more, a fit would converge at once, and so hide how it was tuned."""
+
 _TOLERANCE = 1e-6
 
 
@@ -61,16 +63,17 @@ def _draws(rng: np.random.Generator) -> list[np.ndarray]:
 
 
 def _column_tomography(rng: np.random.Generator) -> list[np.ndarray]:
-    settings, shots = column_settings(1, 0, rng), np.full(12, _SHOTS)
-    frequencies = _frequencies(settings, _blocks(rng))
-    rough = estimate_blocks(settings, frequencies, 1)
+    settings, shots = column_settings(2, 0, rng), np.full(40, _SHOTS)
+    frequencies = _frequencies(settings, _blocks(4, rng))
+    rough = estimate_blocks(settings, frequencies, 2)
     fit = fit_blocks(settings, frequencies, shots, rough, rng, noisy=False)
-    return [_without_phase(fit.blocks), refinement_settings(1, 0, rng, thrifty=False).angles]
+    later = refinement_settings(1, 0, rng, thrifty=False)
+    return [_without_phase(rough), _without_phase(fit.blocks), later.angles]
 
 
 def _product_tomography(rng: np.random.Generator) -> list[np.ndarray]:
     settings, shots = product_bases(24, 1, 0, 0, rng), np.full(24, _SHOTS)
-    frequencies = _frequencies(settings, _blocks(rng))
+    frequencies = _frequencies(settings, _blocks(2, rng))
     rough = retrieve_blocks(settings, frequencies, np.eye(2)[None], rng)
     return [_without_phase(fit_blocks(settings, frequencies, shots, rough, rng, noisy=True).blocks)]
 
@@ -82,9 +85,8 @@ def _sparse_tomography(rng: np.random.Generator) -> list[np.ndarray]:
 
 
 def _choi_state(rng: np.random.Generator) -> list[np.ndarray]:
-    """With more counts, the rough fit would converge, and so hide how it was tuned."""
-    masks, state = choi.random_masks(7, 2, rng), weights_of(_blocks(rng))
-    counts = np.round(3 * np.abs([state, *walsh_hadamard(masks * state) / 2]) ** 2)
+    masks, state = choi.random_masks(7, 2, rng), weights_of(_blocks(2, rng))
+    counts = np.round(_SHOTS * np.abs([state, *walsh_hadamard(masks * state) / 2]) ** 2)
     refined = choi.refine(np.array([[9, 3, 6, 2], [3, 7, 4, 6]]), 1, 0, prior=8)
     return [_without_phase(choi.rough_blocks(masks, counts, 1)), refined.generator]
 
@@ -92,13 +94,13 @@ def _choi_state(rng: np.random.Generator) -> list[np.ndarray]:
 def _rotations(rng: np.random.Generator) -> list[np.ndarray]:
     fits = [
         fit_rotation([_outcomes(4, rng) for _ in range(4)], True, rng),
-        fit_direction(np.array([[9, 7, 4], [11, 4, 5]]), _SHOTS, rng),
+        fit_direction(np.array([[9, 7, 4], [11, 4, 5]]), 20, rng),
     ]
     return [part for fit in fits for part in (fit.value, np.std(fit.draws, axis=0))]
 
 
-def _blocks(rng: np.random.Generator) -> np.ndarray:
-    return polar_factor(rng.normal(size=(1, 2, 4)).view(complex))
+def _blocks(size: int, rng: np.random.Generator) -> np.ndarray:
+    return polar_factor(rng.normal(size=(1, size, 2 * size)).view(complex))
 
 
 def _frequencies(settings: Settings, blocks: np.ndarray) -> np.ndarray:
@@ -118,9 +120,9 @@ def _without_phase(values: np.ndarray) -> np.ndarray:
 
 _TRIALS: list[tuple[_Trial, float, tuple[str, ...]]] = [
     (_draws, 46.452422712, ("1", "paper-2", "best-2")),
-    (_column_tomography, 3.813738419, ("1", "paper-2", "best-2")),
+    (_column_tomography, 1.017844942, ("1", "paper-2", "best-2")),
     (_sparse_tomography, 0.645860349, ("1", "paper-2", "best-2")),
-    (_product_tomography, -0.147770436, ("paper-2", "best-2")),
+    (_product_tomography, -0.144341992, ("paper-2", "best-2")),
     (_choi_state, 0.956975395, ("best-2",)),
     (_rotations, 0.13097932, ("best-2",)),
 ]

@@ -123,7 +123,9 @@ class _Run:
 
     def __init__(self, problem: ErrorProblem, box: BlackBox, goal: Goal, context: Context) -> None:
         self._problem, self._box, self._goal, self._context = problem, box, goal, context
-        self._settings = product_settings(problem.design[0], box.num_qubits, context.rng)
+        self._settings = context.decide(
+            "pauli bases", lambda rng: product_settings(problem.design[0], box.num_qubits, rng)
+        )
         self._none = SparsePauliOp("I" * box.num_qubits, 0)
         self._infidelity, self._remark = 0.0, ""
         self.max_power = context.max_power // box.num_queries
@@ -141,29 +143,24 @@ class _Run:
 
     def refine_directly(self, latest: _Round) -> Task[None]:
         """Without powers, only more shots help."""
-        while (excess := self._excess(latest)) > 1 and not self._context.meter.exhausted:
-            if latest.misfit > _MAX_USEFUL_MISFIT:
+        while not self._context.meter.exhausted:
+            excess = self._excess(latest) * (latest.misfit <= _MAX_USEFUL_MISFIT)
+            if self._context.keep("direct fit is final", excess <= 1):
                 return
             latest = yield from self.measure_directly(latest.shots * min(1.3 * excess**2, 64))
 
     def amplify(self, direct: _Round | None) -> Task[None]:
         """Raise the power until the goal is met, and give way if the direct round disagrees."""
-        full_shots, latest = self._problem.design[2], direct if self._problem.is_whole else None
-        power, shots = min(2 if direct else 1, self.max_power), full_shots / 4
+        keep, latest = self._context.keep, direct if self._problem.is_whole else None
+        first = min(2 if direct else 1, self.max_power), self._problem.design[2] / 4
         for _ in range(_MAX_ROUNDS):
-            if latest is not None:
-                excess = self._excess(latest)
-                usual_power = min(_USUAL_POWER, self.max_power)
-                if excess <= 1 and latest.shots >= full_shots and latest.power >= usual_power:
-                    return
-                power, shots = self._next_round(latest, excess)
-                if power == latest.power and latest.misfit > _MAX_USEFUL_MISFIT:
-                    return
+            size = keep("amplified round", self._next_round(latest) if latest else first)
+            if size is None:
+                return
             known = latest or direct
-            latest = yield from self._measure(
-                known.terms.established if known else self._none, power, shots
-            )
-            if direct is not None and latest.terms.contradicts(direct.terms):
+            cancelled = keep("cancelled terms", known.terms.established if known else self._none)
+            latest = yield from self._measure(cancelled, *size)
+            if direct and keep("rounds disagree", latest.terms.contradicts(direct.terms)):
                 self._remark = "; not amplified, since the target's inverse has an error of its own"
                 self._accept(direct, is_direct=True)
                 return
@@ -171,13 +168,19 @@ class _Run:
             if self._context.meter.exhausted:
                 return
 
-    def _next_round(self, latest: _Round, excess: float) -> tuple[int, float]:
-        full_shots = self._problem.design[2]
+    def _next_round(self, latest: _Round) -> tuple[int, float] | None:
+        """Return its power and shots, or ``None`` if there is to be none."""
+        full_shots, excess = self._problem.design[2], self._excess(latest)
+        usual_power = min(_USUAL_POWER, self.max_power)
+        if excess <= 1 and latest.shots >= full_shots and latest.power >= usual_power:
+            return None
         wanted = math.ceil(1.1 * excess * latest.power * math.sqrt(latest.shots / full_shots))
         final = max(latest.power, min(max(wanted, _USUAL_POWER), self.max_power))
         # Terms too faint to cancel stay in the loop, and are up to about twice the error in size.
         safe = int(SAFE_ARC / (2 * max(fit.error for fit in latest.fits)))
         power = max(latest.power, min(final, safe, _USUAL_POWER * latest.power))
+        if power == latest.power and latest.misfit > _MAX_USEFUL_MISFIT:
+            return None
         if power == latest.power:
             return power, max(full_shots, latest.shots * min(max(1.5, 1.2 * excess**2), 64))
         return power, full_shots if power == final else full_shots / 4
@@ -230,7 +233,7 @@ class _Run:
             context.frequencies(counts, patch),
             counts.sum(axis=1),
             expected[None].astype(complex),
-            context.rng,
+            context.rng_for_fits,
             noisy=context.noisy,
             marginal=not self._problem.is_whole,
         )

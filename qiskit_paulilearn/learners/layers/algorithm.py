@@ -70,7 +70,9 @@ def learn_layered(
     count, shots = _walk(likely_depth or limits.depth)
     walk = yield from measure(box, partial(Directions.walk, box.num_qubits, count), shots, context)
     try:
-        known = yield from run.refine(Search(walk, limits, context.rng.spawn(1)[0], run.spread))
+        known = yield from run.refine(
+            Search(walk, limits, context.rng_for_fits.spawn(1)[0], run.spread)
+        )
     except PromiseViolationError as violation:
         if walk.shots.min() < shots:
             return Estimate.nothing(box.num_qubits)
@@ -207,7 +209,7 @@ class _Run:
         earlier, later = ([gates[position] for position in half] for half in halves(gates))
         residual = residual_box(self._box, earlier, later, step.power)
         samples = yield from measure(residual, draw, _echo_shots(step), context)
-        return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), context.rng)
+        return EchoFit(gates, step.power, *samples.split(_ECHO_SETTINGS), context.rng_for_fits)
 
     def _take_root(self, known: _Known, fit: EchoFit, step: Step) -> _Known:
         if fit.missing:
