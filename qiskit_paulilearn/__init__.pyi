@@ -29,6 +29,8 @@ from .learners.blocks.check import check_pauli_dimension
 from .learners.blocks.learn import learn_block_diagonal, learn_junta, learn_pauli_dimension
 from .learners.clifford.learn import learn_clifford, learn_near_clifford
 from .learners.gate_errors.datasets.dataset import Dataset, read_counts
+from .learners.gate_errors.design_gate_experiment import design_gate_experiment
+from .learners.gate_errors.fit_gate_errors import fit_gate_errors
 from .learners.gate_errors.learn import learn_coherent_error
 from .learners.images.learn_from_generators import learn_from_generators
 from .learners.images.learn_hierarchy import learn_clifford_hierarchy, learn_matchgate_hierarchy
@@ -36,8 +38,10 @@ from .learners.images.learn_shallow import learn_shallow
 from .learners.layers.learn import learn_layers
 from .learners.matchgate.learn import learn_matchgate
 from .learners.sparse.learn import learn_sparse
-from .results.coherent_result import CoherentErrorResult, ErrorTerm
+from .results.coherent_result import CoherentErrorResult
 from .results.cost import CostEstimate
+from .results.gate_errors.budget import Coupling, ErrorTerm, GateErrors, Quantity, QubitErrors
+from .results.gate_errors.fit_result import GateErrorFit
 from .results.loading import load
 from .results.result import DimensionCheck, LearnResult
 from .simulation import ClifftSampler
@@ -49,10 +53,13 @@ __all__ = [
     "CoherentErrorResult",
     "ConvergenceWarning",
     "CostEstimate",
+    "Coupling",
     "Dataset",
     "DimensionCheck",
     "DriftWarning",
     "ErrorTerm",
+    "GateErrorFit",
+    "GateErrors",
     "GeneratingSet",
     "InputWarning",
     "InvalidInputError",
@@ -64,12 +71,16 @@ __all__ = [
     "PauliLearnError",
     "Progress",
     "PromiseViolationError",
+    "Quantity",
+    "QubitErrors",
     "SamplerAdapter",
     "SimulationLimitError",
     "check_pauli_dimension",
     "circuits",
+    "design_gate_experiment",
     "diamond_distance",
     "estimate_cost",
+    "fit_gate_errors",
     "frobenius_distance",
     "learn",
     "learn_block_diagonal",

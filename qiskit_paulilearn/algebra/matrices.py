@@ -1,5 +1,6 @@
 """Functions of stacks of small dense matrices, such as the blocks of one operator."""
 
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -99,3 +100,11 @@ def walsh_hadamard(values: np.ndarray) -> np.ndarray:
 
 
 _hadamard = cache(scipy.linalg.hadamard)
+
+
+def reorder_qubits(matrix: np.ndarray, order: Sequence[int]) -> np.ndarray:
+    """Return an operator as it reads when its qubit ``order[k]`` is listed in place k."""
+    width = len(order)
+    axes = [width - 1 - qubit for qubit in reversed(order)]
+    moved = matrix.reshape((2,) * 2 * width).transpose(axes + [width + axis for axis in axes])
+    return moved.reshape(matrix.shape)

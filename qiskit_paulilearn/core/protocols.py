@@ -23,6 +23,7 @@ class Protocol(NamedTuple):
         amplifies_sums: Matchgates and sparse unitaries are bootstrapped.
         prefers_layers: `learn` tries layers of two-qubit gates.
         self_calibrates: `learn_coherent_error` fits the gates around the query too.
+        fits_budget: It also runs odd powers, and fits waiting qubits, leakage and tilts.
         fixes_signs: Sparse tomography does not keep the signs that LAPACK gives to eigenvectors.
         spares_idle: A unitary that is said to act on no qubit gets one echo under noise, and no
             audit or drift watch.
@@ -38,6 +39,7 @@ class Protocol(NamedTuple):
     amplifies_sums: bool = False
     prefers_layers: bool = False
     self_calibrates: bool = False
+    fits_budget: bool = False
     fixes_signs: bool = False
     spares_idle: bool = False
     paper_protocol: str | None = None
@@ -55,7 +57,9 @@ _BEST_2 = _PAPER_2._replace(
     self_calibrates=True,
 )
 _PAPER_3 = _PAPER_2._replace(fixes_signs=True, spares_idle=True)
-_BEST_3 = _BEST_2._replace(fixes_signs=True, spares_idle=True, paper_protocol="paper-3")
+_BEST_3 = _BEST_2._replace(
+    fits_budget=True, fixes_signs=True, spares_idle=True, paper_protocol="paper-3"
+)
 
 PROTOCOLS = {
     "1": Protocol(None),

@@ -142,7 +142,8 @@ class Checkpoint:
         record = self._last_record
         if record.get("record") != "result":
             return None
-        result = result_from(result_content(self._journal, [record]), self._journal.path)
+        content = result_content(self._journal, [record])
+        result: LearnResult | DimensionCheck = result_from(content, self._journal.path)
         remarks = record["warnings"] if "warnings" in record else legacy.implied_warnings(result)
         for remark in remarks:
             Remark(*remark).repeat()

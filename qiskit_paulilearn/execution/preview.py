@@ -17,6 +17,10 @@ class QueryPreview:
     def __init__(self, queries: QueryGates, compiler: Compiler, destination: Destination) -> None:
         self._queries, self._compiler, self._destination = queries, compiler, destination
 
+    def compile(self, circuit: QuantumCircuit) -> QuantumCircuit:
+        """Return a circuit with queries as it would be sent."""
+        return self._compiler.compile(circuit)
+
     @cached_property
     def _compiled(self) -> QuantumCircuit:
         return self._compiler.compile(query_circuit(self._queries.num_qubits))

@@ -1,7 +1,8 @@
 """A known target preceded by a small unknown Hamiltonian evolution."""
 
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Self
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -10,6 +11,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_paulilearn.algebra.hamiltonians import evolve_observable
 from qiskit_paulilearn.algebra.pauli_sums import propagate
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
+from qiskit_paulilearn.results.gate_errors.budget import Budget
 from qiskit_paulilearn.results.models import Model
 
 
@@ -22,12 +24,16 @@ class CoherentErrorModel(Model):
         terms: Every Pauli coefficient that was estimated, largest first.
         standard_errors: One for each term.
         kept: Which terms make up H.
+        budget: All errors of the gates and the qubits, where they were fitted.
+        make_dataset: Builds the `Dataset` of the run. It is not saved.
     """
 
     target: QuantumCircuit
     terms: SparsePauliOp
     standard_errors: np.ndarray
     kept: np.ndarray
+    budget: Budget = field(default_factory=Budget)
+    make_dataset: Callable[[], Any] | None = None
 
     @classmethod
     def without_terms(cls, target: QuantumCircuit) -> Self:

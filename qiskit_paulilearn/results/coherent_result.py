@@ -3,15 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
-from qiskit.quantum_info import Pauli, SparsePauliOp
+from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.gate_errors.budget import Budget, ErrorTerm
+from qiskit_paulilearn.results.gate_errors.report import BudgetReport
 from qiskit_paulilearn.results.result import SHOWN_TERMS, LearnResult
 from qiskit_paulilearn.validation import whole_number
 
@@ -19,21 +21,25 @@ _SHOWN_PLACES = 6
 _WORTH_CORRECTING = 3
 
 
-class ErrorTerm(NamedTuple):
-    """One Pauli coefficient of an error Hamiltonian."""
-
-    pauli: Pauli
-    coefficient: float
-    standard_error: float
-
-
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CoherentErrorResult(LearnResult):
-    """A `LearnResult` whose V is target·exp(-iH), for a learned error Hamiltonian H."""
+class CoherentErrorResult(BudgetReport, LearnResult):
+    """A `LearnResult` whose V is target·exp(-iH), with the error budget of the target's gates."""
 
     _kind = "coherent error"
 
     _model: CoherentErrorModel = field()
+
+    @property
+    def _budget(self) -> Budget:
+        return self._model.budget
+
+    @property
+    def dataset(self) -> Any:
+        """The run's circuits and counts as a `Dataset`, built anew, to save or to fit again.
+
+        It is ``None`` for a result that was read from a file, and where there is no budget.
+        """
+        return self._model.make_dataset() if self._model.make_dataset else None
 
     @property
     def generator(self) -> SparsePauliOp:
@@ -102,7 +108,7 @@ class CoherentErrorResult(LearnResult):
             rows.append(("Correction", f"max_weight=1 leaves {sizes}"))
         if self._model.supports.any() and not self._model.is_whole:
             rows.append(("Not looked at", "; ".join(self._unexamined())))
-        return rows
+        return rows + self._budget_rows()
 
     def _unexamined(self) -> list[str]:
         qubits = set(self.unexamined_qubits)

@@ -14,6 +14,8 @@ from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.gate_errors.budget import Budget
+from qiskit_paulilearn.results.gate_errors.encoding import decode_budget, encode_budget
 from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.models import (
     BlockModel,
@@ -62,13 +64,14 @@ def encode_model(model: Model) -> Json:
                 "cz_counts": list(cz_counts),
                 "gate_errors": list(gate_errors),
             }
-        case CoherentErrorModel(target, terms, standard_errors, kept):
+        case CoherentErrorModel(target, terms, standard_errors, kept, budget):
             return {
                 "form": "coherent error",
                 "target": encode_circuit(target),
                 **_encode_sum(terms),
                 "standard_errors": standard_errors.tolist(),
                 "kept": kept.tolist(),
+                "budget": encode_budget(budget),
             }
     raise TypeError(f"{type(model).__name__} has no stored form")
 
@@ -91,8 +94,10 @@ def decode_model(data: Json) -> Model:
             return LayersModel(gates, tuple(data["cz_counts"]), tuple(data["gate_errors"]))
         case "coherent error":
             errors, kept = np.array(data["standard_errors"]), np.array(data["kept"])
+            # Versions 1 and 2 had no budget.
+            budget = decode_budget(data["budget"]) if "budget" in data else Budget()
             return CoherentErrorModel(
-                _decode_circuit(data["target"]), _decode_sum(data), errors, kept
+                _decode_circuit(data["target"]), _decode_sum(data), errors, kept, budget
             )
     return _decode_controllable(data)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.files import decode_text, read_bytes, write_atomically
 
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 256 << 20
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from typing import Any, Unpack
 
 from qiskit.circuit import QuantumCircuit
@@ -17,7 +16,8 @@ from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.inputs.flatten import flatten, opaque_names
+from qiskit_paulilearn.learners.gate_errors.aim import Aim, checked_precision
+from qiskit_paulilearn.learners.gate_errors.algorithm import learn_gate_errors
 from qiskit_paulilearn.learners.gate_errors.patches import (
     MAX_PATCH_QUBITS,
     Patch,
@@ -27,9 +27,10 @@ from qiskit_paulilearn.learners.gate_errors.patches import (
     neighbourhood,
     unconnected_parts,
 )
-from qiskit_paulilearn.learners.gate_errors.protocol_2.algorithm import learn_gate_errors
-from qiskit_paulilearn.learners.gate_errors.protocol_2.schedule import Aim, Schedule
-from qiskit_paulilearn.learners.gate_errors.subsystems import split_into_blocks
+from qiskit_paulilearn.learners.gate_errors.protocol_2.algorithm import finish_protocol_2
+from qiskit_paulilearn.learners.gate_errors.schedule import RoundSchedule
+from qiskit_paulilearn.learners.gate_errors.subsystems import Partition, partition_of
+from qiskit_paulilearn.learners.gate_errors.target_gates import checked_target
 from qiskit_paulilearn.learners.gate_errors.trusted_inverse import ErrorProblem, learn_error
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
 from qiskit_paulilearn.results.encoding import encode_circuit
@@ -46,12 +47,12 @@ def learn_coherent_error(
     patches: Sequence[Sequence[int]] | None = None,
     **options: Unpack[LearnerKeywords],
 ) -> CoherentErrorResult:
-    """Learn the H with U ≈ target·exp(-iH), as Pauli terms with standard errors.
+    """Learn the H with U ≈ target·exp(-iH), and the error budget of the target's gates.
 
-    Where the target splits into blocks of up to three qubits, such as a gate, a layer of gates or
+    Where the target splits into parts of up to three qubits, such as a gate, a layer of gates or
     an idle period, no two-qubit gate is trusted. U is repeated with only single-qubit gates
-    between, and their errors, preparation, readout and decay are fitted alongside. An exact ``rz``
-    fixes the gauge. All blocks share the same circuits, and the rounds are compared for drift.
+    between. Their errors are fitted alongside, as are noise, leakage, static ZZ, preparation and
+    readout. An exact ``rz`` fixes the gauge. All parts share the same circuits.
 
     Any other target is undone by its inverse between the queries, whose gates are trusted. Up to
     four qubits, ``max_power=1`` avoids that. Neither method needs an ancilla or the inverse of U.
@@ -67,7 +68,7 @@ def learn_coherent_error(
         patches: Sets of up to four qubits within which to look, in place of that default.
 
     Raises:
-        PromiseViolationError: The unitary is nowhere near the target.
+        PromiseViolationError: The unitary is nowhere near the target. The message says what ran.
 
     Examples:
         >>> from qiskit import QuantumCircuit
@@ -78,7 +79,12 @@ def learn_coherent_error(
         (Pauli('ZZ'), 0.03)
     """
     call = Call("learn_coherent_error", unitary, options)
-    n, intended = call.num_qubits, _checked_target(target, call.num_qubits)
+    n, intended = call.num_qubits, checked_target(target)
+    if intended.num_qubits != n:
+        raise InvalidInputError(
+            f"The target has {intended.num_qubits} qubits and the unitary {n}. Pass a target of "
+            "the same width."
+        )
     call.placed_like = intended
     named = set() if patches is None else _checked_patches(patches, n)
     if coupling_map is not None:
@@ -87,32 +93,40 @@ def learn_coherent_error(
     arguments: dict[str, object] = {"patches": regions, "target": encode_circuit(intended)}
     aim = Aim(may_explore=not named)
     if precision is not None:
-        aim = Aim(_checked_precision(precision), "epsilon" in options, aim.may_explore)
+        aim = Aim(checked_precision(precision), "epsilon" in options, aim.may_explore)
         arguments["precision"] = [aim.precision, aim.heeds_epsilon]
 
     parts = unconnected_parts(intended)
-    blocks = split_into_blocks(parts, regions)
+    partition = _partition(parts, regions)
+    self_calibrates = partition is not None and protocol_for(call.options.algorithm).self_calibrates
 
-    def cost(goal: Goal, max_power: int) -> Cost:
-        if blocks and protocol_for(call.options.algorithm).self_calibrates:
-            return Schedule(blocks, aim, max_power).cost(goal.epsilon)
+    def cost(goal: Goal, max_power: int, infidelity: float = 0.0) -> Cost:
+        if partition and self_calibrates:
+            return RoundSchedule(partition, aim, max_power).cost(goal.epsilon, infidelity)
         problem = ErrorProblem(intended, regions, closed_patches(intended, regions), aim)
         return problem.cost(goal, max_power)
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         device, places, unusable = context.device, regions, set[int]()
         if context.protocol.self_calibrates:
-            if device is not None and (named or blocks or n > MAX_PATCH_QUBITS):
+            if device is not None and (named or partition or n > MAX_PATCH_QUBITS):
                 places = _on_device(intended, regions if named else None, device)
                 unusable = set(device.unusable)
-            if blocks and (split := split_into_blocks(parts, places)):
-                return learn_gate_errors(intended, split, aim, box, goal, context)
+            if partition and context.protocol.fits_budget:
+                if split := _partition(parts, places):
+                    return learn_gate_errors(intended, split, aim, box, goal, context)
+            elif partition and (split := partition_of(parts, places)):
+                return finish_protocol_2(intended, split, aim, box, goal, context)
         closed = [patch for patch in closed_patches(intended, places) if unusable.isdisjoint(patch)]
         return learn_error(ErrorProblem(intended, places, closed, aim), box, goal, context)
 
-    fits_pulses = blocks is not None and protocol_for(call.options.algorithm).self_calibrates
-    needs = Needs(n, direct=True, virtual_rz=fits_pulses)
-    plan = Plan(needs, cost, arguments, checks_itself=blocks is not None)
+    plan = Plan(
+        Needs(n, direct=True, virtual_rz=self_calibrates),
+        cost,
+        arguments,
+        checks_itself=partition is not None,
+        noisy_cost=cost if self_calibrates else None,
+    )
     result = call.learn(plan, algorithm, CoherentErrorResult)
     worst = max(term.standard_error for term in result.terms) or math.inf
     if aim.precision and worst > aim.precision:
@@ -122,6 +136,12 @@ def learn_coherent_error(
             ConvergenceWarning,
         )
     return result
+
+
+def _partition(parts: list[Patch], patches: list[Patch]) -> Partition | None:
+    """Two qubits alone are one subsystem, which models all that is between them exactly."""
+    is_pair = parts == [(0,), (1,)] and (0, 1) in patches
+    return partition_of([(0, 1)] if is_pair else parts, patches)
 
 
 def _on_device(
@@ -140,32 +160,6 @@ def _on_device(
     # A few gates in a circuit as wide as the device are about those gates, not about the chip.
     is_local = device.placed and 0 < 2 * len(near) < len(usable)
     return coupled_patches(target, couplers, near if is_local else usable)
-
-
-def _checked_precision(precision: Any) -> float:
-    if isinstance(precision, Real) and not isinstance(precision, bool) and 0 < float(precision) < 1:
-        return float(precision)
-    raise InvalidInputError(
-        f"precision is {precision!r}. Pass a standard error between 0 and 1, such as 0.001."
-    )
-
-
-def _checked_target(target: Any, num_qubits: int) -> QuantumCircuit:
-    try:
-        circuit = flatten(target)
-    except InvalidInputError as error:
-        raise InvalidInputError(f"In the target: {error}") from error
-    if opaque := opaque_names(circuit):
-        raise InvalidInputError(
-            f"The target holds the opaque gate '{min(opaque)}', so its inverse is unknown. Give "
-            "the target in gates that have definitions."
-        )
-    if circuit.num_qubits != num_qubits:
-        raise InvalidInputError(
-            f"The target has {circuit.num_qubits} qubits and the unitary {num_qubits}. Pass a "
-            "target of the same width."
-        )
-    return circuit
 
 
 def _checked_patches(patches: Any, num_qubits: int) -> set[Patch]:

@@ -1,6 +1,6 @@
 """Small sets of qubits on which to study a wide, known circuit."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -54,11 +54,17 @@ def closed_patches(circuit: QuantumCircuit, patches: list[Patch]) -> list[Patch]
 
 def unconnected_parts(circuit: QuantumCircuit) -> list[Patch]:
     """Return the smallest sets of qubits that no gate leaves."""
-    joined = np.eye(circuit.num_qubits, dtype=bool)
-    for _, qubits in _gates(circuit):
-        joined[qubits[0], qubits] = True
+    return connected_sets(range(circuit.num_qubits), (qubits for _, qubits in _gates(circuit)))
+
+
+def connected_sets(qubits: Sequence[int], gates: Iterable[Sequence[int]]) -> list[Patch]:
+    """Return the smallest sets of some qubits that none of the gates on them leaves."""
+    index = {qubit: place for place, qubit in enumerate(qubits)}
+    joined = np.eye(len(qubits), dtype=bool)
+    for gate in gates:
+        joined[index[gate[0]], [index[qubit] for qubit in gate]] = True
     count, labels = connected_components(joined, directed=False)
-    return [tuple(np.flatnonzero(labels == label).tolist()) for label in range(count)]
+    return [tuple(np.compress(labels == label, qubits).tolist()) for label in range(count)]
 
 
 def matrix_on(circuit: QuantumCircuit, patch: Patch) -> np.ndarray:

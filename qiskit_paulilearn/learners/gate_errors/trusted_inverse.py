@@ -31,9 +31,9 @@ from qiskit_paulilearn.core.context import (
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.learners.gate_errors.aim import Aim
 from qiskit_paulilearn.learners.gate_errors.error_terms import ErrorTerms, PatchFit, combine_patches
 from qiskit_paulilearn.learners.gate_errors.patches import Patch, matrix_on
-from qiskit_paulilearn.learners.gate_errors.protocol_2.schedule import Aim
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.likelihood import fit_blocks
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity

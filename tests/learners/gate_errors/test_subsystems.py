@@ -5,7 +5,7 @@ import pytest
 from qiskit.quantum_info import Pauli
 
 from qiskit_paulilearn.algebra.binary import to_paulis
-from qiskit_paulilearn.learners.gate_errors.subsystems import split_into_blocks
+from qiskit_paulilearn.learners.gate_errors.subsystems import partition_of
 
 
 def labels_within(patches, width):
@@ -29,16 +29,16 @@ def labels_of(blocks, width):
     ],
 )
 def test_each_term_of_a_patch_or_a_block_is_looked_for_once(parts, patches, expected):
-    blocks = split_into_blocks(parts, patches)
-    assert blocks.qubits == expected
+    blocks = partition_of(parts, patches)
+    assert blocks.subsystems == expected
     assert labels_of(blocks, 5) == sorted(labels_within(patches + expected, 5))
 
 
 def test_linking_adds_the_missing_pairs():
-    blocks = split_into_blocks([(0, 2), (1,), (3,)], [(0, 1), (3,)]).linking([0, 1])
+    blocks = partition_of([(0, 2), (1,), (3,)], [(0, 1), (3,)]).linking([0, 1])
     assert labels_of(blocks, 4) == sorted(labels_within([(0, 1), (0, 2), (1, 2), (3,)], 4))
 
 
 def test_a_large_part_or_a_patch_over_three_gates_does_not_split():
-    assert split_into_blocks([(0, 1, 2, 3), (4,)], [(3, 4)]) is None
-    assert split_into_blocks([(0, 1), (2, 3), (4, 5)], [(1, 2, 4)]) is None
+    assert partition_of([(0, 1, 2, 3), (4,)], [(3, 4)]) is None
+    assert partition_of([(0, 1), (2, 3), (4, 5)], [(1, 2, 4)]) is None

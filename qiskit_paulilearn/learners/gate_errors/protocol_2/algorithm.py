@@ -22,6 +22,7 @@ from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.errors import ConvergenceWarning, PromiseViolationError, warn
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
+from qiskit_paulilearn.learners.gate_errors.aim import Aim
 from qiskit_paulilearn.learners.gate_errors.patches import MAX_PATCH_QUBITS, matrix_on
 from qiskit_paulilearn.learners.gate_errors.protocol_2.circuits import sequence_circuits
 from qiskit_paulilearn.learners.gate_errors.protocol_2.fit import LayerFit, RoundData, fit_layer
@@ -32,13 +33,12 @@ from qiskit_paulilearn.learners.gate_errors.protocol_2.pooling import (
 )
 from qiskit_paulilearn.learners.gate_errors.protocol_2.schedule import (
     MAX_SHOTS,
-    Aim,
     Round,
     Schedule,
 )
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequence_design import design_rungs
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
-from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
+from qiskit_paulilearn.learners.gate_errors.subsystems import Partition
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.promise import Assumption
 
@@ -58,8 +58,8 @@ _PROMISE = (
 )
 
 
-def learn_gate_errors(
-    target: QuantumCircuit, blocks: Blocks, aim: Aim, box: BlackBox, goal: Goal, context: Context
+def finish_protocol_2(
+    target: QuantumCircuit, blocks: Partition, aim: Aim, box: BlackBox, goal: Goal, context: Context
 ) -> Task[Estimate]:
     """Measure at least twice, and go on while more depth or more shots bring the aim nearer."""
     run = _Run(target, blocks, aim, box, goal, context)
@@ -91,7 +91,7 @@ class _Run:
     def __init__(
         self,
         target: QuantumCircuit,
-        blocks: Blocks,
+        blocks: Partition,
         aim: Aim,
         box: BlackBox,
         goal: Goal,
@@ -99,7 +99,7 @@ class _Run:
     ) -> None:
         self._target, self._blocks, self._aim = target, blocks, aim
         self._box, self._goal, self._context = box, goal, context
-        self._gates = {block: matrix_on(target, block) for block in blocks.qubits}
+        self._gates = {block: matrix_on(target, block) for block in blocks.subsystems}
         self._lost: list[int] = []
         self.fits: list[LayerFit] = []
 
@@ -121,7 +121,7 @@ class _Run:
         if len(self.fits) == 1 or not np.median(errors) < (self._aim.precision or 0) < errors.max():
             return float(typical)
         # Only a few terms are left to refine. If they are near a strong link, that sets the depth.
-        links = latest.regions[len(self._blocks.qubits) :]
+        links = latest.regions[len(self._blocks.subsystems) :]
         return float(max(typical, 2 * max((np.abs(link.mean).max() for link in links), default=0)))
 
     def measure(self, plan: Round | None) -> Task[Round | None]:
@@ -143,7 +143,7 @@ class _Run:
         return plan
 
     def _draw(self, plan: Round, rng: np.random.Generator) -> tuple[list[Any], np.ndarray]:
-        rungs = design_rungs(self._expected(plan.depth), self._blocks.qubits, plan.steps, rng)
+        rungs = design_rungs(self._expected(plan.depth), self._blocks.subsystems, plan.steps, rng)
         # In a random order, a slow change within the round cannot pass for an effect of depth.
         return [*map(tuple, rungs)], rng.permutation(sum(len(rung.gates) for rung in rungs))
 
@@ -225,7 +225,9 @@ class _Run:
         return fit
 
     def _fit(self, data: RoundData) -> LayerFit:
-        return fit_layer(self._blocks, [self._gates[block] for block in self._blocks.qubits], data)
+        return fit_layer(
+            self._blocks, [self._gates[block] for block in self._blocks.subsystems], data
+        )
 
     def _accept(self, data: RoundData) -> None:
         self.fits.append(self._fit(data) if self.fits else self._settle_blocks(data))
@@ -235,7 +237,7 @@ class _Run:
 
     def _expected(self, depth: int) -> list[np.ndarray]:
         """The gates to design for. An error that many queries add up changes what they amplify."""
-        gates = [self._gates[block] for block in self._blocks.qubits]
+        gates = [self._gates[block] for block in self._blocks.subsystems]
         if not self.fits:
             return gates
         errors = self._hamiltonians(self.fits[-1])
@@ -247,11 +249,11 @@ class _Run:
     def _hamiltonians(self, fit: LayerFit) -> list[np.ndarray]:
         return [
             np.tensordot(region.mean, pauli_matrices(len(block))[1:], 1)
-            for block, region in zip(self._blocks.qubits, fit.regions, strict=False)
+            for block, region in zip(self._blocks.subsystems, fit.regions, strict=False)
         ]
 
     def _qubits(self, chosen: np.ndarray) -> list[int]:
-        return sorted(q for index in np.flatnonzero(chosen) for q in self._blocks.qubits[index])
+        return sorted(q for index in np.flatnonzero(chosen) for q in self._blocks.subsystems[index])
 
 
 def _sizes(hamiltonians: list[np.ndarray]) -> np.ndarray:

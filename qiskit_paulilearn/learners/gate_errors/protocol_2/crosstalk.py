@@ -14,7 +14,7 @@ from qiskit_paulilearn.algebra.matrices import dagger, evolution
 from qiskit_paulilearn.algebra.transfer import pauli_matrices, pauli_products
 from qiskit_paulilearn.learners.gate_errors.protocol_2.model import Prediction
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
-from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks, Link
+from qiskit_paulilearn.learners.gate_errors.subsystems import Link, Partition
 
 _LINEAR_ANGLE = 0.35
 """Beyond this rotation by crosstalk, a circuit soon stops counting for the blocks concerned."""
@@ -93,7 +93,7 @@ def _response(
 
 
 def crosstalk_allowance(
-    blocks: Blocks, rung: Rung, responses: list[Response], sizes: np.ndarray
+    blocks: Partition, rung: Rung, responses: list[Response], sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Say how far strong links, of the given sizes, spoil each circuit for each block.
 
@@ -101,7 +101,7 @@ def crosstalk_allowance(
         A factor on the variance, since the slopes are those without crosstalk; and a variance for
         the joint effect of neighbouring links, which is not modelled. Each is (block, circuit, 1).
     """
-    shape = len(blocks.qubits), len(rung.gates)
+    shape = len(blocks.subsystems), len(rung.gates)
     (angles, turned, joint), strengths = np.zeros((3, *shape)), np.zeros(shape[0])
     ends = [list(link.ends) for link in blocks.links]
     for pair, response, size in zip(ends, responses, sizes, strict=False):

@@ -20,7 +20,7 @@ from qiskit_paulilearn.learners.gate_errors.protocol_2.crosstalk import (
 )
 from qiskit_paulilearn.learners.gate_errors.protocol_2.model import GateModel, parameters_of
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Rung
-from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
+from qiskit_paulilearn.learners.gate_errors.subsystems import Partition
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 _MAX_STEPS = 20
@@ -97,7 +97,7 @@ class _Rows(NamedTuple):
         return cls(*place, slopes, gaps.ravel() / deviations, deviations, chi_square, expected)
 
 
-def fit_layer(blocks: Blocks, targets: Sequence[np.ndarray], data: RoundData) -> LayerFit:
+def fit_layer(blocks: Partition, targets: Sequence[np.ndarray], data: RoundData) -> LayerFit:
     """Fit a round, given the unitary that each block should be."""
     fit = _Fit(blocks, targets, data)
     depths = sorted({rung.depth for rung in data.rungs} - {0})
@@ -112,10 +112,10 @@ def fit_layer(blocks: Blocks, targets: Sequence[np.ndarray], data: RoundData) ->
 class _Fit:
     """The data, and one vector of parameters: each block's, then each link's terms."""
 
-    def __init__(self, blocks: Blocks, targets: Sequence[np.ndarray], data: RoundData) -> None:
+    def __init__(self, blocks: Partition, targets: Sequence[np.ndarray], data: RoundData) -> None:
         self._blocks, self._rungs = blocks, data.rungs
         self._targets = [transfer_matrix(target) for target in targets]
-        self._layouts = [parameters_of(len(block)) for block in blocks.qubits]
+        self._layouts = [parameters_of(len(block)) for block in blocks.subsystems]
         self._shots = [np.array([samples.shots for samples in rung]) for rung in data.outcomes]
         self._frequencies = [_frequencies(blocks, data.qubits, rung) for rung in data.outcomes]
 
@@ -124,7 +124,7 @@ class _Fit:
         self._start = np.concatenate(starts)
         self._values = self._start.copy()
         self._columns = np.split(np.arange(len(self._start)), np.cumsum([*map(len, starts)])[:-1])
-        self._link_columns = self._columns[len(blocks.qubits) :]
+        self._link_columns = self._columns[len(blocks.subsystems) :]
         self._strong = np.zeros(len(blocks.links), dtype=bool)
 
     def converge(self, depth: int, tolerance: float) -> None:
@@ -217,7 +217,9 @@ class _Fit:
     def _rung_rows(self, models: list[GateModel], index: int) -> Iterator[_Rows]:
         rung, links = self._rungs[index], self._blocks.links
         shots, seen = self._shots[index][:, None], self._frequencies[index]
-        alone = [m.predict(rung.on(b)) for m, b in zip(models, self._blocks.qubits, strict=True)]
+        alone = [
+            m.predict(rung.on(b)) for m, b in zip(models, self._blocks.subsystems, strict=True)
+        ]
         chances = [prediction.chances for prediction in alone]
         slopes = [[prediction.slopes] for prediction in alone]
         columns = [[own] for own in self._columns]
@@ -268,16 +270,16 @@ def _outer(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 
 def _frequencies(
-    blocks: Blocks, qubits: Sequence[int], outcomes: Sequence[Outcomes]
+    blocks: Partition, qubits: Sequence[int], outcomes: Sequence[Outcomes]
 ) -> list[np.ndarray]:
     """By circuit, each block's frequencies, then each link's covariances of the two outcomes."""
     bit_of = {qubit: bit for bit, qubit in enumerate(qubits)}
-    sizes = [2 ** len(block) for block in blocks.qubits]
-    regions: list[list[np.ndarray]] = [[] for _ in (*blocks.qubits, *blocks.links)]
+    sizes = [2 ** len(block) for block in blocks.subsystems]
+    regions: list[list[np.ndarray]] = [[] for _ in (*blocks.subsystems, *blocks.links)]
     for samples in outcomes:
         bits, shots = np.ascontiguousarray(samples.bits.T).view(np.uint8), samples.shots
         shares = samples.counts / shots
-        values = [sum(bits[bit_of[q]] << i for i, q in enumerate(b)) for b in blocks.qubits]
+        values = [sum(bits[bit_of[q]] << i for i, q in enumerate(b)) for b in blocks.subsystems]
         found: list[np.ndarray] = [*map(np.bincount, values, repeat(shares), sizes)]
         for (first, second), _ in blocks.links:
             both = values[first] * sizes[second] + values[second]

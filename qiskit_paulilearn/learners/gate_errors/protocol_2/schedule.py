@@ -4,9 +4,10 @@ import math
 from typing import NamedTuple
 
 from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.learners.gate_errors.aim import Aim
 from qiskit_paulilearn.learners.gate_errors.protocol_2.model import MAX_TRACED_DEPTH
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import Step, ladder
-from qiskit_paulilearn.learners.gate_errors.subsystems import Blocks
+from qiskit_paulilearn.learners.gate_errors.subsystems import Partition
 from qiskit_paulilearn.postprocessing.bounds import round_shots
 
 MAX_SHOTS = 2**18
@@ -20,20 +21,6 @@ _PAIR_TERMS = 36
 _FEW_SHOTS, _FEWEST_SHOTS = 64, 8
 _ERROR_OF_ONE_SHOT = 0.4
 """The largest standard error of a two-qubit gate's round, times its depth and √shots."""
-
-
-class Aim(NamedTuple):
-    """What a run is after.
-
-    Attributes:
-        precision: The standard error wanted of each term, if any.
-        heeds_epsilon: Whether the bound should reach ε.
-        may_explore: Whether to look beyond the patches, where the data point there.
-    """
-
-    precision: float | None = None
-    heeds_epsilon: bool = True
-    may_explore: bool = False
 
 
 class Round(NamedTuple):
@@ -70,15 +57,15 @@ class Schedule:
         first: The first round.
     """
 
-    def __init__(self, blocks: Blocks, aim: Aim, max_power: int) -> None:
+    def __init__(self, blocks: Partition, aim: Aim, max_power: int) -> None:
         self._aim = aim
-        self._terms = [4 ** len(block) - 1 for block in blocks.qubits]
+        self._terms = [4 ** len(block) - 1 for block in blocks.subsystems]
         self._terms += [link.paulis.shape[1] for link in blocks.links]
         scale: float = 2 if max(self._terms) > _PAIR_TERMS else 1
         shots = _USUAL_SHOTS / max(1, (aim.precision or 0) / _USUAL_PRECISION) ** 2
         self._max_depth = _power_of_two(max_power, _MAX_DEPTH)
         depth = _USUAL_DEPTH
-        if len(blocks.qubits) > 1 and (blocks.links or aim.may_explore):
+        if len(blocks.subsystems) > 1 and (blocks.links or aim.may_explore):
             # Links get no sequences of their own, and strong ones show only at small depths.
             scale, shots, depth = max(scale, 1.5), 1.5 * shots, depth // 2
             self._max_depth = min(self._max_depth, MAX_TRACED_DEPTH)

@@ -1,0 +1,182 @@
+"""Climbing the likelihood by Fisher scoring, with rates that stay non-negative."""
+
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from qiskit_paulilearn.algebra.least_squares import Matrix, normal_matrix, solver
+from qiskit_paulilearn.learners.gate_errors.fit.equations import Equations, Linearisation, linearise
+from qiskit_paulilearn.learners.gate_errors.fit.gauge import gauge_penalty
+from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
+from qiskit_paulilearn.learners.gate_errors.fit.scores import widening
+
+_MAX_STEPS, _MAX_HALVINGS, _MAX_ACTIVE_SETS = 25, 3, 6
+_LINK_SPREAD = 0.5
+_MAX_CHANGE = 0.2
+"""The most χ² a shot by which one step may move a subsystem, to stay where it is nearly linear."""
+
+_STRONG_LINK = 1e-3
+"""A link is strong if chance would give its terms less often than this."""
+
+
+class Gaussian(NamedTuple):
+    """Estimates with their covariance.
+
+    Attributes:
+        prior_part: The part of the covariance that comes from the priors, and not from the shots.
+    """
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    prior_part: np.ndarray
+
+    def part(self, columns: np.ndarray) -> "Gaussian":
+        """Return the marginal of some of the estimates."""
+        both = np.ix_(columns, columns)
+        return Gaussian(self.mean[columns], self.covariance[both], self.prior_part[both])
+
+
+class Likelihood:
+    """A problem, the best values of its parameters so far, and its equations there.
+
+    Attributes:
+        strong_links: The positions of the links whose terms are clearly not zero.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        values: Sequence[np.ndarray],
+        strong_links: Collection[int] = (),
+        executor: Executor | None = None,
+    ) -> None:
+        self.problem, self.values, self.executor = problem, np.concatenate(values), executor
+        self.strong_links = set(strong_links)
+        self.equations: list[Equations] = []
+        self._prior = np.full(len(self.values), _LINK_SPREAD**-2)
+        self._is_rate = np.zeros(len(self.values), dtype=bool)
+        self._gauges = []
+        for (_, gate_set, _), own in zip(problem.subsystems, problem.columns, strict=False):
+            self._prior[own], self._is_rate[own] = gate_set.spreads**-2, gate_set.is_rate
+            self._gauges.append((own, gauge_penalty(gate_set)))
+
+    @property
+    def by_region(self) -> list[np.ndarray]:
+        """The values of each region's parameters."""
+        return [self.values[own] for own in self.problem.columns]
+
+    def maximise(self, groups: Sequence[int], tolerance: float) -> None:
+        """Fit some groups, until a step is within so many standard errors in every region."""
+        self._climb(groups, tolerance)
+        if found := self._clear_links() - self.strong_links:
+            self.strong_links |= found
+            self._climb(groups, tolerance)
+
+    def estimates(self, in_round: int | None = None) -> list[Gaussian]:
+        """Return each region's parameters, or as one round alone would move them."""
+        normal, gradient = self._normal_equations(in_round)
+        solve = solver(normal, self._prior)
+        values = self.values + (0 if in_round is None else solve(gradient))
+        return [self._marginal(solve, values, own) for own in self.problem.columns]
+
+    def _marginal(
+        self, solve: Callable[[np.ndarray], np.ndarray], values: np.ndarray, columns: np.ndarray
+    ) -> Gaussian:
+        units = np.zeros((len(values), len(columns)))
+        units[columns, np.arange(len(columns))] = 1
+        inverse = solve(units)
+        covariance = (inverse[columns] + inverse[columns].T) / 2
+        return Gaussian(values[columns], covariance, (inverse.T * self._prior) @ inverse)
+
+    def _climb(self, groups: Sequence[int], tolerance: float) -> None:
+        self.equations = self._linearise(self.values, groups)
+        for _ in range(_MAX_STEPS):
+            step = self._bounded_step(*self._normal_equations())
+            is_small = True
+            for own, equations in zip(self.problem.columns, self.equations, strict=True):
+                change, residuals = step[equations.columns], equations.residuals.values()
+                size = sum(change @ part @ change for part in equations.information.values())
+                # A poor fit converges slowly, and will have wide errors anyway.
+                freedom = sum(each.gaps.size - len(each.gaps) for each in residuals)
+                excess = sum(each.squares for each in residuals) - size - freedom
+                is_small &= size < (tolerance * widening(excess, freedom)) ** 2
+                shots = sum(each.shots.sum() for each in residuals)
+                step[own] /= np.sqrt(max(1, size / (_MAX_CHANGE * shots)))
+            if is_small:
+                self._move_linearly(step)
+                return
+            if not self._line_search(step, groups):
+                return
+
+    def _move_linearly(self, step: np.ndarray) -> None:
+        """Take a last, small step. The residuals stay those before it."""
+        self.values = self.values + step
+        for columns, information, gradient, _ in self.equations:
+            for in_round in gradient:
+                gradient[in_round] = gradient[in_round] - information[in_round] @ step[columns]
+
+    def _line_search(self, step: np.ndarray, groups: Sequence[int]) -> bool:
+        """Take as much of a step as lowers χ² at the present weights, and say whether any did."""
+        before = self._chi_squared(self.values, self.equations)
+        for halvings in range(_MAX_HALVINGS + 1):
+            values = self.values + step / 2**halvings
+            equations = self._linearise(values, groups)
+            # Across a link the Jacobian is approximate, so that χ² may rise a little.
+            if self._chi_squared(values, equations) < before + len(self.problem.links) + 1e-3:
+                self.values, self.equations = values, equations
+                return True
+        return False
+
+    def _chi_squared(self, values: np.ndarray, equations: Sequence[Equations]) -> float:
+        total = self._prior @ values**2 + sum(values[c] @ g @ values[c] for c, g in self._gauges)
+        for weighted, region in zip(self.equations, equations, strict=True):
+            for group, residuals in region.residuals.items():
+                total += np.sum(weighted.residuals[group].weights * residuals.gaps**2)
+        return float(total)
+
+    def _linearise(self, values: np.ndarray, groups: Sequence[int]) -> list[Equations]:
+        regions = range(len(self.problem.columns))
+        found = linearise(Linearisation(self.problem, values, groups, regions, self.strong_links))
+        return [found[region] for region in regions]
+
+    def _normal_equations(self, in_round: int | None = None) -> tuple[Matrix, np.ndarray]:
+        """Return the information without the priors, and the gradient, of one round or of all."""
+        parts, gradient = list(self._gauges), -self._prior * self.values
+        for own, penalty in self._gauges:
+            gradient[own] -= penalty @ self.values[own]
+        for equations in self.equations:
+            rounds = equations.gradient if in_round is None else [in_round]
+            parts.append((equations.columns, np.sum([equations.information[r] for r in rounds], 0)))
+            gradient[equations.columns] += np.sum([equations.gradient[r] for r in rounds], 0)
+        return normal_matrix(parts, len(gradient)), gradient
+
+    def _bounded_step(self, normal: Matrix, gradient: np.ndarray) -> np.ndarray:
+        """Solve for the step, holding at 0 the rates that would fall below it."""
+        stiff = 1e9 * (normal.diagonal() + self._prior)
+        held = self._is_rate & (self.values <= 0) & (gradient <= 0)
+        for _ in range(_MAX_ACTIVE_SETS):
+            step = solver(normal, self._prior + held * stiff)(gradient - held * stiff * self.values)
+            is_pressed = normal @ step + self._prior * step > gradient
+            following = self._is_rate & np.where(held, is_pressed, self.values + step < 0)
+            if np.array_equal(following, held):
+                break
+            held = following
+        return np.where(held | self._is_rate & (self.values + step < 0), -self.values, step)
+
+    def _clear_links(self) -> set[int]:
+        if len(self.strong_links) == len(self.problem.links):
+            return set()
+        solve, clear = solver(self._normal_equations()[0], self._prior), set()
+        for place, own in enumerate(self.problem.link_columns):
+            mean, covariance, _ = self._marginal(solve, self.values, own)
+            squares = mean**2 / covariance.diagonal()
+            chances = (
+                len(own) * special.chdtrc(1, squares.max()),
+                special.chdtrc(len(own), sum(squares)),
+            )
+            if min(chances) < _STRONG_LINK:
+                clear.add(place)
+        return clear

@@ -1,0 +1,1 @@
+"""What is found of a device's gates: the budget, its table and stored form, and a noise model."""
