@@ -8,7 +8,7 @@ from qiskit.quantum_info import Pauli, PauliList, SparsePauliOp
 
 from qiskit_paulilearn.algebra.binary import Subspace, bit_table, to_vectors
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import dagger, evolution, walsh_hadamard
+from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution, walsh_hadamard
 from qiskit_paulilearn.algebra.pauli_sums import prune
 from qiskit_paulilearn.storable import storable
 
@@ -62,6 +62,10 @@ class BlockOperator:
     def evolved(self, generator: np.ndarray) -> Self:
         """Return exp(-iH)·V, for the Hermitian blocks H in this operator's frame."""
         return type(self)(self.frame, evolution(generator) @ self.blocks)
+
+    def times_root(self, residual: np.ndarray, power: int) -> Self:
+        """Return R^(1/p)·V, for blocks R in this operator's frame: the bootstrap's update."""
+        return self.evolved(centred_generator(residual) / power)
 
     def heisenberg(self, pauli: Pauli) -> SparsePauliOp:
         """Return V†PV, computed as P (PVP)† V so that every factor stays in the span."""

@@ -4,10 +4,16 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.settings import X_AXIS, Y_AXIS, Z_AXIS, ProductStates, Settings
 
+# Sets of six settings: the base number, its factor for each inner qubit, and those for a selector.
+# Checked by the benchmark `honesty`.
+_SETS, _FEW_SETS, _GROWTH = 4, 2.5, 1.7
+_SETS_PER_SELECTOR, _SETS_PER_DIAGONAL_QUBIT = 3, 1.5
 
-def num_product_bases(a: int, b: int, thrifty: bool = False) -> int:
+
+def num_product_bases(a: int, b: int, fewer: bool = False) -> int:
     """Enough settings that no direction of the unitary is seen much worse than the others."""
-    return 6 * int((2.5 if thrifty else 4) * 1.7**a + (3 if a else 1.5) * b)
+    for_selectors = (_SETS_PER_SELECTOR if a else _SETS_PER_DIAGONAL_QUBIT) * b
+    return 6 * int((_FEW_SETS if fewer else _SETS) * _GROWTH**a + for_selectors)
 
 
 def product_bases(count: int, a: int, b: int, idle: int, rng: np.random.Generator) -> Settings:

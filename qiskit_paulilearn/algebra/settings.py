@@ -97,14 +97,14 @@ def column_settings(a: int, b: int, rng: np.random.Generator) -> Settings:
     return Settings(states, angles[rows], edges[rows], hadamards[rows])
 
 
-def num_refinement_settings(a: int, thrifty: bool = False) -> int:
+def num_refinement_settings(a: int, fewer: bool = False) -> int:
     """Six for each column, and more for small blocks, where a few random ones can be lopsided."""
-    return max(12, 6 << a) if thrifty or a <= 1 else max(48, 6 << a)
+    return max(12, 6 << a) if fewer or a <= 1 else max(48, 6 << a)
 
 
-def refinement_settings(a: int, b: int, rng: np.random.Generator, thrifty: bool) -> Settings:
+def refinement_settings(a: int, b: int, rng: np.random.Generator, fewer: bool) -> Settings:
     """Few settings that pin down a block-diagonal unitary already known to be near the identity."""
-    repeats = num_refinement_settings(a, thrifty) // (3 << a)
+    repeats = num_refinement_settings(a, fewer) // (3 << a)
     states = _columns(a, b, [Z_AXIS, Z_AXIS, X_AXIS], repeats)
     shape = states.axes.shape
     # The angles stay off the axes, where a sign would be lost. Each input is measured in pairs of

@@ -50,13 +50,18 @@ def tensor(factors: Sequence[np.ndarray]) -> np.ndarray:
     return reduce(join, factors)
 
 
-def tensor_slopes(factors: Sequence[np.ndarray], slopes: Sequence[np.ndarray]) -> np.ndarray:
+def tensor_derivatives(
+    factors: Sequence[np.ndarray], derivatives: Sequence[np.ndarray]
+) -> np.ndarray:
     """Differentiate `tensor`, where each factor has parameters of its own.
 
-    Factors of shape (..., a, b) with slopes (..., P, a, b) give (..., factors, P, A, B).
+    Factors of shape (..., a, b) with derivatives (..., P, a, b) give (..., factors, P, A, B).
     """
     fixed = [factor[..., None, :, :] for factor in factors]
-    varied = [tensor([*fixed[:i], slope, *fixed[i + 1 :]]) for i, slope in enumerate(slopes)]
+    varied = [
+        tensor([*fixed[:i], derivative, *fixed[i + 1 :]])
+        for i, derivative in enumerate(derivatives)
+    ]
     return np.stack(varied, axis=-4)
 
 

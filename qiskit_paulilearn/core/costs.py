@@ -1,7 +1,7 @@
 """What each algorithm is expected to spend on an ideal backend.
 
 The shot counts here are the ones that the algorithms start from. Their constants are calibrated on
-random unitaries, and a run that falls short of its goal takes more.
+random unitaries and checked by the benchmark `calibration`. A run that falls short takes more.
 """
 
 import math
@@ -18,6 +18,9 @@ CHECK_SHOTS = 96
 """Shots that test a promise which the bound does not otherwise need tested."""
 
 ECHO_CIRCUITS, ECHO_SHOTS = 12, 128
+
+# The terms of a tomography's squared diamond error, times its shots for each basis state.
+_BULK, _TAIL_EXPONENT, _PER_SELECTOR = 11.5, 0.7, 2.7
 
 
 class Cost(NamedTuple):
@@ -56,8 +59,14 @@ def plain_cost(num_circuits: float, shots_each: float) -> Cost:
     return Cost(num_circuits * shots_each, num_circuits * shots_each, num_circuits, 1)
 
 
+def identity_test_shots(factor: float, epsilon: float, delta: float) -> float:
+    """Return the Bell samples that resolve a Frobenius distance ε, for a family's `factor`."""
+    return factor * math.log(1 / delta) / epsilon**2
+
+
 def tomography_shots(a: int, b: int, error: float, delta: float) -> float:
     """Return the shots in all that learn an (a, b)-block-diagonal unitary to a diamond error."""
     # A Gaussian Hermitian block has a semicircle's width, and the extremes stick out beyond it.
-    squared_width = 11.5 * (2**a - 1) + 2 * math.log(1 / delta) * 2 ** (0.7 * a) + 2.7 * b
+    tail = 2 * math.log(1 / delta) * 2 ** (_TAIL_EXPONENT * a)
+    squared_width = _BULK * (2**a - 1) + tail + _PER_SELECTOR * b
     return float(2 ** (a + b) * squared_width / error**2)

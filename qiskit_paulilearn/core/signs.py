@@ -14,9 +14,16 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 SIGN_QUERIES = 512
 """What to hold back from a budget for one sign: more than a typical one takes."""
 
+TYPICAL_SIGN_SHOTS = 64
+
+SIGN_SHARE = 0.1
+"""The share of δ that is left for a wrong sign."""
+
 _CANDIDATE_STATES = 64
 _TRUSTED_SHARE = 0.7
 """The part of an estimated expectation that the true one is taken to reach."""
+
+_MIN_MARGIN, _NOISY_OVERHEAD = 0.02, 4
 
 
 def measure_sign(
@@ -24,16 +31,14 @@ def measure_sign(
 ) -> Task[int]:
     """Return the sign that turns a Hermitian estimate into B†gB, from one product state."""
     weights, axes = estimate.coeffs.real, pauli_axes(estimate.paulis)
-    state = context.decide("sign state", lambda rng: _telling_state(weights, axes, rng))
+    state = context.decide("sign state", lambda rng: _best_state(weights, axes, rng))
     expected = float(product_expectations(state, axes)[0] @ weights)
     shots = shots_to_resolve(_TRUSTED_SHARE * abs(expected), delta, context)
     (samples,) = yield from sample([expectation_circuit(box, state, generator)], shots)
     return 1 if mean_parity(samples) * expected * (-1) ** (generator.phase // 2) >= 0 else -1
 
 
-def _telling_state(
-    weights: np.ndarray, axes: np.ndarray, rng: np.random.Generator
-) -> ProductStates:
+def _best_state(weights: np.ndarray, axes: np.ndarray, rng: np.random.Generator) -> ProductStates:
     """Search eigenstates of a sum's heaviest terms for a large expectation."""
     states = ProductStates.random(_CANDIDATE_STATES, axes.shape[1], rng)
     leading = axes[rng.choice(len(weights), _CANDIDATE_STATES, p=weights**2 / np.sum(weights**2))]
@@ -45,7 +50,8 @@ def _telling_state(
 
 def shots_to_resolve(margin: float, delta: float, context: Context) -> int:
     """Hoeffding's count, raised to a power of two so that all images share a few jobs."""
-    shots = 2 * np.log(1 / delta) / max(margin, 0.02) ** 2 * (4 if context.noisy else 1)
+    shots = 2 * np.log(1 / delta) / max(margin, _MIN_MARGIN) ** 2
+    shots *= _NOISY_OVERHEAD if context.noisy else 1
     return 1 << int(shots).bit_length()
 
 

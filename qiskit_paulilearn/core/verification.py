@@ -13,6 +13,9 @@ from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound, rate_upper
 from qiskit_paulilearn.postprocessing.noise import Readout
 
 _MAX_CLAIMS = 6
+_INFIDELITY_DELTA = 0.02
+_FALSE_ALARM_SHARE = 0.01
+"""The probability of refuting a true claim, as a share of δ."""
 
 
 def echo_errors(
@@ -34,7 +37,7 @@ def echo_errors(
 def echo_infidelity(failures: int, shots: int, readout: Readout) -> float:
     """Estimate the infidelity from above. Misread bits would make up most of it on many qubits."""
     readable = np.prod(1 - (readout.false_ones + readout.false_zeros) / 2)
-    returned = 1 - rate_upper_bound(failures, shots, 0.02)
+    returned = 1 - rate_upper_bound(failures, shots, _INFIDELITY_DELTA)
     return float(max(1 - returned / readable, 1 / shots))
 
 
@@ -46,16 +49,16 @@ def verify(box: BlackBox, estimate: Estimate, goal: Goal, context: Context) -> T
     claims = estimate.parts or (Claim(box, estimate.model, estimate.error),)
     indices = context.decide("claims", lambda rng: rng.permutation(len(claims))[:_MAX_CLAIMS])
     chosen = [claims[index] for index in indices]
-    tallies = yield from gather(
+    echoes = yield from gather(
         [echo_errors(c.box, c.model.to_circuit().inverse(), ECHO_SHOTS, context) for c in chosen]
     )
-    for claim, (failures, shots, worst_bit) in zip(chosen, tallies, strict=True):
+    for claim, (failures, shots, worst_bit) in zip(chosen, echoes, strict=True):
         # The Frobenius distance bounds only the mean over states, and these are few.
         allowed = claim.error**2 * (ECHO_CIRCUITS if goal.metric == "frobenius" else 0.25)
         if context.noisy:
             refuted = worst_bit > 0.5 + allowed
         else:
-            refuted = rate_lower_bound(failures, shots, 0.01 * goal.delta) > allowed
+            refuted = rate_lower_bound(failures, shots, _FALSE_ALARM_SHARE * goal.delta) > allowed
         if refuted:
             raise PromiseViolationError(
                 f"{failures} of {shots} fresh shots disagree with the answer, more than its error "

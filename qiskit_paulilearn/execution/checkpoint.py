@@ -42,7 +42,7 @@ _MAX_QUOTED = 80
 
 
 class RunStart(NamedTuple):
-    """What a run settled before its first job, and a resumed run must keep."""
+    """What a run fixed before its first job, and a resumed run must keep."""
 
     seed: int
     backend: str

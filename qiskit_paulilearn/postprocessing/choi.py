@@ -25,12 +25,16 @@ from qiskit_paulilearn.algebra.matrices import (
 )
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 
+# The benchmark `calibration` checks the constants here.
 # Added to every probability, in units of the uniform one. With a few shots for each outcome, the
 # bare likelihood has a false peak wherever an amplitude changes sign.
 _SMOOTHING = 0.1
-# A wide block's error has so thin a tail that the fit's own imperfection would count beside it.
+# A wide block's error has so thin a tail that the fit's own imperfection would count too.
 _MARGIN = 0.035
 _RELAXATION, _PROJECTIONS = 0.75, 8
+_REFLECTIONS, _REFLECTIONS_PER_BIT, _START_FLOOR = 10, 5, 0.1
+_SMOOTHED_SHOTS = 16
+_CONVERGENCE = {"gtol": 0.02, "ftol": 0, "maxiter": 60}
 
 
 class Refinement(NamedTuple):
@@ -66,8 +70,8 @@ def rough_blocks(masks: np.ndarray, counts: np.ndarray, a: int) -> np.ndarray:
         return polar_factor(blocks_from_weights(join(as_measured(amplitudes)), 1 << a))
 
     # Relaxed averaged alternating reflections escape the traps in which projections would stay.
-    amplitudes = split((magnitudes[0] + 0.1 / np.sqrt(size)) * masks[0])
-    for _ in range(10 + 5 * size.bit_length()):
+    amplitudes = split((magnitudes[0] + _START_FLOOR / np.sqrt(size)) * masks[0])
+    for _ in range(_REFLECTIONS + _REFLECTIONS_PER_BIT * size.bit_length()):
         measured = as_measured(amplitudes)
         reflected = amplitudes + split(join(2 * measured - amplitudes)) - measured
         amplitudes = _RELAXATION * reflected + (1 - _RELAXATION) * measured
@@ -100,7 +104,7 @@ def refine(counts: np.ndarray, a: int, b: int, prior: float) -> Refinement:
     # In these units the curvature is near 1 in every direction.
     unit = 0.5 / np.sqrt(counts.sum() + prior)
     # Many shots resolve what the smoothing would blur into a bias.
-    smoothing = _SMOOTHING * min(1, 16 * size / max(counts.sum(), 1))
+    smoothing = _SMOOTHING * min(1, _SMOOTHED_SHOTS * size / max(counts.sum(), 1))
 
     def generator(terms: np.ndarray) -> np.ndarray:
         return blocks_from_weights(unit * terms * phases, 1 << a)
@@ -124,8 +128,8 @@ def refine(counts: np.ndarray, a: int, b: int, prior: float) -> Refinement:
         value = penalty * terms @ terms - np.sum(counts * np.log(probabilities))
         return float(value), unit * gradient + 2 * penalty * terms
 
-    options = {"gtol": 0.02, "ftol": 0, "maxiter": 60}
-    best = generator(minimize(loss, np.zeros(size), jac=True, method="L-BFGS-B", options=options).x)
+    solution = minimize(loss, np.zeros(size), jac=True, method="L-BFGS-B", options=_CONVERGENCE)
+    best = generator(solution.x)
     probabilities = (np.abs(amplitudes(*np.linalg.eigh(best))) ** 2 + smoothing) / (1 + smoothing)
     expected = counts.sum(axis=1, keepdims=True) * probabilities / size + 1e-12
     fitted = round((size - 1) * counts.sum() / (counts.sum() + prior))

@@ -17,6 +17,14 @@ _MAX_STEPS = 25
 _SUSPECT_SIGMAS, _CERTAIN_SIGMAS = 3.5, 5.5
 _MAX_EXPLICIT_PARAMETERS = 256
 
+# A fit ends when its step is this share of the sampling error, and the visibility is this steady.
+_STEP_TOLERANCE, _VISIBILITY_TOLERANCE = 0.1, 0.01
+_MIN_VISIBILITY = 0.01
+_SOLVER_STEPS, _SOLVER_TOLERANCE = 100, 1e-4
+
+# The largest misfit of a unitary that fits, checked by the benchmark `calibration`.
+_STEADY_MISFIT, _MISFIT_SIGMAS = 1.05, 7
+
 
 @dataclass(frozen=True, eq=False)
 class BlockFit:
@@ -75,9 +83,9 @@ def fit_blocks(
         size = float(spectral_width(step))
         blocks = model.blocks @ evolution(step * min(1, 0.5 / max(size, 1e-12)))
         visibility = model.fit_visibility(frequencies)[0] if mixed else 1.0
-        converged = abs(visibility - model.visibility) < 0.01
+        converged = abs(visibility - model.visibility) < _VISIBILITY_TOLERANCE
         model = _Model(measurement, blocks, shots, floor, visibility)
-        if converged and size < 0.1 * np.sqrt(start.size / shots.sum()):
+        if converged and size < _STEP_TOLERANCE * np.sqrt(start.size / shots.sum()):
             break
     misfit, tolerance = model.misfit(frequencies)
     scale = np.sqrt(max(misfit, 1) if mixed else 1)
@@ -127,13 +135,13 @@ class _Model:
         signal = self._weights * self._contrast
         information = max(float(np.sum(signal**2)), 1e-12)
         best = self.visibility + np.sum(signal * self.residuals(frequencies)) / information
-        return float(np.clip(best, 0.01, 1)), information**-0.5
+        return float(np.clip(best, _MIN_VISIBILITY, 1)), information**-0.5
 
     def misfit(self, frequencies: np.ndarray) -> tuple[float, float]:
         """Return χ² over its expected value, and a limit that chance alone does not reach."""
         freedom = max(1, frequencies.size - len(frequencies) - self.blocks.size + 1)
         ratio = np.sum(self.residuals(frequencies) ** 2) / (freedom * self._expected.mean())
-        return float(ratio), 1.05 + 7 * np.sqrt(3 / freedom)
+        return float(ratio), _STEADY_MISFIT + _MISFIT_SIGMAS * np.sqrt(3 / freedom)
 
     def draw_errors(self, rng: np.random.Generator) -> np.ndarray:
         # The norm of a large error varies little, so fewer draws serve.
@@ -178,8 +186,8 @@ class _Model:
 
         solution, residual, direction = np.zeros_like(scores), scores, scores
         initial = size = dots(residual, residual)
-        for _ in range(100):
-            if np.all(size <= 1e-4 * initial):
+        for _ in range(_SOLVER_STEPS):
+            if np.all(size <= _SOLVER_TOLERANCE * initial):
                 break
             product = self._transpose(self._forward(direction))
             step = size / dots(direction, product)

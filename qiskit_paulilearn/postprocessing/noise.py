@@ -15,6 +15,13 @@ STRAY_RATE_PER_QUERY = 0.01
 
 _MAX_CANDIDATES = 1024
 
+_MAX_READOUT_ERROR = 0.4
+"""The correction diverges as a qubit's readout nears a coin toss."""
+
+# The readout's calibration is about as uncertain as so many shots, and the pulses around a query
+# flip this share of them. Checked by the benchmark `honesty`.
+_CALIBRATION_SHOTS, _PULSE_FLIPS = 16_000, 0.001
+
 
 @dataclass(frozen=True, eq=False)
 class Readout:
@@ -31,8 +38,7 @@ class Readout:
     @classmethod
     def from_references(cls, zeros: Outcomes, ones: Outcomes) -> Self:
         """Estimate the rates from all qubits prepared in 0, and all in 1."""
-        # The correction diverges as a qubit's readout nears a coin toss.
-        return cls(np.minimum(zeros.rates(), 0.4), np.minimum(1 - ones.rates(), 0.4))
+        return cls(*np.minimum([zeros.rates(), 1 - ones.rates()], _MAX_READOUT_ERROR))
 
     def correct(self, frequencies: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
         """Undo the readout errors in (S, d) frequencies of some qubits, the first being lowest."""
@@ -145,8 +151,8 @@ def disturbances(
         qubits: The qubits.
     """
     rates = ones * len(ones) / shots
-    wrong = np.where(flips, -1, 1) * (readout.correct_rates(rates, qubits) - flips)
-    # The readout's own calibration is about as uncertain as 16,000 shots.
-    standard_error = np.sqrt(np.abs(rates - flips).mean(axis=0) * (1 / shots + 1 / 16_000))
-    # A Pauli error flips two bases of three, and the pulses around the query flip a few shots too.
-    return np.asarray(1.5 * wrong.mean(axis=0) * (wrong.mean(axis=0) > 0.001 + 4 * standard_error))
+    errors = np.where(flips, -1, 1) * (readout.correct_rates(rates, qubits) - flips)
+    variance = np.abs(rates - flips).mean(axis=0) * (1 / shots + 1 / _CALIBRATION_SHOTS)
+    wrong = errors.mean(axis=0)
+    # A Pauli error flips two bases of three.
+    return np.asarray(1.5 * wrong * (wrong > _PULSE_FLIPS + 4 * np.sqrt(variance)))

@@ -8,6 +8,8 @@ from qiskit_paulilearn.postprocessing.measurement import Measurement
 
 _STARTS = 6
 _SPECTRAL_STEPS, _PROJECTIONS = 30, 40
+# Checked by the benchmark `honesty`, whose fits start here.
+_SPECTRAL_SHIFT, _MOMENTUM = 0.8, 0.7
 
 
 def retrieve_blocks(
@@ -34,7 +36,7 @@ def retrieve_blocks(
     sizes = np.sqrt(np.maximum(frequencies, 0))[..., None]
     real, imaginary = rng.normal(size=(2, _STARTS, *guess.shape))
     blocks = np.concatenate([guess[None], polar_factor(real + 1j * imaginary)])
-    spectral, weights = blocks[_STARTS // 2 :], sizes - 0.8 * sizes.mean()
+    spectral, weights = blocks[_STARTS // 2 :], sizes - _SPECTRAL_SHIFT * sizes.mean()
     for _ in range(_SPECTRAL_STEPS):
         spectral[:] = adjoint(weights * amplitudes(spectral))
         spectral /= np.linalg.norm(spectral.reshape(len(spectral), -1), axis=1)[:, None, None, None]
@@ -43,5 +45,5 @@ def retrieve_blocks(
         phases = np.exp(1j * np.angle(amplitudes(blocks)))
         previous, nearest = nearest, polar_factor(adjoint(sizes * phases))
         # Momentum carries the search over the long, flat stretch that follows a poor start.
-        blocks = nearest + 0.7 * (nearest - previous)
+        blocks = nearest + _MOMENTUM * (nearest - previous)
     return np.asarray(nearest[np.argmax(np.sum(sizes * np.abs(amplitudes(nearest)), axis=(0, 1)))])

@@ -6,8 +6,8 @@ from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.simulation.base_sampler import PlanningSampler, PreparedPart
-from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.partition import MAX_SECONDS, fastest_simulation, split
+from qiskit_paulilearn.simulation.substitution import Substituter
 
 
 class IdealSampler(PlanningSampler):
@@ -42,11 +42,11 @@ class IdealSampler(PlanningSampler):
         executor: Executor | None = None,
     ) -> None:
         super().__init__(1024, seed, executor)
-        self._expander = Expander(queries)
+        self._substituter = Substituter(queries)
 
     def _prepare(self, circuit: QuantumCircuit, shots: int) -> list[PreparedPart]:
-        shared = self._expander.prepare_product_inputs(circuit, shots)
+        shared = self._substituter.prepare_product_inputs(circuit, shots)
         if shared and shared[0].seconds < MAX_SECONDS:
             return [shared]
-        parts = split(*self._expander.expand(circuit))
+        parts = split(*self._substituter.substitute(circuit))
         return [(fastest_simulation(part, shots), columns) for part, columns in parts]

@@ -11,9 +11,9 @@ from qiskit.quantum_info import Operator, random_clifford
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.random import random_matchgate, random_shallow, random_sparse
 from qiskit_paulilearn.simulation import IdealSampler
-from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.methods import free_fermions
 from qiskit_paulilearn.simulation.ops import Part
+from qiskit_paulilearn.simulation.substitution import Substituter
 from tests.simulation.reference import (
     assert_distributed_as,
     bell_sampling,
@@ -62,7 +62,7 @@ def mixed_matchgate(rng, width, count=10):
 
 
 def simulation_for(circuit, unitary):
-    ops, readout = Expander(queries_of(unitary)).expand(circuit)
+    ops, readout = Substituter(queries_of(unitary)).substitute(circuit)
     measured = tuple(sorted(readout.values()))
     return free_fermions.prepare(
         Part(tuple(ops), circuit.num_qubits, measured), SHOTS, 10

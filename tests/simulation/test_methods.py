@@ -11,7 +11,6 @@ from scipy.linalg import expm
 
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.simulation.dense import evolve, matrix_of
-from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.methods import (
     matrix_product,
     near_clifford,
@@ -21,6 +20,7 @@ from qiskit_paulilearn.simulation.methods import (
 from qiskit_paulilearn.simulation.methods.chain_layout import bond_growth
 from qiskit_paulilearn.simulation.methods.pauli_rotations import pauli_rotations
 from qiskit_paulilearn.simulation.ops import Part
+from qiskit_paulilearn.simulation.substitution import Substituter
 from tests.simulation.reference import (
     STANDARD,
     assert_distributed_as,
@@ -36,7 +36,7 @@ needs_clifft = pytest.mark.skipif(not near_clifford.is_available(), reason="need
 
 
 def whole_part(circuit, measured, unitary=None):
-    ops, _ = Expander(None if unitary is None else queries_of(unitary)).expand(circuit)
+    ops, _ = Substituter(None if unitary is None else queries_of(unitary)).substitute(circuit)
     return Part(tuple(ops), circuit.num_qubits, tuple(measured))
 
 

@@ -5,9 +5,9 @@ from qiskit.quantum_info import Operator, Statevector
 
 from qiskit_paulilearn.circuits.experiment import Query
 from qiskit_paulilearn.simulation import IdealSampler
-from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.mpo import CUTOFF, to_mpo
 from qiskit_paulilearn.simulation.reading import read
+from qiskit_paulilearn.simulation.substitution import Substituter
 from testbed.layered import brickwork, haar_layers, heavy_hex, ising_step
 from tests.simulation.reference import assert_distributed_as, chain, queries_of, sample_bits
 
@@ -33,7 +33,7 @@ def test_a_ring_between_single_qubit_gates_has_the_true_distribution():
     circuit = chain(14, before, Query(14), after)
     circuit.add_register(*QuantumCircuit(14, 14).cregs)
     circuit.measure(range(14), np.roll(range(14), 1))
-    assert Expander(queries_of(unitary)).prepare_product_inputs(circuit, 1)
+    assert Substituter(queries_of(unitary)).prepare_product_inputs(circuit, 1)
     bits = sample_bits(IdealSampler(queries_of(unitary), seed=1), circuit, 20_000)
     state = Statevector(chain(14, before, unitary, after))
     for qubits in ([12, 13, 0, 1], [4, 5, 6, 7]):

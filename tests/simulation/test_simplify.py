@@ -9,10 +9,10 @@ from qiskit.quantum_info import Statevector
 
 from qiskit_paulilearn.circuits.experiment import Composite, Query
 from qiskit_paulilearn.simulation.dense import evolve
-from qiskit_paulilearn.simulation.expansion import Expander
 from qiskit_paulilearn.simulation.ops import count_primitives
 from qiskit_paulilearn.simulation.partition import split
 from qiskit_paulilearn.simulation.simplify import cancel_inverses
+from qiskit_paulilearn.simulation.substitution import Substituter
 from tests.simulation.reference import (
     bell_sampling,
     chain,
@@ -33,14 +33,14 @@ def brickwork(width):
 
 
 def part_widths(circuit, unitary):
-    return [part.width for part, _ in split(*Expander(queries_of(unitary)).expand(circuit))]
+    return [part.width for part, _ in split(*Substituter(queries_of(unitary)).substitute(circuit))]
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
 @given(seed=st.integers(0, 2**32), width=st.integers(1, 13))
 def test_simplified_circuits_give_the_same_state(seed, width):
     unitary, circuit = random_nested(np.random.default_rng(seed), width, clifford=False)
-    ops, _ = Expander(queries_of(unitary)).expand(circuit)
+    ops, _ = Substituter(queries_of(unitary)).substitute(circuit)
     state = evolve(np.eye(2 ** (width + 1), 1, dtype=complex), cancel_inverses(ops)).ravel()
     expected = Statevector(written_out(circuit, unitary)).data
     np.testing.assert_allclose(state * np.vdot(state, expected), expected, rtol=0, atol=1e-11)
@@ -62,7 +62,7 @@ def test_a_frame_is_not_repeated():
     ladder = QuantumCircuit(30)
     ladder.cx(range(29, 7, -1), range(28, 6, -1))
     power = Composite(chain(30, ladder, core, ladder.inverse()), 1000)
-    ops, _ = Expander(None).expand(chain(30, ladder.inverse(), power, ladder))
+    ops, _ = Substituter(None).substitute(chain(30, ladder.inverse(), power, ladder))
     assert count_primitives(cancel_inverses(ops)) == 1000
 
 
@@ -70,14 +70,14 @@ def test_gates_that_are_nearly_inverses_stay():
     circuit = QuantumCircuit(1)
     circuit.rx(0.3, 0)
     circuit.rx(-0.3 + 1e-12, 0)
-    assert len(cancel_inverses(Expander(None).expand(circuit)[0])) == 2
+    assert len(cancel_inverses(Substituter(None).substitute(circuit)[0])) == 2
 
 
 def test_a_composite_is_simplified_once_and_forgotten_with_its_circuits():
-    expander = Expander(None)
+    substituter = Substituter(None)
     circuit = chain(3, Composite(brickwork(3), 5))
-    subcircuit = weakref.ref(expander.expand(circuit)[0][0][0])
-    assert expander.expand(circuit.copy())[0][0][0] is subcircuit()
+    subcircuit = weakref.ref(substituter.substitute(circuit)[0][0][0])
+    assert substituter.substitute(circuit.copy())[0][0][0] is subcircuit()
     del circuit
     for _ in range(10):  # Each level of nested circuits takes the collector a pass.
         if subcircuit() is not None:

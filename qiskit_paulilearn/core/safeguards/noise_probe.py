@@ -25,13 +25,14 @@ NOISY_SHOTS = 2048
 """Shots that resolve the error rates of a device. Beyond them, noise hides what more would show."""
 
 READOUT_SHOTS = 4 * NOISY_SHOTS
+_MIN_PROBE_SHOTS, _THOROUGH_REPETITIONS = 32, 50
 _PURITY_STATES = 8
 _MAX_PURITY_SHOTS = 2**17
 
 
 def probe_shots(num_qubits: int) -> int:
     """Every qubit is a separate chance to see an error, so wide registers need fewer shots."""
-    return round_shots(max(32, NOISY_SHOTS / num_qubits))
+    return round_shots(max(_MIN_PROBE_SHOTS, NOISY_SHOTS / num_qubits))
 
 
 class NoiseProbe:
@@ -58,7 +59,7 @@ class NoiseProbe:
 
     def experiments(self, *, thorough: bool = False) -> list[Experiment]:
         """Return all 0, all 1 and a mirror. `thorough` shows noise a hundred times fainter."""
-        repetitions = 50 if thorough else self._repetitions
+        repetitions = _THOROUGH_REPETITIONS if thorough else self._repetitions
         mirror = mirror_circuit(self._width, self._mirrored, self._pairs, repetitions)
         shots = probe_shots(len(self._qubits)) * (4 if thorough else 1)
         return [Experiment(circuit, shots) for circuit in (*self._readouts, mirror)]

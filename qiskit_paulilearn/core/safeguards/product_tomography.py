@@ -8,7 +8,6 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
 from qiskit_paulilearn.algebra.frame import Frame
-from qiskit_paulilearn.algebra.matrices import centred_generator
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.experiment import Experiment
 from qiskit_paulilearn.circuits.references import pulse_circuits
@@ -37,6 +36,9 @@ _MAX_TOP_UPS, _MAX_GROWTH = 3, 32
 _PRODUCT_OVERHEAD = 1.8
 _PILOT_ERROR_PER_QUBIT, _MAX_PILOT_ERROR = 0.075, 0.3
 _MIN_STEP_ERROR = 0.05
+_TOP_UP_MARGIN, _STEP_AIM = 1.25, 0.85
+_MIN_TOP_UP_GAIN, _MAX_STEP_RATIO = 1.1, 0.9
+_TRAIN_LENGTHS, _MIN_TRAIN_LIMIT, _TRAIN_TURN = (9, 45, 225, 1125), 46, 15
 _CHANCE_DISTANCE = 0.6
 """The share of a fit's error by which chance alone moves it away from the promised structure."""
 
@@ -45,6 +47,9 @@ _GATES_PER_PAULI = 0.3
 
 _Parts = Callable[[Tomogram], tuple[float, float]]
 """Gives what more shots would shrink of the final bound, and what they would not."""
+
+BARRED_RATIO = 1.5
+"""Noise bars a goal that is less than so many times a tomogram's `floor`."""
 
 
 def product_shots(a: int, b: int, error: float, delta: float) -> float:
@@ -59,7 +64,8 @@ def pilot_error(core: int, epsilon: float) -> float:
 
 def pulse_lengths(epsilon: float) -> list[int]:
     """Return trains of pulses long enough to show an error that matters at ε."""
-    return [length for length in (9, 45, 225, 1125) if length < max(46, 15 / epsilon)]
+    limit = max(_MIN_TRAIN_LIMIT, _TRAIN_TURN / epsilon)
+    return [length for length in _TRAIN_LENGTHS if length < limit]
 
 
 class ProductTomography:
@@ -88,9 +94,9 @@ class ProductTomography:
 
     def disturbed(self) -> dict[int, float]:
         """Return the idle qubits that the box was seen to change, and the infidelity of each."""
-        tally, readout = self._direct, self._context.readout
+        counts, readout = self._direct, self._context.readout
         assert readout is not None
-        rates = disturbances(tally.idle_flips, tally.idle_ones, tally.shots, readout, self._idle)
+        rates = disturbances(counts.idle_flips, counts.idle_ones, counts.shots, readout, self._idle)
         seen = {qubit: float(rate) for qubit, rate in zip(self._idle, rates, strict=True) if rate}
         return self._context.keep("disturbed qubits", seen)
 
@@ -142,12 +148,12 @@ class ProductTomography:
     def _top_up(self, error: float, floor: float, best: float, *, is_audit: bool) -> float:
         """Return the further shots that are worth taking to beat the `best` bound, or 0."""
         epsilon, shots = self._goal.epsilon, self._direct.shots
-        target, is_barred = reachable_error(epsilon, floor), epsilon < 1.5 * floor
-        growth = min(1.25 * (error / target) ** 2, _MAX_GROWTH)
+        target, is_barred = reachable_error(epsilon, floor), epsilon < BARRED_RATIO * floor
+        growth = min(_TOP_UP_MARGIN * (error / target) ** 2, _MAX_GROWTH)
         if (is_barred or is_audit) and self._context.meter.max_queries is None:
             growth = min(growth, MAX_CHECKING_SHOTS / (1 + is_barred) / shots)
         hoped = floor + error / math.sqrt(growth)
-        is_worthwhile = max(epsilon, 1.1 * hoped * is_barred, hoped) < best
+        is_worthwhile = max(epsilon, _MIN_TOP_UP_GAIN * hoped * is_barred, hoped) < best
         return shots * max(0.25, growth - 1) * is_worthwhile
 
     def _shots(self, error: float) -> float:
@@ -180,7 +186,7 @@ class ProductTomography:
             self._context.max_power >= 2 * self._box.num_queries
             and total > epsilon
             and reachable_error(epsilon, direct) < pilot.error / 3
-            and 1.5 * amplified <= max(epsilon, 1.5 * direct)
+            and amplified <= max(epsilon / BARRED_RATIO, direct)
         )
 
     def _amplify(self, pilot: Tomogram, parts: _Parts) -> Task[Tomogram]:
@@ -199,7 +205,7 @@ class ProductTomography:
             is_spent = last is not None and last.power >= max_power
             if error <= target or is_spent or context.meter.exhausted or tomogram.error > 1:
                 return None
-            aim = 0.85 * target * tomogram.error / error
+            aim = _STEP_AIM * target * tomogram.error / error
             return SCHEDULE.after(tomogram.error, aim, max_power)
 
         def measure(known: tuple[Tomogram, Step | None], step: Step) -> Task[Tomogram]:
@@ -214,9 +220,9 @@ class ProductTomography:
         ) -> tuple[Tomogram, Step | None]:
             before, power = known[0], step.power
             error = root_stretch(residual.operator.blocks) * residual.error / power
-            if residual.error == TRIVIAL_BOUND or error > 0.9 * before.error:
+            if residual.error == TRIVIAL_BOUND or error > _MAX_STEP_RATIO * before.error:
                 return before, step._replace(power=context.max_power)
-            operator = before.operator.evolved(centred_generator(residual.operator.blocks) / power)
+            operator = before.operator.times_root(residual.operator.blocks, power)
             infidelity, best_infidelity = (
                 1 - (1 - seen) ** (1 / power)
                 for seen in (residual.infidelity, residual.best_infidelity)

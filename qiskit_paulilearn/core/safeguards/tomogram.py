@@ -68,7 +68,7 @@ class ProductCounts:
     ) -> None:
         self._frame, self._delta, self._context = frame, delta, context
         a, b = len(frame.inner), len(frame.selectors)
-        count = num_product_bases(a, b, thrifty=context.share < 1)
+        count = num_product_bases(a, b, fewer=context.share < 1)
         settings = context.decide(
             "product bases", lambda rng: product_bases(count, a, b, len(idle), rng)
         )

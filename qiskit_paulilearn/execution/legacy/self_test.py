@@ -67,7 +67,7 @@ def _column_tomography(rng: np.random.Generator) -> list[np.ndarray]:
     frequencies = _frequencies(settings, _blocks(4, rng))
     rough = estimate_blocks(settings, frequencies, 2)
     fit = fit_blocks(settings, frequencies, shots, rough, rng, noisy=False)
-    later = refinement_settings(1, 0, rng, thrifty=False)
+    later = refinement_settings(1, 0, rng, fewer=False)
     return [_without_phase(rough), _without_phase(fit.blocks), later.angles]
 
 

@@ -64,7 +64,7 @@ def learn_blocks(
         if not near_identity:
             return column_settings(a, b, rng)
         # Among many images, an unlucky one adds little to the total, and circuits are the expense.
-        return refinement_settings(a, b, rng, thrifty=context.share < 1)
+        return refinement_settings(a, b, rng, fewer=context.share < 1)
 
     def fit_counts(rng: np.random.Generator) -> BoundedFit:
         frequencies, kept = context.frequencies(counts, frame.core), counts.sum(axis=1) + 1e-9

@@ -28,13 +28,14 @@ from qiskit_paulilearn.postprocessing.bounds import rate_lower_bound
 from qiskit_paulilearn.results.models import BlockModel
 from qiskit_paulilearn.storable import storable
 
-_MAX_SETBACKS = 3
-_RETREAT = 8
+_MAX_REFUTATIONS = 3
+_REFUTED_FACTOR = 8
 """How many times its bound a refuted estimate may be off: one turn of its last residual."""
 
-_SURPRISE = 1.5
+_WRONG_BRANCH = 1.5
 """A residual so many times wider than its bound lies on the wrong branch."""
 
+_AMPLIFIED_DEPTH = 16
 _CHECK_SIGNIFICANCE = 0.005
 _CHECK_ONLY = Step(0, 0.0, True)
 
@@ -47,7 +48,7 @@ class _State:
     Attributes:
         information: As in `choi_schedule`.
         unchecked: The power of the step that gave V, or 0 once V has been put to the test.
-        is_shaken: Whether the last step brought a new term or a contradiction.
+        is_widened: Whether the last step brought a new term or a contradiction.
         refuted: The bounds that later data contradicted.
     """
 
@@ -58,12 +59,12 @@ class _State:
     refuted: tuple[float, ...] = ()
     chi_squared: float = 0.0
     freedom: int = 0
-    is_shaken: bool = False
+    is_widened: bool = False
 
     @property
-    def is_hopeless(self) -> bool:
-        """Whether there have been more setbacks than chance explains."""
-        return len(self.refuted) == _MAX_SETBACKS
+    def fits_no_unitary(self) -> bool:
+        """Whether there have been more refutations than chance explains."""
+        return len(self.refuted) == _MAX_REFUTATIONS
 
 
 class _Residual(NamedTuple):
@@ -97,14 +98,14 @@ class ChoiBootstrap:
         state = yield from bootstrap(
             _State(), self._schedule, self._measure, self._take_root, self.context
         )
-        if state.is_hopeless:
+        if state.fits_no_unitary:
             # Tomography measures noise. If it finds none, the steps' disagreement is the error.
             again = yield from TomographyBootstrap(
                 self.box, self.span, self.goal, self.context
             ).run()
             if again.nonunitarity:
                 return again
-            state = replace(state, bound=_RETREAT * max(state.refuted))
+            state = replace(state, bound=_REFUTED_FACTOR * max(state.refuted))
             if again.error < TRIVIAL_BOUND:
                 error = max(again.error, state.bound)
                 return replace(again, error=error, shortfall=NO_UNITARY_FITS)
@@ -116,32 +117,33 @@ class ChoiBootstrap:
             self.span.promise,
             *describe(state.operator.frame),
             misfit=state.chi_squared / state.freedom if state.freedom else None,
-            shortfall=NO_UNITARY_FITS if state.is_hopeless else "",
+            shortfall=NO_UNITARY_FITS if state.fits_no_unitary else "",
         )
 
     @property
     def _scale(self) -> schedule.ErrorScale:
         frame, core = self.span.frame, self.span.hidden_core
         # Amplification is the deepest circuit of a run, by a factor of the order of √(2^core).
-        depth = 16 * math.sqrt(2 ** (core or 0)) * self.box.num_queries / self.goal.epsilon
+        factor = _AMPLIFIED_DEPTH * math.sqrt(2 ** (core or 0))
+        depth = factor * self.box.num_queries / self.goal.epsilon
         amplify = self.amplify and depth <= self.context.max_power
         return schedule.ErrorScale.of(
             len(frame.inner), len(frame.selectors), core, self.goal.delta, amplify
         )
 
     def _schedule(self, state: _State) -> Step | None:
-        if state.is_hopeless or (self.context.meter.exhausted and state.bound < TRIVIAL_BOUND):
+        if state.fits_no_unitary or (self.context.meter.exhausted and state.bound < TRIVIAL_BOUND):
             return None
         if not state.information:
             return Step(1, schedule.ROUGH_ERROR, False)
-        if state.bound <= self.goal.epsilon and not state.is_shaken:
+        if state.bound <= self.goal.epsilon and not state.is_widened:
             return _CHECK_ONLY if state.unchecked else None
         max_power = self.context.max_power // self.box.num_queries
         return self._scale.step(state.information, self.goal.epsilon, max_power)
 
     def _measure(self, state: _State, step: Step) -> Task[_Residual]:
         if state.operator is None or not state.information:
-            return (yield from self._survey(state))
+            return (yield from self._rough_step(state))
         operator = state.operator.in_frame(self.span.frame)
         tasks: list[Task[Any]] = [
             self._refine(state, operator, step),
@@ -151,7 +153,7 @@ class ChoiBootstrap:
         residual, passed = yield from gather(tasks)
         return residual._replace(passed=passed)
 
-    def _survey(self, state: _State) -> Task[_Residual]:
+    def _rough_step(self, state: _State) -> Task[_Residual]:
         """Find the span, and sample U itself under masks that suit any unitary."""
         leak, delta = schedule.SCHEDULE.safe_arc, self.goal.delta / 8
         yield from self.span.examine(self.box, 1, leak, delta, self.context)
@@ -176,7 +178,7 @@ class ChoiBootstrap:
         if not reach or self.span.frame is not frame:
             return measured
         delta, prior = self.goal.delta, state.information / step.power**2
-        mass = math.log(1 / min(delta, 0.1)) / (reach * (measured.shots + prior))
+        mass = math.log(1 / min(delta, schedule.MAX_DELTA)) / (reach * (measured.shots + prior))
         unframed = residual_box(self.box, operator, step.power, framed=False)
         search = yield from search_outside(
             unframed, frame.span, mass, delta / 8, self.context, True
@@ -211,7 +213,7 @@ class ChoiBootstrap:
         updated = self.context.decide("choi state", lambda _: self._updated(state, residual, step))
         if len(updated.refuted) > len(state.refuted):
             self.context.suspect_drift(state.unchecked)
-        elif state.information and step != _CHECK_ONLY and not updated.is_shaken:
+        elif state.information and step != _CHECK_ONLY and not updated.is_widened:
             self.context.report(updated.bound)
         return updated
 
@@ -219,10 +221,10 @@ class ChoiBootstrap:
         masks, counts, shots, frame, passed = residual
         a, b, scale = len(frame.inner), len(frame.selectors), self._scale
         if not passed:
-            return self._retreat(state, _RETREAT, refuted=True)
+            return self._widened(state, _REFUTED_FACTOR, refuted=True)
         if self.span.frame is not frame:
             # The bound had room for the new terms, but the data say nothing of them.
-            return self._retreat(state, 2, refuted=False)
+            return self._widened(state, 2, refuted=False)
         if state.operator is None or not state.information:
             operator = BlockOperator(frame, choi.rough_blocks(np.array(masks[1:]), counts, a))
             information = scale.information(schedule.ROUGH_ERROR)
@@ -231,8 +233,8 @@ class ChoiBootstrap:
             return replace(state, unchecked=0)
         prior = state.information / step.power**2
         fit = choi.refine(counts, a, b, prior)
-        if spectral_width(fit.generator) > _SURPRISE * max(scale.inside, 3) / math.sqrt(prior):
-            return self._retreat(state, _RETREAT, refuted=True)
+        if spectral_width(fit.generator) > _WRONG_BRANCH * max(scale.inside, 3) / math.sqrt(prior):
+            return self._widened(state, _REFUTED_FACTOR, refuted=True)
         # Shots are lost only from a span that may leak, whose caller measures the error itself.
         information = state.information + schedule.EFFICIENCY * shots * step.power**2
         return _State(
@@ -245,7 +247,7 @@ class ChoiBootstrap:
             state.freedom + fit.freedom,
         )
 
-    def _retreat(self, state: _State, factor: int, *, refuted: bool) -> _State:
+    def _widened(self, state: _State, factor: int, *, refuted: bool) -> _State:
         """Trust V so many times less. Where that leaves no safe power, begin again."""
         information = state.information / factor**2
         if information < self._scale.information(schedule.SCHEDULE.safe_arc):
@@ -255,6 +257,6 @@ class ChoiBootstrap:
             information=information,
             bound=min(factor * state.bound, TRIVIAL_BOUND),
             unchecked=0,
-            is_shaken=True,
+            is_widened=True,
             refuted=state.refuted + (state.bound,) * refuted,
         )

@@ -27,6 +27,13 @@ ROUGH_ERROR = 0.6
 # With fewer shots in a step than this sets, the errors of the smallest blocks have heavy tails.
 _MIN_ARC = 4.2
 
+# Checked by the benchmark `calibration`.
+_MIN_GAIN, _ROUGH_OVERHEAD = 1.15, 2.6
+_CHECK_SHOTS_PER_ARC, _FINAL_CHECK_SHOTS_PER_ARC = 4, 16
+
+MAX_DELTA = 0.1
+"""A larger δ is treated as this one, since each step relies on the bound of the one before."""
+
 
 class ErrorScale(NamedTuple):
     """Errors at an information of 1.
@@ -47,8 +54,8 @@ class ErrorScale(NamedTuple):
     def of(
         cls, a: int, b: int, hidden_core: int | None, delta: float, amplify: bool = False
     ) -> Self:
-        """Return the scale for a span, beside which terms may hide on `hidden_core` qubits."""
-        delta = min(delta, 0.1)
+        """Return the scale for a span, outside which terms may hide on `hidden_core` qubits."""
+        delta = min(delta, MAX_DELTA)
         median, inside = unit_errors(a, b, delta)
         leak = 0.0 if hidden_core is None else diamond_from_mass(math.log(1 / delta), hidden_core)
         arc, reach = max(inside, _MIN_ARC), 0.0
@@ -66,7 +73,7 @@ class ErrorScale(NamedTuple):
     def step(self, information: float, epsilon: float, max_power: int) -> Step:
         """Return the next step, which gains enough to be worth a job however near `epsilon` is."""
         error, target = self.arc / math.sqrt(information), self.arc * epsilon / (self.bound + 1e-9)
-        step = SCHEDULE.after(error, min(target, error / 1.15), max_power)
+        step = SCHEDULE.after(error, min(target, error / _MIN_GAIN), max_power)
         assert step is not None
         return step
 
@@ -77,11 +84,12 @@ class ErrorScale(NamedTuple):
     @property
     def rough_shots(self) -> float:
         """The shots of the first step, which uses a shot less than half as well as later ones."""
-        return 2.6 * self.information(ROUGH_ERROR)
+        return _ROUGH_OVERHEAD * self.information(ROUGH_ERROR)
 
     def check_shots(self, is_final: bool) -> float:
         """Return the shots that test an estimate. Larger blocks bear less unnoticed noise."""
-        return max(self.inside, _MIN_ARC) * (16 if is_final else 4)
+        per_arc = _FINAL_CHECK_SHOTS_PER_ARC if is_final else _CHECK_SHOTS_PER_ARC
+        return max(self.inside, _MIN_ARC) * per_arc
 
 
 def check_power(power: int) -> int:

@@ -9,7 +9,7 @@ from qiskit_paulilearn.circuits.bell import bell_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bell_sampling import sample_spectrum
 from qiskit_paulilearn.core.context import Context, Estimate, Goal, sample_affordable
-from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.core.costs import Cost, identity_test_shots
 from qiskit_paulilearn.core.protocols import Protocol, protocol_for
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task
@@ -23,6 +23,9 @@ from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_up
 from qiskit_paulilearn.results.promise import Assumption
 
 _TOO_FEW_SHOTS = "max_queries left too few shots to measure the distance; allow more"
+
+# Factors of `identity_test_shots`, checked by the benchmark `calibration`.
+_DISTANCE_SHOTS, _LEAKING_DISTANCE_SHOTS = 12, 32
 
 
 def learn_in_span(
@@ -84,7 +87,8 @@ def learn_and_measure(
     # Powers would amplify the leak too, and on a device the filter adds more error than it removes.
     inner = replace(context.child(), max_power=box.num_queries if may_leak else context.max_power)
     tracker = ChosenSpan(span, leaking=may_leak and not context.noisy)
-    shots = (32 if may_leak else 12) * np.log(1 / goal.delta) / goal.epsilon**2
+    factor = _LEAKING_DISTANCE_SHOTS if may_leak else _DISTANCE_SHOTS
+    shots = identity_test_shots(factor, goal.epsilon, goal.delta)
     with context.meter.reserving(int(context.rationed(shots, box.num_queries)) * box.num_queries):
         estimate = yield from learn_blocks_in(box, tracker, goal._replace(metric="diamond"), inner)
     return (yield from measure_distance(box, estimate, shots, goal, context))

@@ -17,7 +17,7 @@ AMPLIFIED_FAILURE = 0.1
 _MIN_STAGED_SHOTS, _STAGE_RATIO = 20_000, 32
 
 
-class Search(NamedTuple):
+class OutsideSamples(NamedTuple):
     """The Bell samples of a search.
 
     Attributes:
@@ -36,7 +36,7 @@ def search_outside(
     delta: float,
     context: Context,
     use_inverse: bool,
-) -> Task[Search]:
+) -> Task[OutsideSamples]:
     """Return Bell samples that include an unknown Pauli, if those have `mass`, but for chance δ.
 
     Plain sampling costs 1/mass queries. With the inverse, amplification costs 1/√mass.
@@ -51,14 +51,14 @@ def search_outside(
             attempts = _attempts(delta, failure)
             (samples,) = yield from sample([circuit], attempts)
             unseen = reached if samples.shots >= attempts else 1.0
-            return Search(samples.bits, max(1.0, unseen / mass))
+            return OutsideSamples(samples.bits, max(1.0, unseen / mass))
     # A large batch that finds something has to be repeated, so a small one goes first.
     if context.keep("search is staged", shots > _MIN_STAGED_SHOTS):
         first = yield from search_outside(box, known, _STAGE_RATIO * mass, delta, context, False)
         if len(outside(known, first.terms)):
             return first
     spectrum = yield from sample_spectrum(box, shots, context)
-    return Search(spectrum.terms, max(1.0, float(shots / spectrum.shots)))
+    return OutsideSamples(spectrum.terms, max(1.0, float(shots / spectrum.shots)))
 
 
 def _amplification(mass: float, delta: float, most: int) -> tuple[float, int, float] | None:

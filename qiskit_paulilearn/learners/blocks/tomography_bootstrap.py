@@ -4,11 +4,10 @@ import math
 from dataclasses import dataclass, replace
 
 from qiskit_paulilearn.algebra.block_operator import BlockOperator
-from qiskit_paulilearn.algebra.matrices import centred_generator
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.residuals import residual_box
 from qiskit_paulilearn.core.bootstrap import SAFE_ARC, Step, bootstrap, visible_power
-from qiskit_paulilearn.core.context import Context, Estimate, Goal, reachable_error
+from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Estimate, Goal, reachable_error
 from qiskit_paulilearn.core.costs import BASE_ERROR, LEAK_SHARE, POWER_GROWTH
 from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.blocks.block_tomography import BoundedFit, learn_blocks
@@ -131,12 +130,13 @@ class TomographyBootstrap:
         frame, power = self.span.frame, step.power
         is_linear = self.context.keep("block fit is linear", fit.error <= LINEAR_LIMIT)
         if state.operator is None:
-            operator, error = BlockOperator(frame, fit.blocks), fit.error if is_linear else 2.0
+            operator = BlockOperator(frame, fit.blocks)
+            error = fit.error if is_linear else TRIVIAL_BOUND
         elif not is_linear:
             return replace(state, error=math.inf)
         else:
-            generator, error = centred_generator(fit.blocks) / power, fit.error / power
-            operator = state.operator.in_frame(frame).evolved(generator)
+            operator = state.operator.in_frame(frame).times_root(fit.blocks, power)
+            error = fit.error / power
         infidelity = updated_infidelity(state.infidelity, fit.infidelity, power)
         state = _State(
             state.best,

@@ -39,6 +39,8 @@ from qiskit_paulilearn.results.promise import Assumption
 
 _ROUGH_ERROR = 0.6
 
+READING_SHOTS, _NOISY_READING_SHOTS = 4, 256
+
 
 def learn_tableau(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
     """The algorithm behind `learn_clifford`: read each image, which is one Pauli."""
@@ -73,7 +75,7 @@ def read_pauli(box: BlackBox, context: Context) -> Task[np.ndarray]:
     """Return the Pauli that a box is: its X part flips |0…0>, and its Z part |+…+>."""
     axes = np.repeat([[Z_AXIS], [X_AXIS]], box.num_qubits, axis=1)
     circuits = echo_circuits(box, ProductStates(axes, np.zeros(axes.shape, dtype=bool)))
-    x, z = yield from sample(circuits, 256 if context.noisy else READING_SHOTS)
+    x, z = yield from sample(circuits, _NOISY_READING_SHOTS if context.noisy else READING_SHOTS)
     return np.concatenate([x.rates(), z.rates()]) > 0.5
 
 
@@ -156,9 +158,6 @@ def _nullity_violation(promise: SpanPromise, least: int) -> PromiseViolationErro
         f"Bell samples show a Clifford nullity of at least {least}, above the limit of "
         f"{promise.limit}. Allow more, or let learn() look for other structure."
     )
-
-
-READING_SHOTS = 4
 
 
 def clifford_cost(num_qubits: int) -> Cost:

@@ -17,6 +17,7 @@ from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.dry_run import plan_of
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.core.protocols import PROTOCOLS
+from qiskit_paulilearn.core.signs import TYPICAL_SIGN_SHOTS
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.batches import Usage
 from qiskit_paulilearn.execution.driver import Task
@@ -73,7 +74,8 @@ def learn_from_generators(
 
     def cost(goal: Goal, max_power: int) -> Cost:
         image_goal = ErrorBudget(generating_set, goal).image_goal
-        each = image_plan(image_goal)[1].cost(image_goal, max_power // 2).plus(plain_cost(1, 64))
+        sign = plain_cost(1, TYPICAL_SIGN_SHOTS)
+        each = image_plan(image_goal)[1].cost(image_goal, max_power // 2).plus(sign)
         return each.on_images(len(generating_set)).scaling("O(m·q(ε/nL)), for m images that cost q")
 
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:

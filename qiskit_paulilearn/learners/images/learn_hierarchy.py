@@ -10,6 +10,7 @@ from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import ECHO_CIRCUITS, ECHO_SHOTS, Cost, plain_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.core.protocols import protocol_for
+from qiskit_paulilearn.core.signs import TYPICAL_SIGN_SHOTS
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.learners.clifford.algorithm import clifford_cost
 from qiskit_paulilearn.learners.images.hierarchy import clifford_level, learn_level, matchgate_level
@@ -49,7 +50,7 @@ def learn_clifford_hierarchy(
     def cost(goal: Goal, max_power: int) -> Cost:
         total = clifford_cost(n) if level > 1 else plain_cost(ECHO_CIRCUITS + 2, ECHO_SHOTS)
         for _ in range(level - 2):
-            total = total.plus(plain_cost(2, 64)).on_images(2 * n)
+            total = total.plus(plain_cost(2, TYPICAL_SIGN_SHOTS)).on_images(2 * n)
         return total.scaling(_SCALING)
 
     needs = Needs(n + (level > 2), 2 ** (level - 1), inverse=level > 1)

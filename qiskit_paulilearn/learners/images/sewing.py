@@ -12,7 +12,7 @@ from qiskit_paulilearn.algebra.matrices import dagger
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.paulis import pauli_name
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Algorithm, Claim, Context, Estimate, Goal
-from qiskit_paulilearn.core.signs import SIGN_QUERIES
+from qiskit_paulilearn.core.signs import SIGN_QUERIES, SIGN_SHARE
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import Task, gather
 from qiskit_paulilearn.learners.images.signs import signed_image
@@ -21,6 +21,10 @@ from qiskit_paulilearn.results.promise import of_each
 from qiskit_paulilearn.results.sewn import SewnModel
 
 _MAX_RECONCILED_QUBITS = 8
+
+# A matrix takes half of each image's error, and a little more from higher orders, which stay small
+# up to this error. Checked by the benchmark `calibration`.
+_DENSE_WEIGHT, _MAX_IMAGE_ERROR = 0.55, 0.3
 
 
 class ErrorBudget:
@@ -47,7 +51,7 @@ class ErrorBudget:
         # At small n the bound also covers the matrix, which is a compromise between the images.
         self.reconciles = self.is_local and n <= _MAX_RECONCILED_QUBITS
         if dense:
-            self._weights = np.full((1, len(generators)), 0.55)
+            self._weights = np.full((1, len(generators)), _DENSE_WEIGHT)
         elif self.is_local:
             self._weights = uses / 2
         else:
@@ -55,7 +59,8 @@ class ErrorBudget:
         total = self.bound(np.ones(len(generators))) * (3 if self.reconciles else 1)
         metric = "frobenius" if goal.metric == "frobenius" else "diamond"
         share = 0.999 * goal.epsilon / total
-        self.image_goal = Goal(min(share, 0.3), 0.9 * goal.delta / len(generators), metric)
+        delta = (1 - SIGN_SHARE) * goal.delta / len(generators)
+        self.image_goal = Goal(min(share, _MAX_IMAGE_ERROR), delta, metric)
 
     def bound(self, errors: np.ndarray) -> float:
         """Return the bound on the result, given the bound on each image."""
@@ -94,7 +99,7 @@ def learn_from_images(
 
     with context.meter.reserving(SIGN_QUERIES * len(generators) * box.num_queries):
         estimates = yield from gather([learn_image(index) for index in range(len(generators))])
-    sign_delta = 0.1 * goal.delta / len(generators)
+    sign_delta = SIGN_SHARE * goal.delta / len(generators)
     images = yield from gather(
         [
             signed_image(box, generator, estimate.model, sign_delta, context.child())

@@ -16,12 +16,9 @@ from qiskit_paulilearn.algebra.pauli_sums import all_anticommute
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bell_sampling import growing_groups, sample_spectra
 from qiskit_paulilearn.core.context import Context, Estimate, Goal, reachable_error
-from qiskit_paulilearn.core.costs import (
-    Cost,
-    plain_cost,
-)
+from qiskit_paulilearn.core.costs import Cost, identity_test_shots, plain_cost
 from qiskit_paulilearn.core.protocols import Protocol
-from qiskit_paulilearn.core.signs import SIGN_QUERIES, measure_sign
+from qiskit_paulilearn.core.signs import SIGN_QUERIES, SIGN_SHARE, measure_sign
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, gather
 from qiskit_paulilearn.learners.blocks.dimension import measure_distance
@@ -44,6 +41,14 @@ from qiskit_paulilearn.results.promise import Assumption
 from qiskit_paulilearn.storable import storable
 
 _MODE_SHOTS = 32
+
+# Checked by the benchmark `rotations`.
+_DISTANCE_SHOTS, _MIN_SHOTS_PER_QUBIT, _TOP_UP_MARGIN = 16, 400, 1.15
+_BULK, _TAIL, _ORDER = 0.8, 10, 4
+_TYPICAL_CIRCUITS, _TYPICAL_ROUNDS = 18, 5
+
+_MAX_NOISY_STRAYS = 0.2
+"""The share of credible samples that noise may put outside the modes."""
 
 
 @storable("majorana images")
@@ -135,7 +140,7 @@ def _sampling_goal(goal: Goal) -> Goal:
 
 
 def _distance_shots(goal: Goal) -> float:
-    return float(16 * np.log(1 / goal.delta) / goal.epsilon**2)
+    return identity_test_shots(_DISTANCE_SHOTS, goal.epsilon, goal.delta)
 
 
 def _by_images(
@@ -147,7 +152,8 @@ def _by_images(
     images = [box.image(majorana) for majorana in majoranas]
     design = context.decide("sparse design", partial(SparseDesign.for_support, modes))
     tomographies = [SpectrumTomography(image, design, context.protocol) for image in images]
-    shots = max(matchgate_shots(n, max(goal.epsilon, PILOT_ERROR * context.noisy)), 400 * n)
+    aim = max(goal.epsilon, PILOT_ERROR * context.noisy)
+    shots = max(matchgate_shots(n, aim), _MIN_SHOTS_PER_QUBIT * n)
     signed: np.ndarray | None = None
     for _ in range(MAX_BATCHES):
         try:
@@ -161,7 +167,7 @@ def _by_images(
         rows, errors, missed = context.decide_except("majorana images", fit, "errors")
         if signed is None:
             sums = [SparsePauliOp(to_paulis(modes), row) for row in rows]
-            delta = 0.1 * goal.delta / len(rows)
+            delta = SIGN_SHARE * goal.delta / len(rows)
             tests = [
                 measure_sign(box, g, a, delta, context)
                 for g, a in zip(majoranas, sums, strict=True)
@@ -182,7 +188,7 @@ def _by_images(
         target = reachable_error(goal.epsilon, floor)
         if context.keep("images are final", error <= target or context.meter.exhausted):
             break
-        shots = tomographies[0].shots * (1.15 * min(error / target, MAX_GAIN) ** 2 - 1)
+        shots = tomographies[0].shots * (_TOP_UP_MARGIN * min(error / target, MAX_GAIN) ** 2 - 1)
     return _estimate(rotation, modes, error + floor, float(missed.max() / 2) * context.noisy)
 
 
@@ -213,7 +219,7 @@ def find_modes(box: BlackBox, goal: Goal, context: Context) -> Task[np.ndarray]:
         weights = np.bincount(labels.ravel(), np.concatenate([s.counts for s in spectra]))
         order = np.argsort(-weights, kind="stable")
         modes = terms[np.sort(order[:needed])]
-        if weights[order[needed:]].sum() > (0 if is_exact else 0.2 * weights.sum()):
+        if weights[order[needed:]].sum() > (0 if is_exact else _MAX_NOISY_STRAYS * weights.sum()):
             raise not_matchgate(f"they hold {len(terms)} Paulis or more, not {needed}")
         if (is_exact or len(spectra) == needed) and not all_anticommute(to_paulis(modes)):
             raise not_matchgate("some of their terms commute")
@@ -244,7 +250,7 @@ def _distance_bound(tangents: np.ndarray, goal: Goal) -> float:
     """A small rotation by angles θ_j is Σ|θ_j| from the identity in diamond distance."""
     angles = np.linalg.svd(tangents - tangents.swapaxes(1, 2), compute_uv=False)[:, ::2] / 2
     norms = np.linalg.norm(angles, axis=1) / 2 if goal.metric == "frobenius" else angles.sum(axis=1)
-    return norm_upper_bound(norms, 0.9 * goal.delta)
+    return norm_upper_bound(norms, (1 - SIGN_SHARE) * goal.delta)
 
 
 def _are_majoranas(modes: np.ndarray) -> bool:
@@ -254,11 +260,13 @@ def _are_majoranas(modes: np.ndarray) -> bool:
 
 def matchgate_shots(num_qubits: int, epsilon: float) -> float:
     """Return the shots for each Majorana's image: the error adds up n angles of size √(n/shots)."""
-    sampling, order = math.sqrt(0.8 * num_qubits**3 + 10 * num_qubits), 4 * math.sqrt(num_qubits)
+    sampling = math.sqrt(_BULK * num_qubits**3 + _TAIL * num_qubits)
+    order = _ORDER * math.sqrt(num_qubits)
     return (sampling + order) ** 2 / epsilon**2
 
 
 def matchgate_cost(num_qubits: int, goal: Goal) -> Cost:
     """Return the cost of learning a matchgate with a Clifford."""
-    each = plain_cost(18, (matchgate_shots(num_qubits, goal.epsilon) + 512) / 18)
-    return each.on_images(2 * num_qubits)._replace(rounds=5)
+    shots = matchgate_shots(num_qubits, goal.epsilon) + SIGN_QUERIES
+    each = plain_cost(_TYPICAL_CIRCUITS, shots / _TYPICAL_CIRCUITS)
+    return each.on_images(2 * num_qubits)._replace(rounds=_TYPICAL_ROUNDS)

@@ -37,16 +37,25 @@ _ORDER_SHARE = 0.3
 _CHECKED_MASS = 0.1
 _FALSE_ALARM = 1e-6
 
+# The sizes of a step's error, which the benchmark `rotations` checks: of one entry, of all angles
+# added up (less at small n), of each metric's tail, and the ratio of their 2-norm to their sum.
+_ENTRY_ERROR, _ANGLE_SUM, _FINITE_SIZE = 1.05, 1.2, 0.3
+_FROBENIUS_TAIL, _DIAMOND_TAIL, _QUARTER_CIRCLE_NORM = 0.65, 0.7, 1.18
+
+# What the checks allow for: lost visibility, and margins on the shots and the bound.
+_MAX_LOSS, _LOSS_SIGMAS, _LEAK_MARGIN, _CHECK_MARGIN = 0.05, 6, 2.2, 1.5
+
 
 def _allocation(num_qubits: int, goal: Goal) -> ShotAllocation:
     """Size a step by the semicircle law for the angles of a Gaussian error, and its tails."""
     n, tail = num_qubits, math.sqrt(2 * math.log(3 / goal.delta))
     shots = round_shots(_SHOTS_PER_MODE * (2 * n + 4))
-    entry = 1.05 / math.sqrt(2 * shots)
+    entry = _ENTRY_ERROR / math.sqrt(2 * shots)
     if goal.metric == "frobenius":
-        distance = (math.sqrt(n * (2 * n - 1)) + 0.65 * tail) / 2
+        distance = (math.sqrt(n * (2 * n - 1)) + _FROBENIUS_TAIL * tail) / 2
     else:
-        distance = 1.2 * n**1.5 * (1 - 0.3 / n) + 0.7 * tail * math.sqrt(n)
+        bulk = _ANGLE_SUM * n**1.5 * (1 - _FINITE_SIZE / n)
+        distance = bulk + _DIAMOND_TAIL * tail * math.sqrt(n)
     largest = 2 * math.sqrt(2 * n) + 1
     return ShotAllocation(
         Schedule(distance * entry, distance * _SAFE_ANGLE / largest), 2 * n, shots
@@ -114,7 +123,7 @@ class _MatchgateBootstrap(RotationBootstrap):
         power, outcomes = samples
         fit = fit_rotation(outcomes, self.is_exact, rng)
         lost, spread = 1 - fit.visibility, fit.visibility_error
-        if self.is_exact and lost > 0.05 + 6 * spread:
+        if self.is_exact and lost > _MAX_LOSS + _LOSS_SIGMAS * spread:
             raise not_matchgate(f"at power {power} they lose {lost:.0%} to other Paulis")
         visibility = 1.0
         if self.context.noisy or (lost > 4 * spread and not self.is_exact):
@@ -143,7 +152,7 @@ class _MatchgateBootstrap(RotationBootstrap):
         powers = self.context.keep("checked powers", _checked_powers(norm, state.max_power))
         shots = [float(CHECK_SHOTS)] * len(powers)
         if leak:
-            shots[0] = 2.2 * math.log(1 / delta) * 4 * n / (powers[0] * leak) ** 2
+            shots[0] = _LEAK_MARGIN * math.log(1 / delta) * 4 * n / (powers[0] * leak) ** 2
         circuits = [bell_circuit(self._residual(state.value, power)) for power in powers]
         try:
             outcomes = yield from gather(
@@ -155,7 +164,7 @@ class _MatchgateBootstrap(RotationBootstrap):
         for power, (samples,) in zip(powers, outcomes, strict=True):
             sizes = flipped_modes(samples).sum(axis=1)
             moved, strays = samples.counts @ (sizes > 0), samples.counts @ ~np.isin(sizes, (0, 2))
-            mass = (1.5 * power * norm / 2) ** 2
+            mass = (_CHECK_MARGIN * power * norm / 2) ** 2
             for count, allowed in ((moved, 2 * mass), (strays, mass**2 / 2)):
                 if rate_lower_bound(count, samples.shots, _FALSE_ALARM) > allowed:
                     raise not_matchgate(
@@ -167,7 +176,7 @@ class _MatchgateBootstrap(RotationBootstrap):
 
 def _angle_norm(num_qubits: int, error: float) -> float:
     """The 2-norm of n angles that follow a quarter circle and add up to `error`."""
-    return 1.18 * error / math.sqrt(num_qubits)
+    return _QUARTER_CIRCLE_NORM * error / math.sqrt(num_qubits)
 
 
 def _checked_powers(norm: float, max_power: int) -> list[int]:

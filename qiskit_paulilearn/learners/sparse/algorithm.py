@@ -237,7 +237,8 @@ def _find_support(
     support, hidden, leak = known, 0.0, LEAK_SHARE * goal.epsilon
     # Even a full support is sampled again, ever more finely, to put the promise to the test.
     if not len(known) or len(known) == s or context.noisy:
-        spectrum = yield from sample_spectrum(box, max(16 * most, 16 / goal.epsilon**2), context)
+        shots = _PILOT_SHOTS * max(most, 1 / goal.epsilon**2)
+        spectrum = yield from sample_spectrum(box, shots, context)
         support, hidden = np.vstack([known, outside(known, spectrum.terms)]), spectrum.hidden
         support = support[:most] if context.noisy else support
     while True:

@@ -14,6 +14,10 @@ from qiskit_paulilearn.results.promise import Assumption, Promise
 
 MAX_TERMS = 256
 
+# Shots for each term at ε = 1, checked by the benchmark `rotations`.
+_FROBENIUS_SHOTS, _DIAMOND_SHOTS = 24, 6
+_MAX_SETTINGS = 24
+
 
 def promised_terms(s: int | None, support: np.ndarray) -> tuple[int, Promise]:
     """Return how many terms there may be, and that as a promise. With no `s`, twice those seen."""
@@ -36,8 +40,8 @@ def sparse_cost(s: int, goal: Goal, unseen: int = 0) -> Cost:
     """Return the cost of tomography on s terms, and of ruling out so many unseen ones."""
     terms = s + math.log(1 / goal.delta)
     if goal.metric == "frobenius":
-        shots = 24 * terms / goal.epsilon**2
+        shots = _FROBENIUS_SHOTS * terms / goal.epsilon**2
     else:
         search = 4 * unseen * math.log(8 / goal.delta) / LEAK_SHARE**2
-        shots = (6 * s * terms + search) / goal.epsilon**2
-    return Cost(shots, shots, 2 * min(4 * s, 24) + 3, 1, rounds=3)
+        shots = (_DIAMOND_SHOTS * s * terms + search) / goal.epsilon**2
+    return Cost(shots, shots, 2 * min(4 * s, _MAX_SETTINGS) + 3, 1, rounds=3)

@@ -35,6 +35,10 @@ _BASE_ERROR, _SAFE_ARC = 0.4, 1.0
 
 _MIN_SHOTS = 64
 
+# The sizes of a step's error: from sampling, its tail, and unseen terms. Checked by the benchmark
+# `rotations`.
+_SAMPLING, _TAIL, _UNSEEN = 1.2, 0.6, 2.2
+
 
 class StrayTermsError(Exception):
     """Samples outside the support, and the estimate with its error widened to cover them."""
@@ -95,8 +99,9 @@ def is_sum(support: np.ndarray) -> bool:
 
 def _allocation(terms: int, unseen: int, delta: float) -> ShotAllocation:
     """Each figure is a diamond error times the root of the shots."""
-    sampling = 1.2 * (math.sqrt(terms - 1) + 0.6 * math.sqrt(2 * math.log(3 / delta)))
-    total = sampling + 2.2 * math.sqrt(unseen * math.log(3 / delta))
+    exponent = math.log(3 / delta)
+    sampling = _SAMPLING * (math.sqrt(terms - 1) + _TAIL * math.sqrt(2 * exponent))
+    total = sampling + _UNSEEN * math.sqrt(unseen * exponent)
     # Unseen terms need only stay within half a turn, so they may be three times as large.
     scale = min(total / sampling, 3)
     shots = round_shots(max(_MIN_SHOTS, (total / (scale * _BASE_ERROR)) ** 2 / 2))

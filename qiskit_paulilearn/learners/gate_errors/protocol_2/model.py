@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from qiskit_paulilearn.algebra.transfer import commutators, tensor, tensor_slopes
+from qiskit_paulilearn.algebra.transfer import commutators, tensor, tensor_derivatives
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import CLIFFORDS, Rung
 
 MAX_TRACED_DEPTH = 128
@@ -124,7 +124,7 @@ class GateModel:
         directions = np.eye(16)[[4, 8, 12]].reshape(3, 4, 4)
         moves = values[layout.shifts].reshape(width, 3)
         shifts = list(np.eye(4) + np.tensordot(moves, directions, 1))
-        shift_slopes = tensor_slopes(shifts, [directions] * width).reshape(-1, size, size)
+        shift_slopes = tensor_derivatives(shifts, [directions] * width).reshape(-1, size, size)
         by_decays = np.eye(size)
         by_decays[0] = np.arange(size) > 0
         survival = np.exp(-values[layout.decays] @ by_decays)[:, None]
@@ -180,7 +180,7 @@ class GateModel:
         ]
         factors = [table[:, 0].real for table in chosen]
         slopes = [table.imag / _COMPLEX_STEP for table in chosen]
-        return tensor(factors), tensor_slopes(factors, slopes)
+        return tensor(factors), tensor_derivatives(factors, slopes)
 
 
 def _qubit_tables(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -68,14 +68,14 @@ class _Simplified:
         return packed
 
 
-class Expander:
+class Substituter:
     """Turns circuits with placeholders into ops."""
 
     def __init__(self, queries: QueryGates | None) -> None:
         self._queries = queries
         self._cache: dict[tuple[int, int], tuple[weakref.ref, _Simplified]] = {}
 
-    def expand(self, circuit: QuantumCircuit) -> tuple[list[Op], dict[int, int]]:
+    def substitute(self, circuit: QuantumCircuit) -> tuple[list[Op], dict[int, int]]:
         """Return a circuit's ops, and the qubit that each written classical bit reads.
 
         Raises:
