@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
+from qiskit_paulilearn.algebra.matrices import with_fixed_phase
 from qiskit_paulilearn.circuits.experiment import Experiment
 
 # Eigenvectors of close eigenvalues, of which some gates are made, magnify rounding errors.
@@ -20,19 +21,20 @@ _PARAMETER_TOLERANCE = 1e-7
 def fingerprint_unitary(circuit: QuantumCircuit) -> dict[str, Any]:
     """Digest a flat circuit's gates, and project its numbers, which are compared approximately."""
     digest = hashlib.sha256(f"{circuit.num_qubits};".encode())
-    numbers = [np.zeros(0, dtype=complex)]
+    numbers = []
     for item in circuit.data:
         qubits = ",".join(str(circuit.find_bit(qubit).index) for qubit in item.qubits)
         unit = item.operation.unit if item.name == "delay" else ""
         digest.update(f"{item.name}{unit} {qubits};".encode())
         # The instruction's own list of parameters leaves out the matrix of a UnitaryGate.
         parameters = item.operation.params
-        numbers += [np.asarray(p).ravel() for p in parameters if isinstance(p, Number | np.ndarray)]
-    values = np.concatenate(numbers).astype(complex).view(float)
+        numbers.append([p for p in parameters if isinstance(p, Number | np.ndarray)])
+    values = _as_reals(numbers)
     return {
         "gates": digest.hexdigest(),
         "norm": float(np.linalg.norm(values)),
         "projections": _projections(values),
+        "invariants": _projections(_as_reals(_without_lapacks_choices(circuit, numbers))),
     }
 
 
@@ -41,9 +43,40 @@ def is_same_unitary(first: dict[str, Any] | None, second: dict[str, Any] | None)
     if first is None or second is None:
         return first is second
     tolerance = 1e-11 * (1 + first["norm"])
-    return first["gates"] == second["gates"] and np.allclose(
-        first["projections"], second["projections"], rtol=0, atol=tolerance
+    # Versions 1 and 2 have no invariants.
+    return first["gates"] == second["gates"] and any(
+        np.allclose(first[key], second[key], rtol=0, atol=tolerance)
+        for key in {"projections", "invariants"}.intersection(first, second)
     )
+
+
+def _without_lapacks_choices(circuit: QuantumCircuit, numbers: list[list[Any]]) -> list[list[Any]]:
+    """Undo what flattening leaves to LAPACK, in the numbers of each gate.
+
+    It writes a controlled gate as a diagonal between two changes of basis, which are multiplied out
+    here. And it splits a routed pair of qubits into two matrices, each with an arbitrary phase.
+    """
+    data, numbers = circuit.data, [list(own) for own in numbers]
+    for index, item in enumerate(data):
+        if item.name == "diagonal" and 0 < index < len(data) - 1:
+            before, after = data[index - 1], data[index + 1]
+            targets = item.qubits[-len(before.qubits) :]
+            is_conjugated = before.name == after.name == "unitary" and bool(numbers[index - 1])
+            if is_conjugated and before.qubits == after.qubits == targets:
+                (into,), (back,) = numbers[index - 1], numbers[index + 1]
+                entries = np.reshape(numbers[index], (len(into), -1))
+                if np.all(entries[:, :-1] == 1):
+                    branches = [back @ into, back * entries[:, -1] @ into]
+                    numbers[index - 1 : index + 2] = [], branches, []
+    for item, own in zip(data, numbers, strict=True):
+        if own and item.name == "unitary" and len(item.qubits) == 1:
+            own[0] = with_fixed_phase(np.ravel(own))
+    return numbers
+
+
+def _as_reals(numbers: list[list[Any]]) -> np.ndarray:
+    parts = [np.ravel(part) for own in numbers for part in own]
+    return np.concatenate([np.zeros(0), *parts]).astype(complex).view(float)
 
 
 class Fingerprint(NamedTuple):

@@ -1,7 +1,7 @@
 """Wrapping any algorithm from outside, by changing its batches on their way to the backend."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import chain, islice, repeat
 from typing import Any, TypeVar
@@ -62,10 +62,11 @@ def twirled(task: Task[T], decide: Callable[..., Any]) -> Task[T]:
     def run(batch: list[Experiment]) -> Task[list[Outcomes]]:
         seeds = decide("twirls", lambda rng: _twirl_seeds(batch, rng))
         # If the stored seeds are of another batch, it is for the checkpoint to refuse this one.
+        padded: Iterable[list[int]] = chain(seeds, repeat([]))
         groups = [
             [replace(item, shots=math.ceil(item.shots / len(own)), twirl=seed) for seed in own]
             or [item]
-            for item, own in zip(batch, chain(seeds, repeat([])), strict=False)
+            for item, own in zip(batch, padded, strict=False)
         ]
         outcomes = iter((yield [item for group in groups for item in group]))
         return [Outcomes.merge(list(islice(outcomes, len(group)))) for group in groups]

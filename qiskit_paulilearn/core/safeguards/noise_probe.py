@@ -119,9 +119,9 @@ def query_infidelity(box: BlackBox, width: int, context: Context) -> Task[float]
             failed = odd_share(outcomes)
         else:
             pairs = zip(outcomes, states.flips, strict=True)
-            failed = np.mean([o.mismatches(flips) / o.shots for o, flips in pairs])
+            failed = float(np.mean([o.mismatches(flips) / o.shots for o, flips in pairs]))
         if failed:
-            return float(2 * failed)
+            return 2 * failed
     return 0.0
 
 
