@@ -38,6 +38,7 @@ from .learners.images.learn_shallow import learn_shallow
 from .learners.layers.learn import learn_layers
 from .learners.matchgate.learn import learn_matchgate
 from .learners.sparse.learn import learn_sparse
+from .learners.staircase.learn import learn_staircase
 from .results.coherent_result import CoherentErrorResult
 from .results.cost import CostEstimate
 from .results.gate_errors.budget import Coupling, ErrorTerm, GateErrors, Quantity, QubitErrors
@@ -96,6 +97,7 @@ __all__ = [
     "learn_pauli_dimension",
     "learn_shallow",
     "learn_sparse",
+    "learn_staircase",
     "load",
     "local_distance",
     "pauli_projection_circuit",

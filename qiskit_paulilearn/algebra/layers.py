@@ -4,7 +4,7 @@ Paulis are indexed as in `transfer`. A gate or tensor lists its qubits from the 
 as a Pauli label and ``numpy.kron`` do, and result files store them so.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,7 +18,7 @@ Pair = tuple[int, int]
 
 @storable("gate")
 class Gate(NamedTuple):
-    """A unitary matrix on one or two qubits."""
+    """A unitary matrix on a few qubits."""
 
     qubits: tuple[int, ...]
     matrix: np.ndarray
@@ -33,6 +33,17 @@ class Gate(NamedTuple):
         generator = centred_generator((other.matrix @ dagger(self.matrix))[None])[0]
         angles = np.einsum("kab,ba->k", pauli_matrices(len(self.qubits)), generator).real
         return np.r_[0, angles[1:]] / len(generator)
+
+    def on(self, qubits: tuple[int, ...]) -> "Gate":
+        """Return the same gate on more qubits, or with its qubits in another order."""
+        order = [*self.qubits, *(qubit for qubit in qubits if qubit not in self.qubits)]
+        padded = np.kron(self.matrix, np.eye(2 ** (len(order) - len(self.qubits))))
+        axes = [side + order.index(qubit) for side in (0, len(order)) for qubit in qubits]
+        return Gate(qubits, padded.reshape((2,) * len(axes)).transpose(axes).reshape(padded.shape))
+
+    def sorted(self) -> "Gate":
+        """Return the same gate with its qubits in rising order."""
+        return self.on(tuple(sorted(self.qubits)))
 
     def inverse(self) -> "Gate":
         """Return the adjoint."""
@@ -104,6 +115,11 @@ class PauliTensor(NamedTuple):
         return PauliTensor(
             tuple(qubits), padded.transpose(0, *(1 + order.index(q) for q in qubits))
         )
+
+    def traced_to(self, qubits: Collection[int]) -> "PauliTensor":
+        """Keep only the terms that act on no other qubits."""
+        terms = (slice(None), *(slice(None) if qubit in qubits else 0 for qubit in self.qubits))
+        return PauliTensor(tuple(q for q in self.qubits if q in qubits), self.coefficients[terms])
 
     def mapped(self, qubits: tuple[int, ...], matrices: np.ndarray) -> "PauliTensor":
         """Apply a matrix, or a stack of them, to the coefficients on some qubits."""

@@ -72,6 +72,13 @@ STRUCTURES = (
         takes=("coupling_map",),
     ),
     Structure(
+        "--staircase",
+        pl.learn_staircase,
+        {"sweeps": "SWEEPS"},
+        "is at most SWEEPS sweeps of two-qubit gates along a chain, or one along a tree",
+        takes=("coupling_map",),
+    ),
+    Structure(
         "--depth",
         pl.learn_shallow,
         {"depth": "D"},

@@ -53,7 +53,7 @@ def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Fig
     if isinstance(result, CoherentErrorResult):
         is_wide = result.num_qubits > _MAX_LISTED_ERROR_QUBITS
         return (plot_error_map if is_wide else plot_error_terms)(result, ax=ax)
-    if result.method == "layers":
+    if result.method in ("layers", "staircase"):
         return plot_layers(result, ax=ax)
     if result.method in ("junta", "pauli dimension", "sparse"):
         return plot_spectrum(result, ax=ax)

@@ -27,11 +27,11 @@ def plot_layers(result: LearnResult, *, ax: Axes | None = None) -> Figure:
     between layers are shared out to suit. A square is a qubit that meets no other.
 
     Args:
-        result: From `learn_layers`, or from `learn` with the method "layers".
+        result: From `learn_layers` or `learn_staircase`, or from `learn` where it chose either.
         ax: Where to draw.
 
     Raises:
-        InvalidInputError: The result was not learned as layers.
+        InvalidInputError: The result was not learned as two-qubit gates.
     """
     model = learned(result)._model
     if not isinstance(model, LayersModel):

@@ -45,6 +45,7 @@ def test_the_hidden_junta_is_found(run):
         ("clifford.qasm", "--clifford", "clifford"),
         ("t.qasm", "--nullity 1", "near-clifford"),
         ("turn.qasm", "--layers 1 --coupling-map 0-2", "layers"),
+        ("turn.qasm", "--staircase 1 --coupling-map 0-2", "staircase"),
         ("matchgate.qasm", "--depth 1", "shallow"),
         ("t.qasm", "--nullity 1 --depth 1", "shallow"),
         ("matchgate.qasm", "--matchgate", "matchgate"),

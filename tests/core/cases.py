@@ -31,6 +31,7 @@ CALLS = {
     pl.learn_near_clifford: (GENERIC, 1),
     pl.learn_shallow: (GENERIC, 1),
     pl.learn_layers: (GENERIC, 1),
+    pl.learn_staircase: (GENERIC, 1),
     pl.learn_matchgate: (GENERIC,),
     pl.learn_clifford_hierarchy: (THIRD_LEVEL, 3),
     pl.learn_matchgate_hierarchy: (GENERIC, 2),
@@ -43,6 +44,7 @@ FORWARD_ONLY = [
     pl.learn_junta,
     pl.learn_sparse,
     pl.learn_layers,
+    pl.learn_staircase,
     pl.learn_matchgate,
     pl.learn_coherent_error,
 ]

@@ -6,7 +6,7 @@ then refine it, unless noise makes our own two-qubit gates no better than U's.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -147,27 +147,17 @@ class _Run:
     def estimate(self, known: _Known) -> Estimate:
         """Put a solution into words."""
         model, limits = LayersModel(*known.solution[:3]), self._limits_of(known.solution.gates)
-        structure = (
-            f"{_counted(depth_of(model.entangling), 'layer')} with "
-            f"{_counted(len(model.entangling), 'two-qubit gate')}, {sum(model.cz_counts)} CZ"
-        )
-        claim = f"is at most {_counted(limits.depth, 'layer')} of two-qubit gates"
+        claim = f"is at most {counted(limits.depth, 'layer')} of two-qubit gates"
         claim += "" if limits.graph is None else " on the coupling map"
-        promise = [
-            Assumption(
-                claim, remark="" if self._limits.is_promised else "That is assumed, not given."
-            )
-        ]
-        if self._unusable:
-            promise.append(Assumption(f"leaves the unusable qubits {list(self._unusable)} alone"))
-        return Estimate(
+        return layered_estimate(
             model,
             known.bound,
-            tuple(promise),
+            Assumption(claim, remark="" if limits.is_promised else "That is assumed, not given."),
             "layers",
-            structure,
-            known.infidelity,
-            known.misfit,
+            counted(depth_of(model.entangling), "layer"),
+            self._context,
+            nonunitarity=known.infidelity,
+            misfit=known.misfit,
             shortfall=self._shortfall,
             is_audited=True,
         )
@@ -245,5 +235,23 @@ class _Run:
         return float(search.samples.shots.sum() * ((known.solution.error / target) ** 2 - 1))
 
 
-def _counted(count: int, noun: str) -> str:
+def layered_estimate(
+    model: LayersModel,
+    bound: float,
+    claim: Assumption,
+    method: str,
+    shape: str,
+    context: Context,
+    **findings: Any,
+) -> Estimate:
+    """Describe a circuit of two-qubit gates by its shape, such as "2 layers", and its CZs."""
+    gates, promise = counted(len(model.entangling), "two-qubit gate"), [claim]
+    if context.device and (unusable := context.device.unusable):
+        promise.append(Assumption(f"leaves the unusable qubits {list(unusable)} alone"))
+    structure = f"{shape} with {gates}, {sum(model.cz_counts)} CZ"
+    return Estimate(model, bound, tuple(promise), method, structure, **findings)
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a number with its noun, as in "2 layers"."""
     return f"{count} {noun}{'s' * (count != 1)}"

@@ -7,6 +7,7 @@ identity gives uniform bits, and every parity is linear in H with an error of it
 
 from collections.abc import Sequence
 from itertools import compress, product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -53,10 +54,7 @@ class EchoFit:
         jacobian, weights = power * jacobian, np.sqrt(samples.shots)
         observed = np.ravel([weights * samples.parity(subset) for subset in subsets])
         information, gradient = jacobian.T @ jacobian, jacobian.T @ observed
-        # Where gates nearly commute the fit allows large rotations, which would not be linear.
-        scale = information.diagonal().mean()
-        hessian, penalised_gradient = CzPenalty(gates, scale).added_to(information, gradient)
-        step = solver(hessian, 2 * np.sqrt(scale))(penalised_gradient)
+        step = correction(gates, information, gradient)
         residuals = observed - jacobian @ step
         self.misfit = float(np.mean(residuals**2))
         rotations = np.split(step, np.cumsum([gate.matrix.size for gate in gates])[:-1])
@@ -101,11 +99,19 @@ class EchoFit:
         self.losses = 1.5 * flips * (flips > 2 * coherent + _FLIP_SLACK) / power
 
 
+def correction(gates: Sequence[Gate], information: Any, gradient: np.ndarray) -> np.ndarray:
+    """Solve a linear fit for the angles by which to turn the gates."""
+    scale = information.diagonal().mean()
+    hessian, penalised_gradient = CzPenalty(gates, scale).added_to(information, gradient)
+    # Where gates nearly commute the fit allows large rotations, which would not be linear.
+    return solver(hessian, 2 * np.sqrt(scale))(penalised_gradient)
+
+
 def _jacobian(
     generators: Sequence[PauliTensor], samples: Samples
 ) -> tuple[sparse.csr_array, list[tuple[int, ...]]]:
     """Return the weighted Jacobian, with a row for each parity and setting, and the parities."""
-    ratios, count = _weak_values(samples.directions), len(samples.shots)
+    ratios, count = weak_values(samples.directions), len(samples.shots)
     subsets: dict[tuple[int, ...], int] = {(qubit,): qubit for qubit in range(samples.num_qubits)}
     entries, rows, columns, start = [], [], [], 0
     for qubits, coefficients in generators:
@@ -129,7 +135,7 @@ def _jacobian(
     )
 
 
-def _weak_values(directions: Directions) -> np.ndarray:
+def weak_values(directions: Directions) -> np.ndarray:
     """Return ⟨x|P|ψ⟩/⟨x|ψ⟩ = a + b·x as (a, b), for each qubit, setting and Pauli."""
     inputs, bases = (vectors.swapaxes(1, 2) for vectors in directions)
     ratios = np.zeros((*inputs.shape[:2], 4, 2), dtype=complex)

@@ -31,7 +31,7 @@ class CzPenalty:
         self._weyls = {
             int(start): Weyl.of(gate.matrix)
             for start, gate in zip(starts, gates, strict=False)
-            if uses[gate.qubits] > 1
+            if uses[gate.qubits] > 1 and len(gate.qubits) == 2
         }
 
     def cost(self) -> float:

@@ -173,7 +173,7 @@ class Search:
             else:
                 self._detours += 1
                 self._penalties.update(slot for slot in slots if nearby.issuperset(slot[1]))
-        raise self._violation(f"no such circuit gives the data of {_listed(troubled)}")
+        raise self._violation(f"no such circuit gives the data of {listed(troubled)}")
 
     def _move_to(self, slots: list[Slot]) -> bool:
         """Take up an arrangement, unless it has been tried or too many have."""
@@ -291,6 +291,7 @@ def _reached(gates: Sequence[Gate], qubit: int) -> set[int]:
     return {qubit}.union(*(gates[position].qubits for position in light_cone(gates, [qubit])))
 
 
-def _listed(qubits: Collection[int]) -> str:
+def listed(qubits: Collection[int]) -> str:
+    """Name a few of some qubits."""
     shown = ", ".join(map(str, sorted(qubits)[:8]))
     return f"qubit{'s' * (len(qubits) > 1)} {shown}{' and more' * (len(qubits) > 8)}"

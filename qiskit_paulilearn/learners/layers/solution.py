@@ -15,7 +15,7 @@ from qiskit_paulilearn.storable import storable
 _LINEAR_LIMIT = 0.25
 """With larger terms at one qubit, the fit is too far off for its Jacobian to bound the error."""
 
-_WIDTH = 2.5
+COUPLING_WIDTH = 2.5
 """The width of a coupling's spectrum over its size: 2 for one Pauli, and 2.3 for XX + YY + ZZ."""
 
 _JOINT_WIDTH = 4.0
@@ -60,10 +60,12 @@ def _unseen(fit: FittedCircuit, limits: Limits, metric: str) -> float:
         qubits = np.ravel(list(commutators)).astype(int)
         at_qubit, variances = (np.bincount(qubits, np.repeat(v, 3)) for v in (squares, errors**2))
         at_qubit = at_qubit - 2 * np.sqrt(variances)
-        return float(np.hypot(_WIDTH * gates.max(), _JOINT_WIDTH * at_qubit.max(initial=0) ** 0.5))
+        return float(
+            np.hypot(COUPLING_WIDTH * gates.max(), _JOINT_WIDTH * at_qubit.max(initial=0) ** 0.5)
+        )
     if metric == "frobenius":
         return float(np.sqrt(gates @ gates + len(squares) * common**2))
-    return _WIDTH * float(np.hypot(gates.sum(), len(squares) * common))
+    return COUPLING_WIDTH * float(np.hypot(gates.sum(), len(squares) * common))
 
 
 def _room(fit: FittedCircuit, limits: Limits) -> int:

@@ -25,6 +25,7 @@ _LOCAL_DRAWS, _EXACT_DRAWS = 64, 4
 _MAX_CLUSTER, _MAX_DENSE_CONE = 5, 8
 # Single-qubit gates pass freely from one gate to the next, so the information is singular.
 _GAUGE_RIDGE = 1e-8
+_NOTHING_LEFT = Unmodelled([], 0.0, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class FittedCircuit:
         gates: Sequence[Gate],
         information: Any,
         gradients: np.ndarray,
-        unmodelled: Unmodelled,
+        unmodelled: Unmodelled = _NOTHING_LEFT,
         applied: np.ndarray | None = None,
     ) -> Self:
         """Solve for the draws, given JᵀJ and draws of Jᵀr, less any step that was `applied`."""
@@ -68,8 +69,13 @@ class FittedCircuit:
         """Return the typical size of the error's terms at one qubit, where that is largest."""
         return max(
             float(np.linalg.norm(coefficients) / np.sqrt(NUM_DRAWS * len(qubits)))
-            for qubits, coefficients in self._clusters()
+            for qubits, coefficients in self.clusters()
         )
+
+    def sizes(self) -> np.ndarray:
+        """Return the Frobenius norm of the whole error's generator, for each draw."""
+        squares = (np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self.clusters())
+        return np.sqrt(sum(squares))
 
     def bound(self, metric: str, delta: float, spread: Spread) -> float:
         """Return the distance that the circuit's error exceeds with probability δ."""
@@ -84,15 +90,12 @@ class FittedCircuit:
             ]
             return norm_upper_bound(np.max(list(spread(_image_errors, jobs)), axis=0), delta)
         if metric == "frobenius":
-            squares = (
-                np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self._clusters()
-            )
-            return norm_upper_bound(np.sqrt(sum(squares)), delta)
+            return norm_upper_bound(self.sizes(), delta)
         return norm_upper_bound(
-            np.sum(list(spread(_cluster_widths, list(self._clusters()))), axis=0), delta
+            np.sum(list(spread(_cluster_widths, list(self.clusters()))), axis=0), delta
         )
 
-    def _clusters(self) -> Iterator[PauliTensor]:
+    def clusters(self) -> Iterator[PauliTensor]:
         """Split the generator of the whole error into parts on few qubits, sharing no term."""
         errors = [
             PauliTensor(paulis.qubits, np.tensordot(angles, paulis.coefficients, 1))
@@ -119,7 +122,7 @@ class FittedCircuit:
 
 
 def _widths(angles: np.ndarray) -> np.ndarray:
-    basis = pauli_matrices(1 if angles.shape[1] == 4 else 2)
+    basis = pauli_matrices(angles.shape[1].bit_length() // 2)
     return np.asarray(np.ptp(np.linalg.eigvalsh(np.tensordot(angles, basis, 1)), axis=1))
 
 

@@ -1,0 +1,189 @@
+"""A staircase, from forward queries on U's own qubits: peel it, refine it, and name its gates."""
+
+from collections import Counter
+from collections.abc import Collection, Iterator, Sequence
+from itertools import groupby, islice, permutations, product
+from typing import NamedTuple
+
+import numpy as np
+
+from qiskit_paulilearn.algebra.layers import Pair, pairs_of
+from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.context import Context, Estimate, Goal
+from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.errors import PromiseViolationError
+from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.learners.layers.algorithm import counted, layered_estimate
+from qiskit_paulilearn.learners.layers.solution import Solution
+from qiskit_paulilearn.learners.staircase.chain import ChainPeeling, chain_cost
+from qiskit_paulilearn.learners.staircase.factoring import Factored, factored
+from qiskit_paulilearn.learners.staircase.frames import MAX_WINDOW
+from qiskit_paulilearn.learners.staircase.leaves import LeafPeeling, leaves_cost
+from qiskit_paulilearn.learners.staircase.refinement import (
+    Refined,
+    Refinement,
+    noisy_refinement_cost,
+    refinement_cost,
+)
+from qiskit_paulilearn.learners.staircase.synthesis import multiplied
+from qiskit_paulilearn.results.layers import LayersModel
+from qiskit_paulilearn.results.promise import Assumption
+
+_BLOCKS_SHARE = 0.35
+"""The share of ε for the blocks. Their distance from two-qubit gates takes the rest."""
+
+_MAX_ORDERS = 6
+
+
+class Limits(NamedTuple):
+    """Where to look.
+
+    Attributes:
+        sweeps: The most sweeps.
+        graph: The pairs that may hold a gate, if they are known.
+        is_promised: Whether the user stated the sweeps. If not, they are only where to give up.
+    """
+
+    sweeps: int
+    graph: Collection[Pair] | None
+    is_promised: bool = True
+
+
+def learn_stairs(limits: Limits, box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
+    """Learn the fewest sweeps within `limits` that the data allow."""
+    try:
+        try:
+            known = yield from _one_sweep(limits.graph, box, goal, context)
+        except PromiseViolationError:
+            if limits.sweeps == 1:
+                raise
+            known = yield from _several_sweeps(limits, box, goal, context)
+    except PromiseViolationError as violation:
+        where = "" if limits.graph is None else " on the coupling map"
+        advice = " Try more sweeps, learn_layers or learn." if limits.is_promised else ""
+        raise PromiseViolationError(
+            f"The unitary is not a staircase of {counted(limits.sweeps, 'sweep')}{where}: "
+            f"{violation}.{advice}"
+        ) from None
+    return staircase_estimate(known, limits, context)
+
+
+def staircase_estimate(known: Refined, limits: Limits, context: Context) -> Estimate:
+    """Put a refined staircase into words."""
+    model = LayersModel(*known.solution[:3])
+    sweeps = max(Counter(pairs_of(model.entangling)).values(), default=1)
+    most = limits.sweeps if limits.is_promised else sweeps
+    claim = f"is a staircase of at most {counted(most, 'sweep')}"
+    claim += "" if limits.graph is None else " on the coupling map"
+    promise = Assumption(claim, remark="" if limits.is_promised else "That is assumed, not given.")
+    return layered_estimate(
+        model,
+        known.bound,
+        promise,
+        "staircase",
+        counted(sweeps, "sweep"),
+        context,
+        nonunitarity=known.returns.infidelity,
+        misfit=known.misfit,
+        shortfall=known.shortfall,
+    )
+
+
+def staircase_cost(num_qubits: int, sweeps: int, goal: Goal, max_power: int) -> Cost:
+    """Return the cost of generic gates on a chain."""
+    peeling, num_gates, width = _peeling_cost(num_qubits, sweeps)
+    goal = goal if width <= 2 else goal._replace(epsilon=_BLOCKS_SHARE * goal.epsilon)
+    return peeling.plus(refinement_cost(num_gates, width, goal, max_power))
+
+
+def noisy_staircase_cost(num_qubits: int, sweeps: int, infidelity: float, max_power: int) -> Cost:
+    """Return the cost where noise sets the bound, given the infidelity of one query."""
+    peeling, num_gates, width = _peeling_cost(num_qubits, sweeps)
+    return peeling.plus(noisy_refinement_cost(num_gates, width, 2 * infidelity, max_power))
+
+
+def _peeling_cost(num_qubits: int, sweeps: int) -> tuple[Cost, int, int]:
+    """Return the cost of peeling, and the number and the width of the gates that it gives."""
+    if sweeps == 1 or num_qubits <= 2:
+        return leaves_cost(num_qubits), max(num_qubits - 1, 1), min(num_qubits, 2)
+    cost = leaves_cost(3).plus(chain_cost(num_qubits, sweeps))
+    return cost, max(num_qubits - sweeps, 1), min(sweeps + 1, num_qubits)
+
+
+def _one_sweep(
+    graph: Collection[Pair] | None, box: BlackBox, goal: Goal, context: Context
+) -> Task[Refined]:
+    gates = yield from LeafPeeling(box, graph, context, is_careful=False).run()
+    try:
+        return (yield from Refinement(gates, box, goal, context).run())
+    except PromiseViolationError:
+        # A gate may have been too faint to see, or to place.
+        gates = yield from LeafPeeling(box, graph, context, is_careful=True).run()
+        return (yield from Refinement(gates, box, goal, context).run())
+
+
+def _several_sweeps(limits: Limits, box: BlackBox, goal: Goal, context: Context) -> Task[Refined]:
+    peeling = ChainPeeling(box, limits.sweeps, limits.graph, context)
+    yield from peeling.run()
+    joined = {q for block in peeling.blocks if len(block.qubits) > 1 for q in block.qubits}
+    alone = [block for block in peeling.blocks if block.qubits[0] not in joined]
+    peeled = [block for block in peeling.blocks if block.qubits[0] in joined]
+    if not peeled:
+        raise PromiseViolationError("its gates are too faint to be placed")
+    chain, width = [block.qubits[0] for block in peeled], max(len(block.qubits) for block in peeled)
+    # An input that was too faint to see still belongs to its block.
+    last = len(chain) - width
+    blocks = [b.on(tuple({*b.qubits, *chain[j : j + width]})) for j, b in enumerate(peeled[:last])]
+    blocks.append(multiplied(peeled[last:]))
+    if max(len(block.qubits) for block in blocks) > min(width + 1, MAX_WINDOW):
+        raise PromiseViolationError("its qubits do not lie on one chain")
+    share = goal._replace(epsilon=_BLOCKS_SHARE * goal.epsilon)
+    known = yield from Refinement([*blocks, *alone], box, share, context).run()
+    refined = [gate for gate in known.solution.gates if gate.qubits[0] in joined]
+    alone = [gate for gate in known.solution.gates if gate.qubits[0] not in joined]
+
+    size, slack = (
+        known.solution.size / len(blocks) ** 0.5,
+        max(goal.epsilon, 2 * known.bound) - known.bound,
+    )
+    best: Factored | None = None
+    for sweeps in range(width - 1, limits.sweeps + 1):
+        for order in _orders(chain, width, peeling.entered, limits.graph):
+            merged = max(len(chain) - sweeps - 1, 0)
+            found = factored(
+                [*refined[:merged], multiplied(refined[merged:])], order, sweeps, size, context.rng
+            )
+            if (
+                found
+                and _is_on(found, limits.graph)
+                and (not best or found.distance < best.distance)
+            ):
+                best = found
+            if best and best.distance <= slack:
+                break
+        if best and best.distance <= slack:
+            break
+    if best is None:
+        raise PromiseViolationError("no such gates were found that do what it does")
+    gates = (*best.gates, *alone)
+    error = known.solution.error + best.distance
+    counts = (*best.cz_counts, *(0 for _ in alone))
+    solution = Solution(
+        gates, counts, (error / len(gates),) * len(gates), error, known.solution.size
+    )
+    shortfall = "no nearer two-qubit gates were found" if best.distance > slack else ""
+    return known._replace(solution=solution, shortfall=known.shortfall or shortfall)
+
+
+def _orders(
+    chain: Sequence[int], width: int, entered: dict[int, int], graph: Collection[Pair] | None
+) -> Iterator[list[int]]:
+    """Yield the chain, and then its other orders that the peeling could not tell from it."""
+    ties = [list(group) for _, group in groupby(chain[-width:], entered.__getitem__)]
+    for parts in islice(product(*map(permutations, ties)), 4 * _MAX_ORDERS):
+        yield [*chain[:-width], *np.concatenate(parts).tolist()]
+
+
+def _is_on(found: Factored, graph: Collection[Pair] | None) -> bool:
+    used = {gate.qubits for gate, count in zip(found.gates, found.cz_counts, strict=True) if count}
+    return graph is None or used <= set(graph)
