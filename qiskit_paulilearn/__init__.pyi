@@ -10,6 +10,7 @@ from .circuits.projection import pauli_projection_circuit
 from .core.dry_run import estimate_cost
 from .errors import (
     ConvergenceWarning,
+    CostWarning,
     DriftWarning,
     InputWarning,
     InvalidInputError,
@@ -21,7 +22,7 @@ from .errors import (
     SimulationLimitError,
 )
 from .execution.adapter import SamplerAdapter
-from .execution.meter import Progress
+from .execution.progress import Progress
 from .inputs.formats.circuit_files import read_circuit, write_circuit
 from .inputs.oracle import Oracle
 from .learners.automatic.learn import learn
@@ -54,6 +55,7 @@ __all__ = [
     "CoherentErrorResult",
     "ConvergenceWarning",
     "CostEstimate",
+    "CostWarning",
     "Coupling",
     "Dataset",
     "DimensionCheck",

@@ -58,6 +58,10 @@ class InputWarning(UserWarning):
     """Part of an input was set aside, or may not mean what its author intended."""
 
 
+class CostWarning(UserWarning):
+    """A run is about to take much more QPU time than `estimate_cost` would have said."""
+
+
 class Remark(NamedTuple):
     """A warning as a checkpoint stores it, with the name of its class."""
 
@@ -87,7 +91,8 @@ def recording_warnings() -> Iterator[list[Remark]]:
 def warn(message: str, category: type[Warning]) -> None:
     """Issue a warning that points at the user's line, however deep in the package it arose."""
     remark, remarks = Remark(message, category.__name__), _REMARKS.get()
-    if remarks is not None and remark not in remarks:
+    # A warning of cost is stale once the run is over.
+    if remarks is not None and remark not in remarks and category is not CostWarning:
         remarks.append(remark)
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):

@@ -9,9 +9,10 @@ import os
 import pickle
 import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from types import SimpleNamespace
@@ -27,15 +28,19 @@ from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 from qiskit_ibm_runtime.api.client import RuntimeClient
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
 from qiskit_ibm_runtime.quantum_program.converters import quantum_program_from_2_0
 from samplomatic.quantum_program import SamplexItem
 
 from qiskit_paulilearn.files import write_atomically
+from testbed.providers import device_seconds
 
 TOKEN = "a-secret-token"
 _DEVICE = "ibmq_manila"
 _SNAPSHOT = files("qiskit_ibm_runtime.fake_provider.backends.manila")
 _SUBMISSIONS_PER_MINUTE = 5
+_MAX_JOB_SECONDS = 3 * 3600
+_snapshot = cache(FakeManilaV2)
 
 
 @dataclass
@@ -46,6 +51,9 @@ class MockJob:
         ready_at: When it leaves the queue.
         ending: The status that it then has, or None if it has been deleted.
         body: Its encoded result.
+        seconds: What it is billed.
+        circuits: What it ran.
+        has_timed_out: Whether it was stopped at its time limit.
     """
 
     id: str
@@ -55,6 +63,9 @@ class MockJob:
     ready_at: float
     body: str
     ending: str | None = "Completed"
+    seconds: float = 0.0
+    circuits: Sequence[QuantumCircuit] = ()
+    has_timed_out: bool = False
 
 
 class MockService(requests.adapters.BaseAdapter):
@@ -70,6 +81,9 @@ class MockService(requests.adapters.BaseAdapter):
         before: Is given each request before it is served. It may raise, or return an HTTP status.
         after: The same, once the request has taken effect.
         on_job: Is given each job as it is accepted.
+        properties: The calibration, as JSON. A device that is fetched after a change has it.
+        markup: How many times its time by IBM's rule a job really takes.
+        reports_usage: Whether a job's usage can be asked for.
     """
 
     def __init__(self, folder: Path | None = None) -> None:
@@ -79,6 +93,8 @@ class MockService(requests.adapters.BaseAdapter):
         self.before: Callable[[str], int | None] = lambda request: None
         self.after: Callable[[str], int | None] = lambda request: None
         self.on_job: Callable[[MockJob], object] = lambda job: None
+        self.properties = json.loads((_SNAPSHOT / "props_manila.json").read_text())
+        self.markup, self.reports_usage = 1.0, False
         self.num_throttled = 0
         stored = sorted(folder.glob("job-*")) if folder else []
         self.jobs: list[MockJob] = [pickle.loads(path.read_bytes()) for path in stored]
@@ -143,11 +159,14 @@ class MockService(requests.adapters.BaseAdapter):
             case ["GET", "backends", _, "configuration"]:
                 return 200, (_SNAPSHOT / "conf_manila.json").read_text()
             case ["GET", "backends", _, "properties"]:
-                return 200, (_SNAPSHOT / "props_manila.json").read_text()
+                return 200, self.properties
             case ["GET", "backends", _, "status"] | ["GET", "instances", "usage"]:
                 return 200, {"state": True, "status": "active"}
             case ["POST", "sessions"]:
                 return 200, {"id": "batch-0"}
+            case ["GET", "sessions", _]:
+                started = [job.ready_at for job in self.jobs if job.session]
+                return 200, {"elapsed_time": max(0, self.now - min(started, default=self.now))}
             case ["PATCH", "sessions", _]:
                 return 204, ""
             case ["POST", "jobs"]:
@@ -160,6 +179,9 @@ class MockService(requests.adapters.BaseAdapter):
                 return 200, self._describe(jobs[job_id])
             case ["GET", "jobs", job_id, "results"] if job_id in jobs:
                 return 200, jobs[job_id].body
+            case ["GET", "jobs", job_id, "metrics"] if job_id in jobs and self.reports_usage:
+                usage = {"status": "completed", "qpu_charge_time_seconds": jobs[job_id].seconds}
+                return 200, {"usage": usage}
             case ["POST", "jobs", job_id, "cancel"] if job_id in jobs:
                 jobs[job_id].ending, jobs[job_id].ready_at = "Cancelled", self.now
                 return 204, ""
@@ -169,6 +191,8 @@ class MockService(requests.adapters.BaseAdapter):
         state = {"status": job.ending if self.now >= job.ready_at else "Queued"}
         if state["status"] == "Failed":
             state["reason"] = "The fridge is warm."
+        if state["status"] == "Cancelled" and job.has_timed_out:
+            state |= {"reason": "Ran too long.", "reason_code": 1305}
         program = {"id": "executor"}
         return {"id": job.id, "backend": _DEVICE, "program": program, "state": state}
 
@@ -178,13 +202,21 @@ class MockService(requests.adapters.BaseAdapter):
             return 429, "Too many requests."
         self._submitted_at.append(self.now)
         parameters = schema.ParamsModel.model_validate(payload["params"])
+        program, _ = quantum_program_from_2_0(parameters)
+        circuits = [item.circuit for item in program.items]
+        seconds = self.markup * device_seconds(circuits, program.shots, _snapshot())
+        limit = payload.get("cost", _MAX_JOB_SECONDS)
         job = MockJob(
             id=f"job-{len(self.jobs):03}",
             tags=payload.get("tags", []),
             session=payload.get("session_id"),
             shots=parameters.quantum_program.shots,
             ready_at=self.now + self.queue_seconds,
-            body=self.execute(parameters),
+            body=self.execute(parameters) if seconds <= limit else "",
+            ending="Completed" if seconds <= limit else "Cancelled",
+            seconds=min(seconds, limit),
+            circuits=circuits,
+            has_timed_out=seconds > limit,
         )
         self.jobs.append(job)
         self.on_job(job)

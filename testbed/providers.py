@@ -1,4 +1,4 @@
-"""A stand-in for the backends of providers other than IBM."""
+"""A stand-in for the backends of providers other than IBM, and the time that a job takes."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,6 +9,12 @@ from qiskit.primitives import StatevectorSampler
 from qiskit.providers import BackendV2, JobStatus, JobV1, Options
 from qiskit.result import Result
 from qiskit.transpiler import Target
+
+
+def device_seconds(circuits: Sequence[QuantumCircuit], shots: int, backend: Any) -> float:
+    """Return the time of a job on one of IBM's fake backends, by Qiskit's own durations."""
+    delay = backend.configuration().default_rep_delay
+    return float(2 + shots * sum(delay + c.estimate_duration(backend.target) for c in circuits))
 
 
 class ProviderJob(JobV1):
@@ -35,8 +41,8 @@ class ProviderJob(JobV1):
         self._status = JobStatus.DONE
         sampler, entries = StatevectorSampler(seed=self.backend().rng), []
         for pub in sampler.run(self.circuits, shots=self.shots).result():
-            memory = [hex(int(bits, 2)) for bits in pub.data.c.get_bitstrings()]
-            entries.append({"shots": self.shots, "success": True, "data": {"memory": memory}})
+            counts = {hex(value): n for value, n in pub.data.c.get_int_counts().items()}
+            entries.append({"shots": self.shots, "success": True, "data": {"counts": counts}})
         header = {"backend_name": "", "backend_version": "", "job_id": self.job_id()}
         return Result.from_dict({**header, "success": True, "results": entries})
 
@@ -75,7 +81,7 @@ class Provider(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Options:
-        return Options(shots=1024, memory=False)
+        return Options(shots=1024)
 
     def run(self, circuits: Sequence[QuantumCircuit], **options: Any) -> ProviderJob:
         """Queue a job."""

@@ -170,6 +170,12 @@ def _add_execution(parser: ArgumentParser) -> None:
         "collects and goes on (needs --checkpoint)",
     )
     add("--max-queries", metavar="N", type=natural_number, help="a budget, such as 2e6")
+    add(
+        "--max-qpu-seconds",
+        metavar="S",
+        type=float,
+        help="a cap on QPU time, which counts the earlier commands of a --checkpoint too",
+    )
     add("--max-power", metavar="N", type=natural_number, help="the most queries in one circuit")
     add(
         "--use-inverse",

@@ -20,7 +20,7 @@ from qiskit_paulilearn.cli.values import UsageError
 from qiskit_paulilearn.cli.wording import arguments_as_flags
 from qiskit_paulilearn.core.options import Options
 from qiskit_paulilearn.execution.ibm import backend_by_name
-from qiskit_paulilearn.execution.queue_runner import showing_jobs
+from qiskit_paulilearn.execution.progress import showing_jobs
 from qiskit_paulilearn.inputs.flatten import flatten
 from qiskit_paulilearn.inputs.formats.circuit_files import read_circuit
 
@@ -31,6 +31,7 @@ _SHARED_KEYWORDS = (
     "algorithm",
     "seed",
     "max_queries",
+    "max_qpu_seconds",
     "max_power",
     "checkpoint",
 )

@@ -10,7 +10,12 @@ from typing import TextIO
 from tqdm import tqdm
 
 from qiskit_paulilearn.cli.wording import in_terms_of_flags
-from qiskit_paulilearn.errors import ConvergenceWarning, InputWarning, InvalidInputError
+from qiskit_paulilearn.errors import (
+    ConvergenceWarning,
+    CostWarning,
+    InputWarning,
+    InvalidInputError,
+)
 
 PROGRAM = "paulilearn"
 
@@ -81,7 +86,7 @@ def warnings_as_remarks() -> Iterator[None]:
 
     with warnings.catch_warnings():
         # These are part of the command's output, so Python's warning options do not govern them.
-        for category in (InputWarning, ConvergenceWarning):
+        for category in (InputWarning, ConvergenceWarning, CostWarning):
             warnings.simplefilter("always", category)
         warnings.showwarning = show
         yield

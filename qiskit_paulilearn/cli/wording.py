@@ -15,6 +15,7 @@ _REWORDINGS = {
     "learn()": "a run with no structure flag",
     'metric="frobenius"': "--metric frobenius",
     "max_queries": "--max-queries",
+    "max_qpu_seconds": "--max-qpu-seconds",
     "max_power": "--max-power",
     "physical_qubits": "--physical-qubits",
     "coupling_map": "--coupling-map",

@@ -97,6 +97,15 @@ class Compiler:
         """Why some gate of the unitary cannot run on the couplers that it names, if one cannot."""
         return None
 
+    def keep_queries(self, stored: dict[str, Any]) -> None:
+        """Hold to the compiled queries of a checkpoint, and add those that it lacks.
+
+        Only a compiler whose output depends on a calibration has any.
+
+        Raises:
+            InvalidInputError: A stored query can no longer run.
+        """
+
     def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> float | None:
         """Return how long one shot of an experiment takes at most, if the backend says."""
         if not (self._calibration and self._calibration.has_durations):
@@ -248,10 +257,11 @@ class PortableCompiler(Compiler):
         return expand(placed_gates(named), len(placement), _PORTABLE_GATES | query.opaque)
 
 
-def query_circuit(num_qubits: int) -> QuantumCircuit:
-    """Return the shortest experiment that has a query."""
+def query_circuit(num_qubits: int, power: int = 1) -> QuantumCircuit:
+    """Return the shortest experiment that has so many queries."""
     circuit = QuantumCircuit(num_qubits, 1)
-    circuit.append(Query(num_qubits), circuit.qubits)
+    for _ in range(power):
+        circuit.append(Query(num_qubits), circuit.qubits)
     circuit.measure(0, 0)
     return circuit
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence, Set
 from functools import cache, cached_property
 from itertools import groupby
+from typing import Any
 
 from qiskit.circuit import Instruction, QuantumCircuit
 from qiskit.circuit.equivalence_library import SessionEquivalenceLibrary
@@ -35,6 +36,7 @@ from qiskit_paulilearn.compilation.named import (
 )
 from qiskit_paulilearn.compilation.pieces import Piece, Placement, Role
 from qiskit_paulilearn.compilation.routing import Routed, route
+from qiskit_paulilearn.compilation.stored_query import decode_query, encode_query
 from qiskit_paulilearn.compilation.synthesis import (
     PlacedGate,
     build_circuit,
@@ -93,6 +95,7 @@ class DeviceCompiler(Compiler):
         self._assignment = assign_qubits(
             queries, named, target, self._chip, physical_qubits, self._is_native
         )
+        self._stored: dict[str, Any] | None = None
         self._ancillas_given = len(physical_qubits or ()) > queries.num_qubits
         self._used = dict.fromkeys(self._assignment.system)
         self.max_qubits = queries.num_qubits + len(self._assignment.free)
@@ -124,6 +127,13 @@ class DeviceCompiler(Compiler):
             return None
         gates = placed_gates(self._named(self._queries.forward))
         return find_detour(relabel(gates, self._assignment.system), self._chip, self._target)
+
+    def keep_queries(self, stored: dict[str, Any]) -> None:
+        """Hold to the compiled queries of a checkpoint, and add those that it lacks."""
+        if self._chip is not None:
+            self._stored = stored
+            for name in stored.keys() & {"forward", "inverse"}:
+                self._query(name == "inverse", self._assignment.system)
 
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
         """Return an experiment's circuit in the target's instructions."""
@@ -169,9 +179,31 @@ class DeviceCompiler(Compiler):
         return [list(part) for _, part in parts]
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
-        compiled = self._compile_named(self._named(query), placement, query.opaque)
+        name = "forward" if query is self._queries.forward else "inverse"
+        named = self._named(query)
+        if self._stored and name in self._stored:
+            gates = decode_query(
+                self._stored[name], without_boxes(placed_gates(named)), self._target
+            )
+            self._check_runs(gates)
+            return build_circuit(gates, self._width(placement))
+        compiled = self._compile_named(named, placement, query.opaque)
         self._clock.report()
+        if self._stored is not None:
+            own = without_boxes(placed_gates(named))
+            self._stored[name] = encode_query(placed_gates(compiled), own)
         return compiled
+
+    def _check_runs(self, gates: Sequence[PlacedGate]) -> None:
+        qubits = tuple(range(self._target.num_qubits))
+        for gate, at in gates:
+            # A pulse that stands for one with a fixed angle is renamed only at the end.
+            is_alias = len(at) == 1 and gate.name in self._gates_on(at[0])
+            if not (is_alias or self._runs_as_named((gate, at), qubits)):
+                raise InvalidInputError(
+                    f"The backend reports '{gate.name}' on physical qubits {list(at)} as out of "
+                    "order."
+                )
 
     def _compile_named(
         self, named: QuantumCircuit, placement: Placement, opaque: Set[str]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
@@ -14,10 +15,11 @@ from qiskit_paulilearn.compilation.named import KnownGates, find_detour
 from qiskit_paulilearn.compilation.pieces import PerCircuit, Piece, Placement, Role
 from qiskit_paulilearn.compilation.synthesis import PlacedGate, fence_pulses, placed_gates, relabel
 from qiskit_paulilearn.compilation.twirling import Twirler
-from qiskit_paulilearn.errors import InputWarning, warn
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.inputs.query_gates import QueryGate, QueryGates
 
 _OPENING, _CLOSING = "query begins", "query ends"
+_REPEATS = 3
 
 
 class PassManagerCompiler(Compiler):
@@ -54,6 +56,25 @@ class PassManagerCompiler(Compiler):
         return find_detour(
             relabel(gates, _initial_qubits(compiled)), Chip(self._target), self._target
         )
+
+    def keep_queries(self, stored: dict[str, Any]) -> None:
+        """Check that a query comes out as it did before, if it comes out the same every time."""
+        if self._target is None:
+            return
+        circuit = super().compile(query_circuit(self._queries.num_qubits))
+
+        def outline() -> list[list[Any]]:
+            gates = placed_gates(self._pass_manager.run(circuit))
+            return [[gate.name, list(at)] for gate, at in gates]
+
+        if "outline" not in stored:
+            first = outline()
+            stored["outline"] = first if all(outline() == first for _ in range(_REPEATS)) else None
+        elif stored["outline"] is not None and stored["outline"] != outline():
+            raise InvalidInputError(
+                "The pass manager now compiles the unitary to other gates or qubits. Give it the "
+                "run's initial_layout and seed_transpiler."
+            )
 
     def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> float | None:
         """Return how long one shot of an experiment takes at most, if the backend says."""

@@ -3,11 +3,13 @@
 import math
 import sys
 from collections.abc import Callable
+from typing import NamedTuple
 
 from qiskit_paulilearn.algebra.product_bases import num_product_bases
-from qiskit_paulilearn.core.call import Call, Plan
 from qiskit_paulilearn.core.context import Goal, reachable_error
 from qiskit_paulilearn.core.costs import ECHO_CIRCUITS, ECHO_SHOTS, Cost, plain_cost
+from qiskit_paulilearn.core.options import Options
+from qiskit_paulilearn.core.plan import Plan
 from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.core.safeguards.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.core.safeguards.drift import MIN_LOOKS, noiseless_sentinels, noisy_sentinels
@@ -21,27 +23,37 @@ from qiskit_paulilearn.core.safeguards.product_tomography import (
     product_shots,
     pulse_lengths,
 )
+from qiskit_paulilearn.execution.batches import Connection
+from qiskit_paulilearn.execution.billing import JOB_SECONDS
 
 _TYPICAL_INFIDELITY = 0.01
 """Of a query on a noisy backend that reports no error rates."""
 
 
-def whole_cost(
-    call: Call, plan: Plan, noise: str, infidelity: float | None, touched: int
-) -> tuple[Cost, float]:
-    """Return the cost with all checks, and its jobs.
+class Bill(NamedTuple):
+    """The cost of a run with all its checks, and the QPU seconds that this comes to."""
 
-    Args:
-        call: The call.
-        plan: Its plan.
-        noise: What the backend declares: "none", "unknown" or "expected".
-        infidelity: Of one query, if the backend reports error rates.
-        touched: How many qubits the unitary has gates on.
-    """
-    options, is_noisy = call.options, noise == "expected"
+    cost: Cost
+    seconds: float
+
+
+def expected_bill(plan: Plan, options: Options, num_qubits: int, connection: Connection) -> Bill:
+    """Price a plan by the error rates, durations and repetition delay that its backend reports."""
+    cost, num_jobs = _whole_cost(plan, options, num_qubits, connection)
+    per_shot, per_query = connection.query.shot_seconds
+    num_jobs = max(num_jobs, connection.least_jobs(cost.shots, cost.num_circuits))
+    return Bill(cost, JOB_SECONDS * num_jobs + per_shot * cost.shots + per_query * cost.queries)
+
+
+def _whole_cost(
+    plan: Plan, options: Options, num_qubits: int, connection: Connection
+) -> tuple[Cost, float]:
+    """Return the cost with all checks, and its jobs."""
+    noise, query = connection.noise, connection.query
+    is_noisy = noise == "expected"
     goal, max_power = options.goal, options.max_power or sys.maxsize
     cost = plan.cost(goal, max_power)
-    infidelity = _TYPICAL_INFIDELITY if infidelity is None else infidelity
+    infidelity = _TYPICAL_INFIDELITY if query.errors.query is None else query.errors.query
     checks_itself = plan.checks_itself and protocol_for(options.algorithm).self_calibrates
     is_idle = plan.needs.qubits == ()
     if is_noisy and is_idle:
@@ -49,29 +61,34 @@ def whole_cost(
     elif is_noisy and plan.noisy_cost:
         cost = plan.noisy_cost(goal, max_power, infidelity).scaling(cost.upper, cost.lower)
     elif is_noisy and not checks_itself:
-        cost = _algorithm_cost(call, plan, infidelity, touched).scaling(cost.upper, cost.lower)
+        cost = _algorithm_cost(plan, options, num_qubits, infidelity, query.num_touched).scaling(
+            cost.upper, cost.lower
+        )
     if checks_itself:
         return cost, cost.rounds
     is_exact, jobs = noise == "none", cost.rounds + 1 + is_noisy
-    num_qubits = len(plan.needs.qubits or range(call.num_qubits))
-    cost = _with_probe(cost, num_qubits, is_noisy=is_noisy, is_shared=not is_exact)
+    probed = len(plan.needs.qubits or range(num_qubits))
+    cost = _with_probe(cost, probed, is_noisy=is_noisy, is_shared=not is_exact)
     if is_exact or is_idle:
         return cost, jobs
-    power, budget = call.outlook(plan, is_noisy).sentinel_power, options.max_queries or math.inf
+    power = plan.outlook(options, num_qubits, expects_noise=is_noisy).sentinel_power
+    budget = options.max_queries or math.inf
     cost = _with_drift_watch(cost, power, goal.epsilon, budget, is_noisy=is_noisy)
     return cost, jobs + (cost.rounds if is_noisy else 2)
 
 
-def _algorithm_cost(call: Call, plan: Plan, infidelity: float, touched: int) -> Cost:
-    goal, max_power = call.options.goal, call.options.max_power or sys.maxsize
+def _algorithm_cost(
+    plan: Plan, options: Options, num_qubits: int, infidelity: float, touched: int
+) -> Cost:
+    goal, max_power = options.goal, options.max_power or sys.maxsize
     if plan.core:
         touched = len(plan.needs.qubits or range(min(touched, plan.max_touched or touched)))
         core = plan.core if touched >= sum(plan.core) else (touched, 0)
         cost = _blocks_cost(core, touched, infidelity, goal, max_power)
         return cost if plan.needs.qubits else cost.plus(_bell_sampling_cost(1))
     cost = _unamplified_cost(plan.cost, plan.needs.power, infidelity, goal)
-    if plan.needs.width > call.num_qubits:
-        images = 2 * call.num_qubits if plan.needs.inverse else 1
+    if plan.needs.width > num_qubits:
+        images = 2 * num_qubits if plan.needs.inverse else 1
         cost = cost.plus(_bell_sampling_cost(images)._replace(rounds=0))
     if 0 < touched <= MAX_AUDITED_QUBITS and goal.metric != "frobenius":
         cost = cost.plus(_blocks_cost((0, 0), touched, infidelity, goal, max_power))

@@ -4,20 +4,21 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import partial
+from functools import cache, partial
 from typing import Any, Generic, TypeVar, cast
 
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.bill import expected_bill
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.core.options import LearnerKeywords, Options
 from qiskit_paulilearn.core.plan import Needs, Plan
 from qiskit_paulilearn.core.protocols import CURRENT, protocol_for
 from qiskit_paulilearn.core.safeguards.audit import audited
-from qiskit_paulilearn.core.safeguards.drift import MAX_SCRAMBLED_QUBITS, Drift
-from qiskit_paulilearn.core.safeguards.guard import Guard, Outlook
+from qiskit_paulilearn.core.safeguards.drift import Drift
+from qiskit_paulilearn.core.safeguards.guard import Guard
 from qiskit_paulilearn.errors import (
     ConvergenceWarning,
     DriftWarning,
@@ -28,7 +29,8 @@ from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.batches import Connection, Usage
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
 from qiskit_paulilearn.execution.legacy import warn_of_trusted_gates
-from qiskit_paulilearn.execution.meter import Meter, progress_reporter
+from qiskit_paulilearn.execution.meter import Meter
+from qiskit_paulilearn.execution.progress import progress_reporter
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
 from qiskit_paulilearn.results.promise import Assumption, sentence
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
@@ -62,12 +64,16 @@ class StandIn(Oracle, ABC):
 
 @dataclass(frozen=True)
 class Finished(Generic[T]):
-    """An algorithm's answer, with the attributes that every result has."""
+    """An algorithm's answer, with the attributes that every result has.
+
+    Attributes:
+        stop_reason: Why a budget or the backend cut it short, if either did.
+    """
 
     answer: T
     record: dict[str, Any]
     history: list[tuple[int, float]]
-    out_of_budget: bool
+    stop_reason: str = ""
     drift: Drift = field(default_factory=Drift)
 
 
@@ -145,11 +151,14 @@ class Call:
         ):
             # An unknown protocol, or another algorithm's, is refused even if the run is finished.
             protocol_for(options.algorithm, connection.protocol)
-            result = cast(Verdict | None, connection.stored_result())
+            result = cast(Verdict | None, connection.stored_result(options.max_qpu_seconds))
             if result is None:
                 with recording_warnings() as remarks:
-                    result = conclude(self._run(plan, algorithm, connection))
-                connection.store_result(result, remarks)
+                    finished, stopping_cap = self._run(plan, algorithm, connection)
+                    result = conclude(finished)
+                # A run that the backend has stopped stays open, to go on when that is repaired.
+                if not finished.stop_reason or connection.obstacle is None:
+                    connection.store_result(result, remarks, stopping_cap)
         warn_of_trusted_gates(connection.protocol, result)
         return result
 
@@ -158,35 +167,32 @@ class Call:
         plan: Plan,
         algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
         connection: Connection,
-    ) -> Finished[T]:
-        options = self.options
-        plan.needs.check_backend(self.name, self.num_qubits, connection)
+    ) -> tuple[Finished[T], float | None]:
+        """Return the answer, and the cap on QPU seconds that cut it short, if one did."""
+        options, n = self.options, self.num_qubits
+        plan.needs.check_backend(self.name, n, connection)
+        estimate = cache(lambda: expected_bill(plan, options, n, connection).seconds)
         with progress_reporter(options.progress, options.max_queries) as report:
-            meter = Meter(connection, options.max_queries, report)
+            meter = Meter(
+                connection, options.max_queries, report, options.max_qpu_seconds, estimate
+            )
             context = self._context(plan, connection, meter)
             if plan.checks_itself and context.protocol.self_calibrates:
                 task = algorithm(self.box, options.goal, context)
                 answer, drift = drive(task, meter.run), Drift()
             else:
-                outlook = self.outlook(plan, connection.noise == "expected")
+                outlook = plan.outlook(options, n, expects_noise=connection.noise == "expected")
                 guard = Guard(algorithm, self.box, options.goal, context, outlook)
                 answer, drift = drive(guard.run(), meter.run), guard.drift
+        if meter.exhausted and connection.obstacle:
+            warn(
+                f"{self.name} cannot go on with the query that its earlier rounds ran. "
+                f"{connection.obstacle} The result comes from the rounds so far, and the "
+                "checkpoint holds every job: repeat the call once that is mended.",
+                ConvergenceWarning,
+            )
         record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
-        return Finished(answer, record, meter.history, meter.exhausted, drift)
-
-    def outlook(self, plan: Plan, expects_noise: bool) -> Outlook:
-        """Return what is known of a run before its first shot."""
-        max_power = self.options.max_power or sys.maxsize
-        # The powers of a wide unitary spread too far to show anything, unless its span is small.
-        is_narrow = len(plan.needs.qubits or range(self.num_qubits)) <= MAX_SCRAMBLED_QUBITS
-        power = max_power if is_narrow or plan.core else 1
-        return Outlook(
-            plan.needs.width,
-            lambda: plan.cost(self.options.goal, max_power).queries,
-            power,
-            expects_noise,
-            is_idle=plan.needs.qubits == (),
-        )
+        return Finished(answer, record, meter.history, meter.stop_reason, drift), meter.stopping_cap
 
     def _context(self, plan: Plan, connection: Connection, meter: Meter) -> Context:
         device = connection.device
@@ -253,8 +259,8 @@ class Call:
         """Say why the run stopped short of its goal. An image's learner leaves that to the top."""
         if isinstance(self._source, StandIn):
             return
-        if finished.out_of_budget:
-            reason = f"max_queries={self.options.max_queries:,} stopped it; allow more"
+        if finished.stop_reason:
+            reason = finished.stop_reason
         elif nonunitarity and not reason:
             reason = f"noise stopped it: the process has infidelity {nonunitarity:.2g} from unitary"
         elif not reason:

@@ -167,7 +167,8 @@ class Context:
     def rationed(self, shots: float, queries_per_shot: int) -> float:
         """Cut the shots of one step to a quarter of this task's budget, leaving some for others."""
         budget = self.share * (self.meter.max_queries or np.inf)
-        return max(1, min(shots, budget / (4 * queries_per_shot)))
+        in_time = self.share * self.meter.capped_shots(queries_per_shot)
+        return max(1, min(shots, budget / (4 * queries_per_shot), in_time / 4))
 
     def frequencies(self, counts: np.ndarray, qubits: Sequence[int]) -> np.ndarray:
         """Normalise (S, d) counts of some qubits, and correct them for readout."""

@@ -5,11 +5,10 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
-from qiskit_paulilearn.core.bill import whole_cost
+from qiskit_paulilearn.core.bill import expected_bill
 from qiskit_paulilearn.core.call import Call, Plan, StandIn
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.adapter import connect
-from qiskit_paulilearn.execution.jobs import qpu_seconds
 from qiskit_paulilearn.inputs.oracle import resolve_queries
 from qiskit_paulilearn.results.cost import CostEstimate
 
@@ -45,8 +44,7 @@ def estimate_cost(
     placed = gates.placed_like(call.placed_like)
     with connect(call.options.backend, placed, seed=None, settings=None) as connection:
         plan.needs.check_backend(call.name, call.num_qubits, connection)
-    query = connection.query
-    cost, num_jobs = whole_cost(call, plan, connection.noise, query.errors.query, query.num_touched)
+    cost, seconds = expected_bill(plan, call.options, call.num_qubits, connection)
     return CostEstimate(
         learner=call.name,
         queries=math.ceil(cost.queries),
@@ -54,12 +52,12 @@ def estimate_cost(
         num_circuits=math.ceil(cost.num_circuits),
         width=plan.needs.width,
         max_power=cost.power,
-        depth=cost.power * max(1, query.depth),
+        depth=cost.power * max(1, connection.query.depth),
         layout=connection.layout,
         upper_bound=cost.upper,
         lower_bound=cost.lower,
         rounds=math.ceil(cost.rounds),
-        qpu_seconds=qpu_seconds(num_jobs, cost.shots),
+        qpu_seconds=seconds,
     )
 
 

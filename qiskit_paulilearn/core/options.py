@@ -11,7 +11,7 @@ from typing import Any, TypedDict, TypeVar
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.protocols import CURRENT
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.execution.meter import Progress
+from qiskit_paulilearn.execution.progress import Progress
 from qiskit_paulilearn.validation import whole_number
 
 METRICS = ("diamond", "frobenius", "local")
@@ -30,6 +30,7 @@ class LearnerKeywords(TypedDict, total=False):
     backend: Any
     seed: int | None
     max_queries: int | None
+    max_qpu_seconds: float | None
     max_power: int | None
     progress: bool | Callable[[Progress], object] | None
     executor: Executor | None
@@ -49,6 +50,8 @@ class Options:
             ``Batch`` or ``Session``, or a `SamplerAdapter`.
         seed: Repeats a run on a simulator, given the same versions of the packages.
         max_queries: A budget that is never exceeded. A run that it stops is not `converged`.
+        max_qpu_seconds: A cap on `qpu_seconds`, which counts the earlier calls of a checkpoint too.
+            The run returns what it has, and does not pass the cap.
         max_power: The most queries in one circuit. Lower is shallower, and costs more shots.
         progress: ``True`` for a bar, or a function that takes a `Progress`.
         executor: A ``concurrent.futures.Executor`` over which to spread the built-in simulator.
@@ -62,6 +65,7 @@ class Options:
     backend: Any = None
     seed: int | None = None
     max_queries: int | None = None
+    max_qpu_seconds: float | None = None
     max_power: int | None = None
     progress: bool | Callable[[Progress], object] | None = False
     executor: Executor | None = None
@@ -76,6 +80,8 @@ class Options:
         for name, least in (("seed", 0), ("max_queries", 1), ("max_power", 1)):
             if getattr(self, name) is not None:
                 setattr(self, name, whole_number(name, getattr(self, name), least))
+        if self.max_qpu_seconds is not None:
+            self.max_qpu_seconds = _seconds("max_qpu_seconds", self.max_qpu_seconds)
         if not (self.progress in (None, True, False) or callable(self.progress)):
             raise InvalidInputError(f"progress is {self.progress!r}. Pass a bool or a function.")
 
@@ -91,6 +97,12 @@ def _in_range(name: str, value: object, least: float, below: float) -> float:
     raise InvalidInputError(
         f"{name} is {value!r}. Pass a number of at least {least:g} and below {below:g}."
     )
+
+
+def _seconds(name: str, value: object) -> float:
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0:
+        return float(value)
+    raise InvalidInputError(f"{name} is {value!r}. Pass a number of seconds above 0.")
 
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])

@@ -1,5 +1,6 @@
 """A learner's plan: what it needs, which is checked before any shot, and what it will cost."""
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -7,6 +8,9 @@ from typing import NamedTuple
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.core.options import Options
+from qiskit_paulilearn.core.safeguards.drift import MAX_SCRAMBLED_QUBITS
+from qiskit_paulilearn.core.safeguards.guard import Outlook
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.batches import Connection
 
@@ -98,3 +102,16 @@ class Plan:
     core: tuple[int, int] | None = None
     max_touched: int | None = None
     noisy_cost: Callable[[Goal, int, float], Cost] | None = None
+
+    def outlook(self, options: Options, num_qubits: int, *, expects_noise: bool) -> Outlook:
+        """Return what is known of a run before its first shot."""
+        max_power = options.max_power or sys.maxsize
+        # The powers of a wide unitary spread too far to show anything, unless its span is small.
+        is_narrow = len(self.needs.qubits or range(num_qubits)) <= MAX_SCRAMBLED_QUBITS
+        return Outlook(
+            self.needs.width,
+            lambda: self.cost(options.goal, max_power).queries,
+            max_power if is_narrow or self.core else 1,
+            expects_noise,
+            is_idle=self.needs.qubits == (),
+        )

@@ -14,11 +14,18 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PassManager
 
 from qiskit_paulilearn.compilation import Compiler
+from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution import ibm, legacy
 from qiskit_paulilearn.execution.backends import Destination
 from qiskit_paulilearn.execution.batches import Connection
-from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, Checkpoint, RunStart
+from qiskit_paulilearn.execution.checkpoint import (
+    DEFAULT_SIMULATOR,
+    UNNAMED_SAMPLER,
+    Checkpoint,
+    RunStart,
+)
+from qiskit_paulilearn.execution.dispatcher import Dispatcher
 from qiskit_paulilearn.execution.preview import QueryPreview
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.results.journal import Journal
@@ -165,9 +172,10 @@ def connect(
             journal = Journal(checkpoint)
             lock.enter_context(journal.locked())
             store = Checkpoint(journal, queries, settings)
-        start, compiler = _begin(adapter, destination, queries, store, seed, protocol)
+        start, compiler, obstacle = _begin(adapter, destination, queries, store, seed, protocol)
         query = QueryPreview(queries, compiler, destination)
-        yield Connection(start, compiler, runner, adapter._limits, store, executor, query)
+        dispatcher = Dispatcher(compiler, runner, adapter._limits, destination.tariff, obstacle)
+        yield Connection(start, dispatcher, store, executor, query)
 
 
 def _begin(
@@ -177,11 +185,16 @@ def _begin(
     store: Checkpoint | None,
     seed: int | None,
     protocol: str,
-) -> tuple[RunStart, Compiler]:
-    """Fix the seed and the qubits, which a resumed run takes from its checkpoint."""
+) -> tuple[RunStart, Compiler, str | None]:
+    """Fix the seed, the qubits and the query, which a resumed run takes from its checkpoint.
+
+    Returns:
+        Those, the compiler, and why the backend can no longer run the query, if it cannot.
+    """
     resumed = store.start if store else None
     if seed is None:
         seed = resumed.seed if resumed else secrets.randbits(48)
+    seed = whole_number("seed", seed, least=0)
     physical_qubits = adapter._physical_qubits
     if physical_qubits is not None and len(physical_qubits) < queries.num_qubits:
         raise InvalidInputError(
@@ -189,22 +202,35 @@ def _begin(
             f"{len(physical_qubits)}."
         )
     # The device has been recalibrated since, perhaps, but the run must stay on its qubits.
-    if resumed and resumed.backend == destination.name and destination.has_backend:
-        physical_qubits = physical_qubits or resumed.system_qubits
+    same = resumed if resumed and resumed.backend == destination.name else None
+    if same and destination.has_backend:
+        physical_qubits = physical_qubits or same.system_qubits
     if resumed:
         queries = replace(queries, placement=None)
 
     as_named = not resumed or resumed.protocol not in legacy.PROTOCOLS
-    compiler = destination.compiler(
-        queries, physical_qubits, adapter._pass_manager, as_named=as_named
-    )
+    try:
+        compiler = destination.compiler(
+            queries, physical_qubits, adapter._pass_manager, as_named=as_named
+        )
+        if store and (same or not resumed):
+            was_kept = bool(store.queries)
+            compiler.keep_queries(store.queries)
+            if same:
+                _check_device(same.device, compiler, is_kept=was_kept)
+    except InvalidInputError as error:
+        if not (store and same and same.backend not in (DEFAULT_SIMULATOR, UNNAMED_SAMPLER)):
+            raise
+        system = physical_qubits and physical_qubits[: queries.num_qubits]
+        store.begin(same._replace(seed=seed, system_qubits=system))
+        return same, Compiler(queries), str(error).replace(" Choose other physical_qubits.", "")
     if compiler.max_qubits is not None and compiler.max_qubits < queries.num_qubits:
         raise InvalidInputError(
             f"The unitary acts on {queries.num_qubits} qubits, but the backend has only "
             f"{compiler.max_qubits}. Choose a wider backend."
         )
     start = RunStart(
-        whole_number("seed", seed, least=0),
+        seed,
         destination.name,
         compiler.max_qubits,
         compiler.layout,
@@ -214,7 +240,17 @@ def _begin(
     )
     if store:
         store.begin(start)
-    return resumed or start, compiler
+    return resumed or start, compiler, None
+
+
+def _check_device(then: DeviceView | None, compiler: Compiler, *, is_kept: bool) -> None:
+    """Refuse a device that has lost a qubit of the run, or a coupler of a query not stored."""
+    if then is None or (now := compiler.device) is None:
+        return
+    if lost := sorted(now.physical_qubits[i] for i in {*now.unusable} - {*then.unusable}):
+        raise InvalidInputError(f"The backend reports physical qubits {lost} as out of order.")
+    if not is_kept and {*now.dead_couplers} - {*then.dead_couplers} and compiler.detour:
+        raise InvalidInputError(f"The unitary would take a detour, since {compiler.detour}.")
 
 
 def _as_adapter(backend: object) -> SamplerAdapter:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from functools import cached_property
 from typing import Any
 
 from qiskit.circuit import Gate, QuantumCircuit
@@ -22,11 +23,13 @@ from qiskit_paulilearn.compilation import (
     VerbatimCompiler,
 )
 from qiskit_paulilearn.compilation.basis import has_virtual_rz
+from qiskit_paulilearn.compilation.calibration import Calibration
 from qiskit_paulilearn.compilation.isa import has_couplers
 from qiskit_paulilearn.compilation.named import KnownGates
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, JobError, warn
 from qiskit_paulilearn.execution import ibm
 from qiskit_paulilearn.execution.aer_runner import AerRunner
+from qiskit_paulilearn.execution.billing import Tariff
 from qiskit_paulilearn.execution.checkpoint import DEFAULT_SIMULATOR, UNNAMED_SAMPLER, Noise
 from qiskit_paulilearn.execution.error_rates import ErrorRates, error_rates
 from qiskit_paulilearn.execution.local_runner import (
@@ -39,6 +42,7 @@ from qiskit_paulilearn.execution.local_runner import (
     noise_model_of,
 )
 from qiskit_paulilearn.execution.queue_runner import QueueRunner
+from qiskit_paulilearn.execution.queues import BackendQueue, IbmQueue, Queue
 from qiskit_paulilearn.inputs.limits import MAX_QUBITS
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 
@@ -91,6 +95,21 @@ class Destination:
         gates = (gate for places in backend.target.values() for gate in places.values())
         return "expected" if any(gate and gate.error for gate in gates) else "unknown"
 
+    @cached_property
+    def tariff(self) -> Tariff:
+        """How the backend that is compiled for spends time."""
+        samplers = nested_samplers(self._sampler) if self._sampler else []
+        rep_delay = ibm.rep_delay_of(samplers, self._backend)
+        is_timed = self._target is not None and Calibration(self._target).has_durations
+        return Tariff(rep_delay, is_device=is_timed or rep_delay is not None or self._is_remote)
+
+    @property
+    def _is_remote(self) -> bool:
+        backend = self._running_backend
+        if backend is None or _runs_on_aer(backend):
+            return False
+        return self._service is not None or not hasattr(backend.options, "seed_simulator")
+
     @property
     def has_virtual_rz(self) -> bool:
         """Whether an ``rz`` runs as a change of frame, as far as the backend tells."""
@@ -118,12 +137,18 @@ class Destination:
             return AerRunner(backend)
         else:
             sampler = BackendSamplerV2(backend=backend)
-        if service is None and (backend is None or hasattr(backend.options, "seed_simulator")):
+        if backend is None or not self._is_remote:
             return SamplerRunner(sampler)
-        if service is None and not wait:
-            message = "wait=False is set aside: only IBM's jobs can be collected by a later call."
+        if service is not None:
+            queue: Queue = IbmQueue(sampler, backend)
+        elif type(sampler) is BackendSamplerV2:
+            queue = BackendQueue(sampler, backend, sampler.options.run_options or {})
+        else:
+            queue = Queue(sampler, backend)
+        if not (wait or queue.can_fetch):
+            message = "wait=False is set aside: a later call could not collect this backend's jobs."
             warn(message, InputWarning)
-        return QueueRunner(sampler, service, wait=wait or service is None)
+        return QueueRunner(queue, wait=wait or not queue.can_fetch)
 
     def compiler(
         self,

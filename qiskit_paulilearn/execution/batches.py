@@ -1,28 +1,21 @@
 """One run's batches: each is replayed or run, counted and checkpointed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.compilation import Compiler
 from qiskit_paulilearn.errors import InvalidInputError, Remark, SimulationLimitError
+from qiskit_paulilearn.execution.billing import JOB_SECONDS, Charge
 from qiskit_paulilearn.execution.checkpoint import Checkpoint, RunStart, StoredBatch
 from qiskit_paulilearn.execution.decisions import Decisions
-from qiskit_paulilearn.execution.jobs import (
-    FinishedJob,
-    Job,
-    PendingJob,
-    Pub,
-    plan_jobs,
-    qpu_seconds,
-)
-from qiskit_paulilearn.execution.local_runner import IdealRunner, LocalRunner, draw_seed
+from qiskit_paulilearn.execution.dispatcher import Dispatcher, Quote
+from qiskit_paulilearn.execution.jobs import FinishedJob, Job, LostJob, PendingJob, Pub
+from qiskit_paulilearn.execution.local_runner import LocalRunner, draw_seed
 from qiskit_paulilearn.execution.preview import QueryPreview
 from qiskit_paulilearn.execution.queue_runner import QueuedBatch, QueueRunner
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
@@ -54,7 +47,6 @@ class _Batch:
         self.index = index
         self.experiments = experiments
         self.on_job = on_job
-        self.width = max(experiment.circuit.num_qubits for experiment in experiments)
         self.missing_shots = [int(experiment.shots) for experiment in experiments]
         self.num_jobs = 0
         self._queued: list[tuple[int, int, str]] = []
@@ -93,14 +85,14 @@ class Connection:
         decisions: The choices that shape the batches.
         query: What one compiled query tells.
         is_resumed: Whether the run began in an earlier call.
+        tariff: How the backend spends time.
+        ledger: The QPU seconds so far, and their cap.
     """
 
     def __init__(
         self,
         start: RunStart,
-        compiler: Compiler,
-        runner: LocalRunner | QueueRunner,
-        limits: Mapping[str, Any],
+        dispatcher: Dispatcher,
         checkpoint: Checkpoint | None,
         executor: Executor | None,
         query: QueryPreview,
@@ -115,12 +107,10 @@ class Connection:
         self.noise = start.noise
         self.protocol = start.protocol
         self.decisions = checkpoint.decisions if checkpoint else Decisions()
-        self._compiler = compiler
-        self._runner = runner
-        self._limits = limits
+        self.tariff, self.ledger = dispatcher.tariff, dispatcher.ledger
+        self._dispatcher, self._compiler = dispatcher, dispatcher.compiler
         self._checkpoint = checkpoint
         self._num_batches = 0
-        self._billed_jobs: set[object] = set()
         self._recorded_layout = dict.fromkeys(start.system_qubits or ())
 
     @property
@@ -129,6 +119,27 @@ class Connection:
         if not self._recorded_layout:
             return None
         return tuple(self._recorded_layout | dict.fromkeys(self._compiler.layout or ()))
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why a recalibrated backend cannot go on with the run, if it cannot."""
+        return self._dispatcher.obstacle
+
+    @property
+    def is_replaying(self) -> bool:
+        """Whether the checkpoint holds some of the next batch."""
+        return self._checkpoint is not None and self._checkpoint.has_batch(self._num_batches)
+
+    def quote(self, experiments: Sequence[Experiment]) -> Quote:
+        """Return what a batch would take."""
+        self._check_width(max(experiment.circuit.num_qubits for experiment in experiments))
+        return self._dispatcher.quote(experiments, [int(item.shots) for item in experiments])
+
+    def least_jobs(self, shots: float, num_circuits: float) -> float:
+        """Return how many jobs the limits make of so many shots and circuits."""
+        limits = self._dispatcher.device_limits()
+        circuits = max(num_circuits, shots / limits.max_shots_per_circuit)
+        return max(shots / limits.max_shots_per_job, circuits / limits.max_circuits_per_job)
 
     def compile(self, experiment: Experiment) -> QuantumCircuit:
         """Return an experiment's circuit as a sampler would get it, without running it."""
@@ -148,6 +159,7 @@ class Connection:
             The outcomes of each experiment. A stored batch keeps its own numbers of shots.
 
         Raises:
+            HaltError: The cap or the backend bars some shots. Those already sent are stored.
             InvalidInputError: A circuit is too wide or deep, or the checkpoint is another run's.
             JobError: A job failed or was cancelled.
             JobsPending: Jobs are in the queue, and the adapter does not wait.
@@ -164,19 +176,16 @@ class Connection:
         self._num_batches += 1
         self.decisions.close_batch()
         pending = self._replay(stored, batch) if stored else []
-        if any(batch.missing_shots):
-            if self._checkpoint:
-                self._checkpoint.check_can_continue()
-            if isinstance(self._runner, QueueRunner):
-                self._run_in_queue(self._runner, batch, pending)
-            else:
-                self._run_locally(self._runner, batch)
-        self.usage.job_ids += batch.job_ids()
+        try:
+            if any(batch.missing_shots):
+                self._complete(batch, pending)
+        finally:
+            self.usage.job_ids += batch.job_ids()
         return batch.outcomes()
 
-    def stored_result(self) -> LearnResult | DimensionCheck | None:
-        """Return the result that a finished checkpoint holds, and repeat its warnings."""
-        return self._checkpoint.stored_result() if self._checkpoint else None
+    def stored_result(self, cap: float | None = None) -> LearnResult | DimensionCheck | None:
+        """Return a finished checkpoint's result with its warnings, unless a lower cap ended it."""
+        return self._checkpoint.stored_result(cap) if self._checkpoint else None
 
     def generator(self) -> np.random.Generator:
         """Return the source of the learner's random choices.
@@ -190,11 +199,14 @@ class Connection:
         return rng
 
     def store_result(
-        self, result: LearnResult | DimensionCheck, remarks: Sequence[Remark] = ()
+        self,
+        result: LearnResult | DimensionCheck,
+        remarks: Sequence[Remark] = (),
+        stopping_cap: float | None = None,
     ) -> None:
         """Close the checkpoint, if there is one, with the result of the run and its warnings."""
         if self._checkpoint:
-            self._checkpoint.record_result(result, remarks)
+            self._checkpoint.record_result(result, remarks, stopping_cap)
 
     def _check_width(self, num_qubits: int) -> None:
         if self.max_qubits is not None and num_qubits > self.max_qubits:
@@ -204,22 +216,29 @@ class Connection:
             )
 
     def _replay(self, stored: StoredBatch, batch: _Batch) -> list[PendingJob]:
+        for lost in stored.lost:
+            self._count_lost(lost)
         for job in stored.finished:
             self._count(batch, job)
         if stored.refusal is not None and any(batch.missing_shots):
             raise SimulationLimitError(stored.refusal)
         return list(stored.pending.values())
 
-    def _plan(self, batch: _Batch, shots: Sequence[int]) -> Iterable[Job]:
-        def build(index: int) -> QuantumCircuit:
-            experiment = batch.experiments[index]
-            takes_placeholders = isinstance(self._runner, IdealRunner)
-            return experiment.circuit if takes_placeholders else self.compile(experiment)
-
-        return plan_jobs(shots, build, replace(self._runner.limits(batch.width), **self._limits))
+    def _complete(self, batch: _Batch, pending: Sequence[PendingJob]) -> None:
+        if self._checkpoint:
+            self._checkpoint.check_can_continue()
+        if isinstance(runner := self._dispatcher.runner, QueueRunner):
+            self._run_in_queue(runner, batch, pending)
+        else:
+            self._run_locally(runner, batch)
 
     def _run_locally(self, runner: LocalRunner, batch: _Batch) -> None:
-        for job in self._plan(batch, list(batch.missing_shots)):
+        shots = list(batch.missing_shots)
+        quote = self._dispatcher.quote(batch.experiments, shots)
+        # A simulator packs jobs in its own way, so its first bears the overhead of a device's.
+        overhead = JOB_SECONDS * quote.num_jobs
+        self.ledger.spare_after(quote.reserved - overhead * (batch.num_jobs > 0))
+        for job in self._dispatcher.jobs(batch.experiments, shots):
             rng = np.random.default_rng([self.seed, _JOB_SEED_KEY, batch.index, batch.num_jobs])
             try:
                 outcomes = runner.run(job, draw_seed(rng))
@@ -227,7 +246,8 @@ class Connection:
                 if self._checkpoint:
                     self._checkpoint.record_refusal(str(error))
                 raise
-            self._finish(batch, FinishedJob(job.pubs, outcomes, self.layout))
+            price = job.price + overhead * (batch.num_jobs == 0)
+            self._finish(batch, FinishedJob(job.pubs, outcomes, self.layout, price=price))
 
     def _run_in_queue(
         self, runner: QueueRunner, batch: _Batch, stored: Sequence[PendingJob]
@@ -236,14 +256,15 @@ class Connection:
             shots = [0] * len(batch.experiments)
             for pub in pubs:
                 shots[pub.experiment] += pub.shots
-            jobs = list(self._plan(batch, shots))
-            return [job._replace(layout=self.layout) for job in jobs]
+            jobs = list(self._dispatcher.jobs(batch.experiments, shots))
+            return [job._replace(layout=self.layout, price=JOB_SECONDS + job.price) for job in jobs]
 
         unsent = list(batch.missing_shots)
         for pub in (pub for job in stored for pub in job.pubs):
             unsent[pub.experiment] -= pub.shots
+        finish = partial(self._finish, batch)
         queued = QueuedBatch(
-            batch.experiments, plan, partial(self._finish, batch), self._checkpoint
+            batch.experiments, plan, finish, self._lose, self.ledger, self._checkpoint
         )
         runner.run(queued, [Pub(*pub) for pub in enumerate(unsent)], stored)
 
@@ -252,18 +273,38 @@ class Connection:
             self._checkpoint.record_finished(job)
         self._count(batch, job)
 
+    def _lose(self, job: LostJob) -> None:
+        if self._checkpoint:
+            self._checkpoint.record_lost(job)
+        self._count_lost(job)
+
+    def _count_lost(self, job: LostJob) -> None:
+        self.ledger.add(Charge(job.price, job.reported))
+        if job.timed_out and job.price:
+            self.ledger.halve_jobs(job.price)
+        self.usage.qpu_seconds = self.ledger.spent
+
     def _count(self, batch: _Batch, job: FinishedJob) -> None:
+        price = self._unstored_price(batch, job) if job.price is None else job.price
+        self.ledger.add(Charge(price, job.reported))
         batch.add(job)
         self._recorded_layout.update(dict.fromkeys(job.layout or ()))
         for pub in job.pubs:
-            experiment = batch.experiments[pub.experiment]
-            self.usage.queries += pub.shots * experiment.queries_per_shot
+            self.usage.queries += pub.shots * batch.experiments[pub.experiment].queries_per_shot
             self.usage.shots += pub.shots
-            # A simulator packs jobs in its own way. A device would get one for each shot count.
-            self._billed_jobs.add(job.tag or (batch.index, experiment.shots))
         self.usage.num_circuits += len(job.pubs)
         self.usage.num_jobs += 1
         self.usage.rounds += batch.num_jobs == 1
-        self.usage.qpu_seconds = qpu_seconds(len(self._billed_jobs), self.usage.shots)
+        self.usage.qpu_seconds = self.ledger.spent
         if batch.on_job is not None:
             batch.on_job()
+
+    def _unstored_price(self, batch: _Batch, job: FinishedJob) -> float:
+        """Price a job of a checkpoint before version 3 by its queries."""
+        fixed, per_query = self.query.shot_seconds
+        counts = {experiment.shots for experiment in batch.experiments}
+        num_jobs = 1 if job.tag else len(counts) * (batch.num_jobs == 0)
+        return JOB_SECONDS * num_jobs + sum(
+            pub.shots * (fixed + per_query * batch.experiments[pub.experiment].queries_per_shot)
+            for pub in job.pubs
+        )

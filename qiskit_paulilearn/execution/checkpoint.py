@@ -6,6 +6,7 @@ they last.
 
 import base64
 import json
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
@@ -22,7 +23,7 @@ from qiskit_paulilearn.execution.fingerprint import (
     fingerprint_unitary,
     is_same_unitary,
 )
-from qiskit_paulilearn.execution.jobs import FinishedJob, PendingJob, Pub
+from qiskit_paulilearn.execution.jobs import FinishedJob, LostJob, PendingJob, Pub
 from qiskit_paulilearn.execution.legacy.self_test import draws_and_fits_as_released
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
@@ -62,6 +63,7 @@ class StoredBatch:
         shots: The shots of each experiment. For those versions, `open_batch` works them out.
         finished: The jobs whose bits are stored.
         pending: The jobs that were sent and not heard of again, by tag.
+        lost: The jobs that gave nothing.
         refusal: The message with which a simulator gave the batch up, if one did.
     """
 
@@ -69,6 +71,7 @@ class StoredBatch:
     shots: list[int]
     finished: list[FinishedJob] = field(default_factory=list)
     pending: dict[str, PendingJob] = field(default_factory=dict)
+    lost: list[LostJob] = field(default_factory=list)
     refusal: str | None = None
 
 
@@ -79,6 +82,7 @@ class Checkpoint:
         start: How the stored run began, or None while the checkpoint is new.
         is_resumed: Whether the file held a run when it was opened.
         decisions: Those that are stored. New ones go into the next record, so none lacks its job.
+        queries: What the compiler keeps of the compiled queries. New entries are stored likewise.
 
     Raises:
         InvalidInputError: The file is no checkpoint, or is of another unitary or other settings.
@@ -100,6 +104,8 @@ class Checkpoint:
         self._same_backend = True
         self.start: RunStart | None = None
         self.decisions = Decisions(journal.damaged)
+        self.queries: dict[str, Any] = {}
+        self._written_queries: set[str] = set()
         records = journal.read()
         self.is_resumed = bool(records)
         self._last_record = records[-1] if records else {}
@@ -137,10 +143,13 @@ class Checkpoint:
         elif list(start.system_qubits or ()) != list(stored.system_qubits or ()):
             raise self._mismatch(f"physical qubits {stored.system_qubits}")
 
-    def stored_result(self) -> LearnResult | DimensionCheck | None:
-        """Return the result of a finished run, and repeat the warnings that came with it."""
+    def stored_result(self, cap: float | None = None) -> LearnResult | DimensionCheck | None:
+        """Return the result of a finished run, and repeat the warnings that came with it.
+
+        A run that was stopped by a cap on QPU seconds is not finished under a higher `cap`.
+        """
         record = self._last_record
-        if record.get("record") != "result":
+        if record.get("record") != "result" or (cap or 0) > (record.get("cap") or math.inf):
             return None
         content = result_content(self._journal, [record])
         result: LearnResult | DimensionCheck = result_from(content, self._journal.path)
@@ -159,6 +168,10 @@ class Checkpoint:
                 "random draws or fits, and this installation makes others. Its bits would be taken "
                 "for those of other circuits. Finish it where it began, or choose another path."
             )
+
+    def has_batch(self, index: int) -> bool:
+        """Whether anything is stored of a batch that has not been opened."""
+        return index in self._batches
 
     def open_batch(self, index: int, experiments: Sequence[Experiment]) -> StoredBatch:
         """Return what is stored of a batch, and make it the one that new records belong to."""
@@ -195,9 +208,9 @@ class Checkpoint:
         """Store a job that is in a queue, or is about to be."""
         self._append("pending", **job._asdict())
 
-    def record_lost(self, job: PendingJob) -> None:
+    def record_lost(self, job: LostJob) -> None:
         """Store that a pending job will never give a result."""
-        self._append("lost", tag=job.tag)
+        self._append("lost", **job._asdict())
 
     def record_finished(self, job: FinishedJob) -> None:
         """Store a job's bits."""
@@ -208,20 +221,25 @@ class Checkpoint:
         self._append("refused", message=message)
 
     def record_result(
-        self, result: LearnResult | DimensionCheck, remarks: Sequence[Remark]
+        self, result: LearnResult | DimensionCheck, remarks: Sequence[Remark], cap: float | None
     ) -> None:
         """Store the result, if that can be done. Its bits are safe, and the caller must get it."""
         if not self._journal.is_writable:
             return
         try:
-            self._journal.append(result_record(result._content()) | {"warnings": remarks})
+            self._journal.append(
+                result_record(result._content()) | {"warnings": remarks, "cap": cap}
+            )
         except InvalidInputError as error:
             warn(f"The checkpoint holds every job, but not the result. {error}", InputWarning)
 
     def _append(self, kind: str, **fields: object) -> None:
         if self.decisions.unwritten:
             fields["decisions"] = self.decisions.unwritten
+        if new := sorted(self.queries.keys() - self._written_queries):
+            fields["queries"] = {name: self.queries[name] for name in new}
         self._journal.append({"record": kind, **self._position, **self._opening, **fields})
+        self._written_queries.update(new)
         self.decisions.unwritten, self._opening = [], {}
 
     def _load(self, record: dict[str, Any]) -> None:
@@ -229,18 +247,18 @@ class Checkpoint:
         opened = StoredBatch(fingerprint, record.get("shots", []))
         batch = self._batches.setdefault(record["batch"], opened)
         self.decisions.load(record.get("decisions", []))
+        self.queries |= record.get("queries", {})
+        self._written_queries.update(self.queries)
         pubs = [Pub(*pub) for pub in record.get("pubs", ())]
         match record["record"]:
             case "pending":
-                job = {name: record[name] for name in PendingJob._fields if name in record}
-                batch.pending[record["tag"]] = PendingJob(**job)._replace(pubs=pubs)
+                batch.pending[record["tag"]] = _job(PendingJob, record, pubs=pubs)
             case "lost":
                 del batch.pending[record["tag"]]
+                batch.lost.append(_job(LostJob, record))
             case "finished":
                 outcomes = [_decode(entry) for entry in record["outcomes"]]
-                batch.finished.append(
-                    FinishedJob(pubs, outcomes, record["layout"], record["tag"], record["job_id"])
-                )
+                batch.finished.append(_job(FinishedJob, record, pubs=pubs, outcomes=outcomes))
                 batch.pending.pop(record["tag"], None)
             case "refused":
                 batch.refusal = record["message"]
@@ -267,6 +285,11 @@ class Checkpoint:
             f"The checkpoint {self._journal.path} was made with {difference}. Repeat the call that "
             "made it, or choose another path."
         )
+
+
+def _job(kind: Any, record: dict[str, Any], **decoded: object) -> Any:
+    """Make a job of those fields that a record has: older versions lack some."""
+    return kind(**{name: record[name] for name in kind._fields if name in record} | decoded)
 
 
 def _as_json(value: np.generic | np.ndarray) -> Any:

@@ -14,16 +14,17 @@ Task = Generator[list[Experiment], list[Outcomes], T]
 
 
 class OverBudgetError(PauliLearnError):
-    """Raised inside a task whose batch did not run, because it would pass ``max_queries``.
+    """Raised inside a task whose batch gave nothing, since a budget or the backend barred it.
 
     Attributes:
-        remaining: The queries that are left.
-        affordable: The fraction of the batch's queries that the budget still covers.
+        remaining: The queries that are left. Under a cap on time, those of the affordable shots.
+        affordable: The fraction of the batch's shots that the budget still covers.
     """
 
-    def __init__(self, needed: int, remaining: int) -> None:
+    def __init__(self, needed: int, remaining: int, *, affordable: float | None = None) -> None:
         super().__init__(f"the next step needs {needed:,} queries and {remaining:,} are left")
-        self.remaining, self.affordable = remaining, remaining / needed
+        self.remaining = remaining
+        self.affordable = remaining / needed if affordable is None else affordable
 
 
 def drive(task: Task[T], run: Callable[[list[Experiment]], list[Outcomes]]) -> T:

@@ -1,10 +1,12 @@
 """All that depends on qiskit-ibm-runtime, which is imported only when it is needed."""
 
 import hashlib
+import math
 import sys
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 from qiskit.circuit import QuantumCircuit, Qubit
@@ -21,6 +23,9 @@ FINAL_STATES = ("DONE", "ERROR", "CANCELLED")
 _RUNTIME = "qiskit_ibm_runtime"
 _NO_ANSWER = -1
 _RANDOMIZATIONS = 32
+_MAX_JOB_SECONDS = 3 * 3600
+# Seconds to connect, and to wait for the next byte.
+_REQUEST_TIMEOUT = (5.0, 300.0)
 # Sampler options under which a shot is not what the learner asked for, and the values that do it.
 _REFUSED_OPTIONS = (
     ("twirling", "enable_gates", [True], "changes the gates of a query"),
@@ -156,17 +161,83 @@ def check_options(samplers: Iterable[BaseSamplerV2]) -> None:
             )
 
 
+def dedicated_session(samplers: Iterable[BaseSamplerV2]) -> Any:
+    """Return the Session, if it is no Batch, in which some runtime sampler runs, or else None."""
+    modes = (sampler.mode for sampler in filter(is_sampler, samplers))
+    return next((m for m in modes if is_session(m) and not _is_instance(m, "", "Batch")), None)
+
+
+def rep_delay_of(samplers: Iterable[BaseSamplerV2], backend: BackendV2 | None) -> float | None:
+    """Return the seconds between shots: those that a runtime sampler asks for, or the backend's."""
+    configuration = getattr(backend, "configuration", lambda: None)()
+    stated = [sampler.options.execution.rep_delay for sampler in filter(is_sampler, samplers)]
+    stated += [getattr(owner, "default_rep_delay", None) for owner in (backend, configuration)]
+    return next((float(delay) for delay in stated if isinstance(delay, int | float)), None)
+
+
+def max_job_seconds(samplers: Iterable[BaseSamplerV2]) -> int:
+    """Return the QPU time after which the service stops a job."""
+    asked = (sampler.options.max_execution_time for sampler in filter(is_sampler, samplers))
+    return min([_MAX_JOB_SECONDS, *(limit for limit in asked if isinstance(limit, int) and limit)])
+
+
+def has_timed_out(error: BaseException | None) -> bool:
+    """Whether an error says that the service stopped a job at its time limit."""
+    return _is_instance(error, ".exceptions", "RuntimeJobMaxTimeoutError")
+
+
+@contextmanager
+def _lending() -> Iterator[Callable[[object, str, object], None]]:
+    """Give a ``setattr`` whose changes are undone afterwards."""
+    with ExitStack() as restore:
+
+        def lend(owner: object, name: str, value: object) -> None:
+            restore.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, value)
+
+        yield lend
+
+
+@contextmanager
+def limited(samplers: Sequence[BaseSamplerV2], seconds: float) -> Iterator[None]:
+    """Have the service stop the jobs that are sent meanwhile after so much QPU time."""
+    with _lending() as lend:
+        if seconds < max_job_seconds(samplers):
+            for sampler in filter(is_sampler, samplers):
+                lend(sampler.options, "max_execution_time", math.floor(seconds))
+        yield
+
+
+@contextmanager
+def careful_requests(service: Any) -> Iterator[None]:
+    """Give the client a read time-out, and stop it from repeating a request after a 5xx.
+
+    It would repeat a submission too, without a look at whether the first had arrived. The client
+    has no public setting for either, so one that is built otherwise is left as it is.
+    """
+    clients = getattr(service, "_api_clients", {}).values()
+    sessions = (getattr(client, "_session", None) for client in clients)
+    with _lending() as lend:
+        for adapter in {
+            a for session in sessions for a in getattr(session, "adapters", {}).values()
+        }:
+            lend(adapter, "send", partial(_send_in_time, adapter.send))
+            if (retry := getattr(adapter, "max_retries", None)) is not None:
+                lend(adapter, "max_retries", retry.new(status_forcelist=()))
+        yield
+
+
+def _send_in_time(send: Callable[..., Any], request: Any, timeout: Any = None, **how: Any) -> Any:
+    is_endless = timeout is None or (isinstance(timeout, tuple) and timeout[1] is None)
+    return send(request, timeout=_REQUEST_TIMEOUT if is_endless else timeout, **how)
+
+
 @contextmanager
 def prepared(
     samplers: Iterable[BaseSamplerV2], job: Job, tag: str | None
 ) -> Iterator[Sequence[QuantumCircuit]]:
     """Lend runtime samplers the options that one job needs, and give the circuits to submit."""
-    with ExitStack() as restore:
-
-        def lend(options: object, name: str, value: object) -> None:
-            restore.callback(setattr, options, name, getattr(options, name))
-            setattr(options, name, value)
-
+    with _lending() as lend:
         circuits, shots = job.circuits, job.pubs[0].shots
         for sampler in filter(is_sampler, samplers):
             environment, twirling = sampler.options.environment, sampler.options.twirling

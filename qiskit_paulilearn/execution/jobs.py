@@ -1,4 +1,4 @@
-"""Jobs: packing circuits into them within a sampler's limits, reading their bits, and the bill."""
+"""Jobs: packing circuits into them within a sampler's limits, and reading their bits."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -26,11 +26,17 @@ class Pub(NamedTuple):
 
 
 class Job(NamedTuple):
-    """What one call to a sampler runs, and the physical qubits in use when it was compiled."""
+    """What one call to a sampler runs.
+
+    Attributes:
+        layout: The physical qubits in use when it was compiled.
+        price: Its QPU seconds by the tariff.
+    """
 
     pubs: list[Pub]
     circuits: list[QuantumCircuit]
     layout: Sequence[int] | None = None
+    price: float = 0.0
 
 
 class PendingJob(NamedTuple):
@@ -40,6 +46,8 @@ class PendingJob(NamedTuple):
         job_id: None until the service has answered.
         account: Tells the instance that sent it from others.
         losses: How many jobs before it gave nothing for the same shots.
+        price: Its QPU seconds by the tariff. Checkpoints before version 3 lack it.
+        max_seconds: The part of a cap that was set aside for it, if there was a cap.
     """
 
     pubs: Sequence[Pub]
@@ -48,16 +56,34 @@ class PendingJob(NamedTuple):
     job_id: str | None
     account: str | None = None
     losses: int = 0
+    price: float | None = None
+    max_seconds: float | None = None
 
 
 class FinishedJob(NamedTuple):
-    """A job whose bits have arrived. Only a job from a queue has a tag and an id."""
+    """A job whose bits have arrived. Only a job from a queue has a tag and an id.
+
+    Attributes:
+        price: Its QPU seconds by the tariff. Checkpoints before version 3 lack it.
+        reported: Those that the service billed, if it said.
+    """
 
     pubs: Sequence[Pub]
     outcomes: Sequence[Outcomes]
     layout: Sequence[int] | None
     tag: str | None = None
     job_id: str | None = None
+    price: float | None = None
+    reported: float | None = None
+
+
+class LostJob(NamedTuple):
+    """A job that will never give bits. Its `price` is 0 unless it may have been billed."""
+
+    tag: str
+    price: float = 0.0
+    reported: float | None = None
+    timed_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,6 +96,7 @@ class JobLimits:
         max_shots_per_circuit: Shots of any one circuit.
         max_instructions_per_job: The sum of `count_instructions` over its circuits.
         max_two_qubit_gates: Two-qubit gates in any one circuit.
+        max_shot_seconds: The QPU time of all its shots.
         count_instructions: The size of a circuit.
         mixed_shots: Whether its circuits may have different numbers of shots.
         strided_seeds: Whether its circuits share random numbers beyond `AER_SEED_STRIDE` shots.
@@ -80,13 +107,17 @@ class JobLimits:
     max_shots_per_circuit: float = math.inf
     max_instructions_per_job: float = math.inf
     max_two_qubit_gates: float = math.inf
+    max_shot_seconds: float = math.inf
     count_instructions: Callable[[QuantumCircuit], int] = len
     mixed_shots: bool = False
     strided_seeds: bool = False
 
 
 def plan_jobs(
-    shots: Sequence[int], build: Callable[[int], QuantumCircuit], limits: JobLimits
+    shots: Sequence[int],
+    build: Callable[[int], QuantumCircuit],
+    limits: JobLimits,
+    seconds: Sequence[float] = (),
 ) -> Iterator[Job]:
     """Pack experiments into jobs, building each circuit only when its job is due.
 
@@ -97,13 +128,16 @@ def plan_jobs(
         shots: The shots wanted of each experiment, which may be 0.
         build: Makes the circuit of the experiment with a given index.
         limits: What a job may hold.
+        seconds: The time of one shot of each experiment. A job's `price` is that of its shots.
 
     Raises:
         InvalidInputError: A single circuit is past the limits.
     """
-    pubs = [Pub(i, part) for i, total in enumerate(shots) for part in _split(total, limits)]
+    seconds = seconds or [0.0] * len(shots)
+    parts = (_split(total, each, limits) for total, each in zip(shots, seconds, strict=True))
+    pubs = [Pub(i, part) for i, some in enumerate(parts) for part in some]
     pubs.sort(key=lambda pub: -pub.shots)
-    job, job_shots, job_size = Job([], []), 0, 0
+    job, job_shots, job_size, price = Job([], []), 0, 0, 0.0
     built = None
     for pub in pubs:
         if built != pub.experiment:
@@ -112,18 +146,20 @@ def plan_jobs(
         if job.pubs and (
             job_shots + pub.shots > limits.max_shots_per_job
             or job_size + size > limits.max_instructions_per_job
+            or price + pub.shots * seconds[pub.experiment] > limits.max_shot_seconds
             or len(job.pubs) >= limits.max_circuits_per_job
             or (not limits.mixed_shots and pub.shots != job.pubs[0].shots)
             or (limits.strided_seeds and job.pubs[0].shots > AER_SEED_STRIDE)
         ):
-            yield job
-            job, job_shots, job_size = Job([], []), 0, 0
+            yield job._replace(price=price)
+            job, job_shots, job_size, price = Job([], []), 0, 0, 0.0
         job.pubs.append(pub)
         job.circuits.append(circuit)
         job_shots += pub.shots
         job_size += size
+        price += pub.shots * seconds[pub.experiment]
     if job.pubs:
-        yield job
+        yield job._replace(price=price)
 
 
 def split_shots(shots: int, most: int) -> list[int]:
@@ -132,8 +168,9 @@ def split_shots(shots: int, most: int) -> list[int]:
     return [most] * whole + [rest] * (rest > 0)
 
 
-def _split(shots: int, limits: JobLimits) -> list[int]:
-    most = int(min(limits.max_shots_per_job, limits.max_shots_per_circuit))
+def _split(shots: int, seconds: float, limits: JobLimits) -> list[int]:
+    in_time = max(1, limits.max_shot_seconds / seconds) if seconds else math.inf
+    most = int(min(limits.max_shots_per_job, limits.max_shots_per_circuit, in_time))
     if not limits.strided_seeds:
         return split_shots(shots, most)
     parts = [part for part in split_shots(shots, most) if part > _MAX_REPEATED_SHOTS]
@@ -187,8 +224,3 @@ def read_outcomes(
 def no_result(job_id: str | None, cause: Exception) -> JobError:
     """Make the error for a job that failed or was cancelled."""
     return JobError(f"Job {job_id} gave no result: {str(cause) or type(cause).__name__}")
-
-
-def qpu_seconds(num_jobs: float, shots: float) -> float:
-    """Return the usage that IBM would bill, by its rule of thumb."""
-    return 2 * num_jobs + 0.35e-3 * shots

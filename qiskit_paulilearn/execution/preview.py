@@ -40,6 +40,15 @@ class QueryPreview:
         """The errors that the backend reports for a compiled query."""
         return self._destination.error_rates(self._compiled)
 
+    @cached_property
+    def shot_seconds(self) -> tuple[float, float]:
+        """The QPU time of a shot with no query, and what each query adds."""
+        tariff, n = self._destination.tariff, self._queries.num_qubits
+        one, two = (
+            tariff.shot_seconds(self._compiler.seconds(query_circuit(n, power))) for power in (1, 2)
+        )
+        return min(one, 2 * one - two), max(0.0, two - one)
+
     @property
     def detour(self) -> str | None:
         """Why some gate of the unitary cannot run on the couplers that it names, if one cannot."""

@@ -15,7 +15,7 @@ class CostEstimate(Tabular):
         shots: Shots over all circuits.
         num_circuits: Distinct circuits.
         rounds: Waits for a device's queue.
-        qpu_seconds: The usage that IBM would bill, by its rule of thumb.
+        qpu_seconds: The time on a device, from the backend's repetition delay and durations.
         width: The qubits that a backend needs.
         max_power: The most queries in one circuit.
         depth: The layers of gates that the queries of the deepest circuit take.

@@ -123,7 +123,7 @@ class LearnResult(_Record):
         num_jobs: Calls to the sampler.
         job_ids: The ids of remote jobs.
         rounds: Waits for a device's queue: the jobs of one round are submitted together.
-        qpu_seconds: The usage that IBM would bill, by its rule of thumb. This and `rounds` are
+        qpu_seconds: The time on a device, as the service billed it or would. This and `rounds` are
             ``None`` in a result from a file of version 1.
         layout: The physical qubits, those of U first, or ``None`` without a device.
         seed: The seed that repeats this run, also when none was given.

@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, qasm2
-from qiskit.circuit import Gate, Measure, Parameter
+from qiskit.circuit import Gate, Parameter
 from qiskit.circuit.library import (
     CXGate,
     CZGate,
@@ -11,14 +11,12 @@ from qiskit.circuit.library import (
     RXGate,
     RZZGate,
     UnitaryGate,
-    get_standard_gate_name_mapping,
 )
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Operator, random_unitary
 from qiskit.transpiler import (
     CouplingMap,
     InstructionProperties,
-    Target,
     generate_preset_pass_manager,
 )
 from qiskit_aer import AerSimulator
@@ -28,34 +26,10 @@ import qiskit_paulilearn as pl
 from qiskit_paulilearn.circuits.experiment import Experiment
 from testbed.providers import Provider
 from tests.compilation.reading import between_barriers, listing
+from tests.compilation.targets import STANDARD, defined, inside_query, target_of
 from tests.execution.stand_ins import opened, probe
 
-STANDARD = get_standard_gate_name_mapping()
 RING = [(0, 1), (1, 2), (2, 3), (3, 0)]
-
-
-def defined(name, matrix):
-    body = QuantumCircuit(int(np.log2(len(Operator(matrix).data))), name=name)
-    body.unitary(matrix, body.qubits)
-    return body.to_gate()
-
-
-def target_of(width, *instructions):
-    """Each instruction is on every qubit, or comes with the qubits that it is on."""
-    target = Target(num_qubits=width)
-    for entry in (*instructions, Measure()):
-        gate, places = entry if isinstance(entry, tuple) else (entry, None)
-        gate = STANDARD[gate] if isinstance(gate, str) else gate
-        target.add_instruction(gate, dict.fromkeys(places or [(q,) for q in range(width)]))
-    return target
-
-
-def inside_query(circuit):
-    barriers = [i for i, item in enumerate(circuit.data) if item.name == "barrier"]
-    inside = QuantumCircuit(circuit.qubits)
-    for item in circuit.data[barriers[0] + 1 : barriers[-1]]:
-        inside.append(item)
-    return inside
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_paulilearn.InputWarning")

@@ -10,18 +10,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.primitives import StatevectorSampler
-from qiskit.providers import Options
-from qiskit.providers.basic_provider import BasicSimulator
 from qiskit_ibm_runtime import Batch
 from requests import ConnectionError as Disconnected
 
 import qiskit_paulilearn as pl
-from qiskit_paulilearn.execution.meter import progress_reporter
+from qiskit_paulilearn.execution.progress import progress_reporter
 from testbed.mock_service import TOKEN, MockJob, MockService
 from tests.execution.stand_ins import (
     Killed,
     assert_samples_ideally,
     bell,
+    fake,
     lopsided_unitary,
     opened,
     probe,
@@ -48,7 +47,9 @@ def unbroken():
 def assert_as_unbroken(run, service, wasted=0):
     (seen, usage), (expected, cost) = run, unbroken()
     assert seen == expected
-    assert vars(usage) | {"job_ids": 0} == vars(cost) | {"job_ids": 0}
+    others = {"job_ids": 0, "qpu_seconds": 0}
+    assert vars(usage) | others == vars(cost) | others
+    assert 0 <= usage.qpu_seconds - cost.qpu_seconds <= 2.1 * wasted
     assert len(service.jobs) == len(set(usage.job_ids)) + wasted == 3 + wasted
 
 
@@ -92,13 +93,13 @@ def test_all_jobs_of_a_batch_are_sent_before_any_is_awaited(service):
     assert [request for request in service.requests if "/jobs" in request][:3] == [SUBMIT] * 3
     usage = connection.usage
     assert (usage.job_ids, usage.rounds) == (["job-000", "job-001", "job-002"], 1)
-    assert usage.qpu_seconds == pytest.approx(3 * 2 + 50 * 0.00035)
+    assert usage.qpu_seconds == pytest.approx(sum(job.seconds for job in service.jobs))
 
 
 def test_a_simulator_reports_the_bill_of_a_device():
-    usage, cost = learn(None)[1], unbroken()[1]
-    assert (usage.rounds, usage.qpu_seconds) == (cost.rounds, cost.qpu_seconds)
-    assert (cost.rounds, cost.qpu_seconds) == (2, pytest.approx(3 * 2 + 175 * 0.00035))
+    usage, cost = learn(fake("fake_manila"))[1], unbroken()[1]
+    assert (usage.rounds, usage.qpu_seconds) == (cost.rounds, pytest.approx(cost.qpu_seconds))
+    assert learn(None)[1].qpu_seconds == pytest.approx(3 * 2 + 175 * 0.00035)
 
 
 def test_a_batch_runs_its_jobs_until_it_closes(service, path):
@@ -317,18 +318,6 @@ def test_a_learner_that_never_waits_takes_one_call_more_than_it_has_rounds(servi
 @pytest.mark.parametrize("sampler", [None, StatevectorSampler()])
 def test_a_simulator_has_no_queue_to_wait_for(sampler, path):
     assert learn(pl.SamplerAdapter(sampler, checkpoint=path, wait=False))[1].shots == 175
-
-
-def test_another_providers_jobs_are_waited_for(path):
-    class Elsewhere(BasicSimulator):
-        options = property(lambda self: Options())
-
-        def run(self, circuits, **options):
-            return BasicSimulator().run(circuits, **options)
-
-    with pytest.warns(pl.InputWarning, match="only IBM's jobs"):
-        usage = learn(pl.SamplerAdapter(backend=Elsewhere(), checkpoint=path, wait=False))[1]
-    assert (usage.shots, len(usage.job_ids)) == (175, 3)
 
 
 def test_a_progress_bar_shows_each_change_of_status(service, capsys):

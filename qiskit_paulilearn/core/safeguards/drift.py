@@ -16,7 +16,7 @@ from qiskit_paulilearn.circuits.tomography import echo_circuits, tomography_circ
 from qiskit_paulilearn.core.context import Context, Estimate
 from qiskit_paulilearn.core.safeguards.interception import intercept
 from qiskit_paulilearn.errors import SimulationLimitError
-from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.postprocessing.drift import Changes, drift_size, stability_p_value
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 from qiskit_paulilearn.results.models import BlockModel, MatchgateModel, NearCliffordModel
@@ -60,14 +60,17 @@ class SentinelGroup(NamedTuple):
         return self.power * self.num_circuits * self.shots
 
 
-def noisy_sentinels(max_power: int, budget: float) -> list[SentinelGroup]:
+def noisy_sentinels(
+    max_power: int, budget: float, max_shots: float = math.inf
+) -> list[SentinelGroup]:
     """Return one look at a device. The lower powers serve where noise or drift blurs the top."""
     top = min(_NOISY_POWER, max_power)
     counts: dict[int, int] = defaultdict(int)
     for power, count in ((top, 8), (max(1, top // 5), 3), (1, 1)):
         counts[power] += count
     each = sum(power * count for power, count in counts.items())
-    shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * budget / each))
+    affordable = min(budget / each, max_shots / sum(counts.values()))
+    shots = int(min(_NOISY_SHOTS, _BUDGET_SHARE * affordable))
     return [
         SentinelGroup(power, count, shots)
         for power, count in counts.items()
@@ -139,12 +142,11 @@ class DriftWatch:
         self._size_at_last_group = 0.0
         self._is_suspected = self._has_stopped = False
         if context.noisy:
-            self._add(noisy_sentinels(max_power, self._budget))
+            self._add(noisy_sentinels(max_power, self._budget, context.meter.capped_shots()))
 
     def around(self, task: Task[T]) -> Task[T]:
         """Run a task, with sentinels in its batches."""
-        meter = self._context.meter
-        with meter.reserving(int(_BUDGET_SHARE * (meter.max_queries or 0))):
+        with self._context.meter.reserving(share=_BUDGET_SHARE):
             return (yield from intercept(task, self._run))
 
     def suspect(self, power: int) -> None:
@@ -231,10 +233,9 @@ class DriftWatch:
 
     def _raise_if_drifting(self) -> None:
         """Noise ends a run within a few rounds. Without it, only this does."""
-        meter = self._context.meter
         if (
             not self._context.noisy
-            and meter.remaining > meter.spent
+            and self._context.meter.affords_restart
             and self._p_value() <= SIGNIFICANCE
         ):
             self._has_stopped = True
@@ -276,13 +277,14 @@ class DriftWatch:
     def _look(self, batch: list[Experiment], scale: int) -> Task[list[Outcomes] | None]:
         """Run the sentinels with a batch, if the budget and the simulator allow that."""
         whole = batch + [Experiment(s.circuit, scale * s.group.shots) for s in self._sentinels]
-        fits = sum(item.queries for item in whole) <= self._context.meter.remaining
-        if not whole or not self._context.keep("sentinels fit", fits):
+        if not whole or not self._context.keep("sentinels fit", self._context.meter.affords(whole)):
             return None
         try:
             outcomes = yield whole
         except SimulationLimitError:
             self._sentinels.clear()
+            return None
+        except OverBudgetError:
             return None
         jobs = len({item.shots for item in whole})
         for sentinel, samples in zip(self._sentinels, outcomes[len(batch) :], strict=True):

@@ -100,7 +100,10 @@ class Guard(Generic[T]):
             return answer
 
     def _after_probe(self) -> Task[T]:
-        self._assume((yield from self._probe.run()))
+        try:
+            self._assume((yield from self._probe.run()))
+        except OverBudgetError:
+            self._context.meter.close()
         return (yield from self._attempt())
 
     def _along_with_probe(self) -> Task[T]:
@@ -149,9 +152,12 @@ class Guard(Generic[T]):
     def _is_excused(self) -> Task[bool]:
         """Look for a cause of a refuted promise that has not been allowed for, and allow for it."""
         context, box = self._context, self._box
-        if not context.noisy and (readout := (yield from self._probe.run(thorough=True))):
-            self._assume(readout)
-            return True
+        try:
+            if not context.noisy and (readout := (yield from self._probe.run(thorough=True))):
+                self._assume(readout)
+                return True
+        except OverBudgetError:
+            return not context.is_exact and self._give_up()
         if context.is_exact or not context.protocol.twirls:
             return False
         infidelity = 0.0
@@ -160,6 +166,8 @@ class Guard(Generic[T]):
                 test = query_infidelity(box, self._outlook.width, context)
                 seen = yield from self._twirled(test)
                 infidelity = context.keep("query infidelity", seen)
+            if not infidelity and context.meter.is_out_of_time:
+                return self._give_up()
         if infidelity and not context.noisy:
             self._assume(Readout.perfect(box.num_qubits))
             return True
@@ -167,6 +175,11 @@ class Guard(Generic[T]):
             self._context = replace(context, stray_rate=infidelity)
             return True
         return not self.drift.size and (yield from self._allow_for_drift())
+
+    def _give_up(self) -> bool:
+        """With no time left to tell noise from a false promise, the next attempt claims nothing."""
+        self._context.meter.close()
+        return True
 
     def _allow_for_drift(self) -> Task[bool]:
         """If the unitary has moved, accept an accuracy that its movement does not refute."""

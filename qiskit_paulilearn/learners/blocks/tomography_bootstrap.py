@@ -86,7 +86,7 @@ class TomographyBootstrap:
         meter, target = self.context.meter, self._target(state)
         if not state.steps:
             # With noise or a budget, a cheap first step shows how far it is worth going.
-            is_certain = not self.context.noisy and meter.max_queries is None
+            is_certain = not self.context.noisy and not meter.is_limited
             is_last = target >= BASE_ERROR or (state.max_power == 1 and is_certain)
             return Step(1, BASE_ERROR, is_last)
         last = state.steps[-1]

@@ -178,7 +178,7 @@ class _ImageOracle(StandIn):
             context = replace(context, protocol=PROTOCOLS[name])
         self._requests.put((False, partial(algorithm, self.box, self._goal, context)))
         answer = _unless_error(self._replies.get())
-        return Finished(answer, record_of(self._goal, 0, Usage(), None), [], False)
+        return Finished(answer, record_of(self._goal, 0, Usage(), None), [])
 
     def close(self) -> None:
         """Release a thread that still waits for an answer."""

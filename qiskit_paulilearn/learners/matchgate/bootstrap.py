@@ -88,8 +88,7 @@ def learn_modes(
     samples = yield from refiner.measure(start, step)
     rough = context.decide("rough rotation", lambda rng: fit_rotation(samples[1], True, rng).value)
     state = refiner.take_root(start._replace(value=rough), samples, step)
-    budget = context.share * (context.meter.max_queries or 0)
-    with context.meter.reserving(int((1 - share) * budget)):
+    with context.meter.reserving(share=(1 - share) * context.share):
         state = yield from refiner.refine(state)
     unseen = 0.0
     if refiner.is_exact:

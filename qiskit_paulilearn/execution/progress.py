@@ -1,0 +1,68 @@
+"""Showing how a run goes: its totals, and the status of its jobs."""
+
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import NamedTuple
+
+LOG = logging.getLogger("qiskit_paulilearn")
+
+
+class Progress(NamedTuple):
+    """What a ``progress`` callback receives after each job.
+
+    Attributes:
+        queries: Spent so far, as are `shots` and `num_circuits`.
+        error_bound: The bound reached so far, or ``None`` before there is an estimate.
+    """
+
+    queries: int
+    shots: int
+    num_circuits: int
+    error_bound: float | None
+
+
+@contextmanager
+def progress_reporter(
+    progress: bool | Callable[[Progress], object] | None, total: int | None
+) -> Iterator[Callable[[Progress], object]]:
+    """Give the user's callback, a bar on standard error for ``True``, or else silence."""
+    if callable(progress):
+        yield progress
+    elif not progress:
+        yield lambda _: None
+    else:
+        # Importing this in a notebook without widgets warns, so only a bar's user pays for it.
+        from tqdm.auto import tqdm
+
+        with (
+            tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar,
+            showing_jobs(partial(bar.write, file=sys.stderr)),
+        ):
+
+            def show(state: Progress) -> None:
+                bound = "" if state.error_bound is None else f", bound {state.error_bound:.3g}"
+                bar.set_postfix_str(f"{state.num_circuits} circuits{bound}", refresh=False)
+                bar.update(state.queries - bar.n)
+
+            yield show
+
+
+@contextmanager
+def showing_jobs(show: Callable[[str], object]) -> Iterator[None]:
+    """Pass on each line that is logged meanwhile about a job or a request."""
+
+    class Forwarder(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            show(record.getMessage())
+
+    forwarder, level = Forwarder(), LOG.level
+    LOG.addHandler(forwarder)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.setLevel(level)
+        LOG.removeHandler(forwarder)
