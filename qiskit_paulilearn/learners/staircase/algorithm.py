@@ -151,7 +151,11 @@ def _several_sweeps(limits: Limits, box: BlackBox, goal: Goal, context: Context)
         for order in _orders(chain, width, peeling.entered, limits.graph):
             merged = max(len(chain) - sweeps - 1, 0)
             found = factored(
-                [*refined[:merged], multiplied(refined[merged:])], order, sweeps, size, context.rng
+                [*refined[:merged], multiplied(refined[merged:])],
+                order,
+                sweeps,
+                size,
+                context.rng_for_fits,
             )
             if (
                 found
