@@ -8,9 +8,13 @@ from unittest.mock import patch
 import numpy as np
 
 TUNING = {
+    "learners.gate_errors.fit.equations.FLOOR": 2,
+    "learners.gate_errors.fit.likelihood._MAX_CHANGE": 0.5,
     "learners.layers.fit._DAMPING_GROWTH": 2,
     "learners.layers.restarts._PERTURBATION": 1.5,
     "learners.layers.restarts._WARM_UP_DECAY": 0.8,
+    "learners.staircase.images._RIDGE": 2,
+    "learners.staircase.synthesis._FIRST_DAMPING": 2,
     "postprocessing.choi._PROJECTIONS": 0.5,
     "postprocessing.choi._RELAXATION": 0.8,
     "postprocessing.choi._SMOOTHING": 2,

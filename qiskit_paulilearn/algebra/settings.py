@@ -33,7 +33,7 @@ class ProductStates:
     @classmethod
     def random(cls, count: int, num_qubits: int, rng: np.random.Generator) -> Self:
         """Draw states so that each qubit meets its six eigenstates about equally often."""
-        labels = _balanced(6, count, num_qubits, rng)
+        labels = balanced_labels(6, count, num_qubits, rng)
         return cls(labels % 3, labels >= 3)
 
     def __len__(self) -> int:
@@ -111,23 +111,12 @@ def refinement_settings(a: int, b: int, rng: np.random.Generator, fewer: bool) -
     # bases a quarter turn apart, so that what one basis is blind to, the other sees best.
     half = (len(states) // 2, a + b)
     quarters = np.repeat(
-        _balanced(4, half[0], half[1], rng) + rng.uniform(0.3, 0.7, half), 2, axis=0
+        balanced_labels(4, half[0], half[1], rng) + rng.uniform(0.3, 0.7, half), 2, axis=0
     )
     quarters[1::2] += 1
     angles = quarters * np.pi / 2
     edges = np.triu(rng.integers(2, size=(*shape, a + b)), 1).astype(bool)
     return Settings(states, angles, edges, np.ones(shape, dtype=bool))
-
-
-def product_settings(count: int, num_qubits: int, rng: np.random.Generator) -> Settings:
-    """Random Pauli eigenstates and Pauli bases, in pairs whose inputs are opposite.
-
-    The pairs cancel, to first order, whatever does not depend on the input, such as relaxation.
-    """
-    labels = np.repeat(_balanced(9, count // 2, num_qubits, rng), 2, axis=0)
-    flips = np.repeat(_balanced(2, count // 2, num_qubits, rng), 2, axis=0).astype(bool)
-    flips[1::2] ^= True
-    return Settings.along_axes(ProductStates(labels % 3, flips), labels // 3)
 
 
 def unbiased_forms(width: int, rng: np.random.Generator, limit: int = MAX_BASES) -> np.ndarray:
@@ -165,6 +154,7 @@ def _columns(a: int, b: int, passes: Sequence[int], repeats: int) -> ProductStat
     return ProductStates(np.repeat(axes, repeats, axis=0), np.repeat(flips, repeats, axis=0))
 
 
-def _balanced(levels: int, count: int, columns: int, rng: np.random.Generator) -> np.ndarray:
+def balanced_labels(levels: int, count: int, columns: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw labels so that each column meets every one of them about equally often."""
     start = rng.integers(levels, size=columns)
     return rng.permuted((np.arange(count)[:, None] + start) % levels, axis=0)

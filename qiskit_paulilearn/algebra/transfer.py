@@ -48,27 +48,3 @@ def tensor(factors: Sequence[np.ndarray]) -> np.ndarray:
         return product.reshape(*product.shape[:-4], -1, high.shape[-1] * low.shape[-1])
 
     return reduce(join, factors)
-
-
-def tensor_derivatives(
-    factors: Sequence[np.ndarray], derivatives: Sequence[np.ndarray]
-) -> np.ndarray:
-    """Differentiate `tensor`, where each factor has parameters of its own.
-
-    Factors of shape (..., a, b) with derivatives (..., P, a, b) give (..., factors, P, A, B).
-    """
-    fixed = [factor[..., None, :, :] for factor in factors]
-    varied = [
-        tensor([*fixed[:i], derivative, *fixed[i + 1 :]])
-        for i, derivative in enumerate(derivatives)
-    ]
-    return np.stack(varied, axis=-4)
-
-
-def pauli_vectors(indices: np.ndarray, qubits: Sequence[int], num_qubits: int) -> np.ndarray:
-    """Return the (x | z) bits of Paulis given by their indices on some of many qubits."""
-    digits = (indices[:, None] >> 2 * np.arange(len(qubits))) & 3
-    vectors = np.zeros((len(indices), 2, num_qubits), dtype=bool)
-    vectors[:, 0, list(qubits)] = (digits == 1) | (digits == 2)
-    vectors[:, 1, list(qubits)] = digits >= 2
-    return vectors.reshape(len(indices), -1)

@@ -71,7 +71,7 @@ def _whole_cost(
     cost = _with_probe(cost, probed, is_noisy=is_noisy, is_shared=not is_exact)
     if is_exact or is_idle:
         return cost, jobs
-    power = plan.outlook(options, num_qubits, expects_noise=is_noisy).sentinel_power
+    power = plan.forecast(options, num_qubits, expects_noise=is_noisy).sentinel_power
     budget = options.max_queries or math.inf
     cost = _with_drift_watch(cost, power, goal.epsilon, budget, is_noisy=is_noisy)
     return cost, jobs + (cost.rounds if is_noisy else 2)

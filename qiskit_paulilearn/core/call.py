@@ -181,8 +181,8 @@ class Call:
                 task = algorithm(self.box, options.goal, context)
                 answer, drift = drive(task, meter.run), Drift()
             else:
-                outlook = plan.outlook(options, n, expects_noise=connection.noise == "expected")
-                guard = Guard(algorithm, self.box, options.goal, context, outlook)
+                forecast = plan.forecast(options, n, expects_noise=connection.noise == "expected")
+                guard = Guard(algorithm, self.box, options.goal, context, forecast)
                 answer, drift = drive(guard.run(), meter.run), guard.drift
         if meter.exhausted and connection.obstacle:
             warn(

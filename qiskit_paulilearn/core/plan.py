@@ -10,7 +10,7 @@ from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.options import Options
 from qiskit_paulilearn.core.safeguards.drift import MAX_SCRAMBLED_QUBITS
-from qiskit_paulilearn.core.safeguards.guard import Outlook
+from qiskit_paulilearn.core.safeguards.guard import Forecast
 from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.execution.batches import Connection
 
@@ -103,12 +103,12 @@ class Plan:
     max_touched: int | None = None
     noisy_cost: Callable[[Goal, int, float], Cost] | None = None
 
-    def outlook(self, options: Options, num_qubits: int, *, expects_noise: bool) -> Outlook:
+    def forecast(self, options: Options, num_qubits: int, *, expects_noise: bool) -> Forecast:
         """Return what is known of a run before its first shot."""
         max_power = options.max_power or sys.maxsize
         # The powers of a wide unitary spread too far to show anything, unless its span is small.
         is_narrow = len(self.needs.qubits or range(num_qubits)) <= MAX_SCRAMBLED_QUBITS
-        return Outlook(
+        return Forecast(
             self.needs.width,
             lambda: self.cost(options.goal, max_power).queries,
             max_power if is_narrow or self.core else 1,

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from qiskit_paulilearn.algebra.settings import column_settings, product_settings
+from qiskit_paulilearn.algebra.settings import column_settings
 from qiskit_paulilearn.postprocessing.measurement import Measurement
 
 
@@ -12,10 +12,3 @@ def test_column_bases_are_mutually_unbiased(width):
     overlaps = np.abs(np.einsum("aij,bkj->abik", bases, bases.conj())) ** 2
     assert len(bases) == size + 1
     assert np.allclose(overlaps[~np.eye(size + 1, dtype=bool)], 1 / size)
-
-
-def test_product_settings_come_in_opposite_pairs_without_two_qubit_gates():
-    settings = product_settings(36, 5, np.random.default_rng(1))
-    assert not settings.edges.any()
-    assert np.array_equal(settings.states.flips[::2], ~settings.states.flips[1::2])
-    assert np.array_equal(settings.states.axes[::2], settings.states.axes[1::2])

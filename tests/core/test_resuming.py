@@ -17,6 +17,7 @@ from tests.support import diamond, jobs_in, noisy_simulator, rotations
 pytestmark = pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
 
 ONE_QUBIT = rotations(("X", 0.7), ("Z", 0.4))
+STAIRCASE = rotations(("IXY", 0.9), ("ZYI", 1.3))
 SUM = rotations(("XY", np.pi), ("YY", 1.1))
 
 PATHS = {
@@ -36,6 +37,8 @@ PATHS = {
     "amplified search": partial(pl.learn_pauli_dimension, GENERIC, 4, use_inverse=True),
     "anticommuting sum": partial(pl.learn_sparse, SUM, 2, epsilon=0.005),
     "budget": partial(pl.learn_junta, GENERIC, 2, epsilon=0.001, max_queries=30_000),
+    "layers, amplified": partial(pl.learn_layers, GENERIC, 1, epsilon=0.005),
+    "staircase of three": partial(pl.learn_staircase, STAIRCASE, 1),
     "noise": partial(pl.learn_junta, ONE_QUBIT, 1, backend=noisy_simulator(), max_power=4),
 }
 

@@ -29,7 +29,7 @@ class RefutationError(PromiseViolationError):
         self.answer = answer
 
 
-class Outlook(NamedTuple):
+class Forecast(NamedTuple):
     """What is known of a run before its first shot.
 
     Attributes:
@@ -64,12 +64,12 @@ class Guard(Generic[T]):
         box: BlackBox,
         goal: Goal,
         context: Context,
-        outlook: Outlook,
+        forecast: Forecast,
     ) -> None:
         self.drift = Drift()
         self._algorithm, self._box, self._goal = algorithm, box, goal
-        self._context, self._outlook = context, outlook
-        self._probe = NoiseProbe(box.num_qubits, outlook.width, context)
+        self._context, self._forecast = context, forecast
+        self._probe = NoiseProbe(box.num_qubits, forecast.width, context)
         self._watch: DriftWatch | None = None
 
     def run(self) -> Task[T]:
@@ -109,7 +109,7 @@ class Guard(Generic[T]):
     def _along_with_probe(self) -> Task[T]:
         """Save a round, by guessing what the probe will say. A wrong guess wastes one batch."""
         probe, readout = self._probe, Readout.perfect(self._box.num_qubits)
-        guess, checks = self._outlook.expects_noise, probe.experiments()
+        guess, checks = self._forecast.expects_noise, probe.experiments()
 
         def confirm(zeros: Outcomes, ones: Outcomes, mirror: Outcomes) -> None:
             if probe.shows_noise(zeros, ones, mirror) != guess:
@@ -127,9 +127,9 @@ class Guard(Generic[T]):
     def _assume(self, readout: Readout | None) -> None:
         """Take the backend to be noisy or not, and start a watch that suits it."""
         self._context = context = replace(self._context, readout=readout)
-        is_spared = self._outlook.is_idle and context.protocol.spares_idle
+        is_spared = self._forecast.is_idle and context.protocol.spares_idle
         if context.protocol.watches_drift and not (context.is_exact or is_spared):
-            power, queries = self._outlook.sentinel_power, self._outlook.queries()
+            power, queries = self._forecast.sentinel_power, self._forecast.queries()
             self._watch = DriftWatch(self._box, power, self._goal.epsilon, queries, context.child())
             self._context = replace(context, suspect_drift=self._watch.suspect)
 
@@ -163,7 +163,7 @@ class Guard(Generic[T]):
         infidelity = 0.0
         if context.stray_rate == STRAY_RATE_PER_QUERY:
             with suppress(OverBudgetError, SimulationLimitError):
-                test = query_infidelity(box, self._outlook.width, context)
+                test = query_infidelity(box, self._forecast.width, context)
                 seen = yield from self._twirled(test)
                 infidelity = context.keep("query infidelity", seen)
             if not infidelity and context.meter.is_out_of_time:

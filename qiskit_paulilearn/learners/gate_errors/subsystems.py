@@ -7,8 +7,6 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.transfer import pauli_vectors
-
 MAX_SUBSYSTEM_QUBITS = 3
 
 
@@ -51,10 +49,10 @@ class Partition(NamedTuple):
 
     def term_vectors(self, num_qubits: int) -> list[np.ndarray]:
         """Return the (x | z) bits of each region's terms."""
-        vectors = [pauli_vectors(np.arange(1, 4 ** len(b)), b, num_qubits) for b in self.subsystems]
+        vectors = [_bits_of(np.arange(1, 4 ** len(b)), b, num_qubits) for b in self.subsystems]
         for ends, paulis in self.links:
             first, second = (
-                pauli_vectors(paulis[side], self.subsystems[end], num_qubits)
+                _bits_of(paulis[side], self.subsystems[end], num_qubits)
                 for side, end in enumerate(ends)
             )
             vectors.append(first | second)
@@ -119,3 +117,12 @@ def _terms_between(
         outside = sum(3 << 2 * place for place, qubit in enumerate(subsystem) if qubit not in patch)
         sides.append([index for index in range(1, 4 ** len(subsystem)) if not index & outside])
     return product(*sides)
+
+
+def _bits_of(indices: np.ndarray, qubits: Sequence[int], num_qubits: int) -> np.ndarray:
+    """Return the (x | z) bits of Paulis given by their indices on some of many qubits."""
+    digits = (indices[:, None] >> 2 * np.arange(len(qubits))) & 3
+    vectors = np.zeros((len(indices), 2, num_qubits), dtype=bool)
+    vectors[:, 0, list(qubits)] = (digits == 1) | (digits == 2)
+    vectors[:, 1, list(qubits)] = digits >= 2
+    return vectors.reshape(len(indices), -1)

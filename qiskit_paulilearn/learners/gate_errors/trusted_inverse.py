@@ -15,7 +15,6 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution, spectral_width
 from qiskit_paulilearn.algebra.pauli_sums import restrict
-from qiskit_paulilearn.algebra.settings import product_settings
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
 from qiskit_paulilearn.circuits.tomography import tomography_circuits
@@ -34,6 +33,7 @@ from qiskit_paulilearn.execution.driver import OverBudgetError, Task
 from qiskit_paulilearn.learners.gate_errors.aim import Aim
 from qiskit_paulilearn.learners.gate_errors.error_terms import ErrorTerms, PatchFit, combine_patches
 from qiskit_paulilearn.learners.gate_errors.patches import Patch, matrix_on
+from qiskit_paulilearn.learners.gate_errors.pauli_bases import pauli_bases
 from qiskit_paulilearn.postprocessing.bounds import norm_upper_bound
 from qiskit_paulilearn.postprocessing.likelihood import fit_blocks
 from qiskit_paulilearn.postprocessing.noise import updated_infidelity
@@ -124,7 +124,7 @@ class _Run:
     def __init__(self, problem: ErrorProblem, box: BlackBox, goal: Goal, context: Context) -> None:
         self._problem, self._box, self._goal, self._context = problem, box, goal, context
         self._settings = context.decide(
-            "pauli bases", lambda rng: product_settings(problem.design[0], box.num_qubits, rng)
+            "pauli bases", lambda rng: pauli_bases(problem.design[0], box.num_qubits, rng)
         )
         self._none = SparsePauliOp("I" * box.num_qubits, 0)
         self._infidelity, self._remark = 0.0, ""

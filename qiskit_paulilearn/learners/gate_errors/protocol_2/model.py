@@ -5,13 +5,14 @@ Pauli. Each qubit has its own errors of sx, preparation and readout. rz is exact
 has no Y part, which leaves no gauge freedom in H.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import expm
 
-from qiskit_paulilearn.algebra.transfer import commutators, tensor, tensor_derivatives
+from qiskit_paulilearn.algebra.transfer import commutators, tensor
 from qiskit_paulilearn.learners.gate_errors.protocol_2.sequences import CLIFFORDS, Rung
 
 MAX_TRACED_DEPTH = 128
@@ -124,7 +125,7 @@ class GateModel:
         directions = np.eye(16)[[4, 8, 12]].reshape(3, 4, 4)
         moves = values[layout.shifts].reshape(width, 3)
         shifts = list(np.eye(4) + np.tensordot(moves, directions, 1))
-        shift_slopes = tensor_derivatives(shifts, [directions] * width).reshape(-1, size, size)
+        shift_slopes = _tensor_derivatives(shifts, [directions] * width).reshape(-1, size, size)
         by_decays = np.eye(size)
         by_decays[0] = np.arange(size) > 0
         survival = np.exp(-values[layout.decays] @ by_decays)[:, None]
@@ -180,7 +181,7 @@ class GateModel:
         ]
         factors = [table[:, 0].real for table in chosen]
         slopes = [table.imag / _COMPLEX_STEP for table in chosen]
-        return tensor(factors), tensor_derivatives(factors, slopes)
+        return tensor(factors), _tensor_derivatives(factors, slopes)
 
 
 def _qubit_tables(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -225,3 +226,18 @@ def _repeat(
         pairs = transposed @ pairs + pairs @ transposed
         powers.append(powers[-1] @ powers[-1])
     return states, effects, pairs, powers
+
+
+def _tensor_derivatives(
+    factors: Sequence[np.ndarray], derivatives: Sequence[np.ndarray]
+) -> np.ndarray:
+    """Differentiate `tensor`, where each factor has parameters of its own.
+
+    Factors of shape (..., a, b) with derivatives (..., P, a, b) give (..., factors, P, A, B).
+    """
+    fixed = [factor[..., None, :, :] for factor in factors]
+    varied = [
+        tensor([*fixed[:i], derivative, *fixed[i + 1 :]])
+        for i, derivative in enumerate(derivatives)
+    ]
+    return np.stack(varied, axis=-4)
