@@ -10,6 +10,7 @@ from qiskit_paulilearn.cli.values import (
     UsageError,
     backend_name,
     file_name,
+    named_file,
     natural_number,
     pair_list,
     qubit_list,
@@ -17,6 +18,7 @@ from qiskit_paulilearn.cli.values import (
 from qiskit_paulilearn.core.options import METRICS, Options
 from qiskit_paulilearn.core.protocols import CURRENT
 
+_JSON_HELP = "print one JSON document in place of the summary"
 _LEARN_EXAMPLES = """\
   paulilearn learn circuit.qasm
   paulilearn learn circuit.qasm --junta 3 --epsilon 0.01 -o result.json
@@ -27,6 +29,14 @@ _LEARN_EXAMPLES = """\
 _SHOW_EXAMPLES = """\
   paulilearn show result.json --json
   paulilearn show result.json --export learned.qasm --plot learned.png
+"""
+_DESIGN_EXAMPLES = """\
+  paulilearn design gate.qasm -o circuits.qpy --export sequence.qasm3
+  paulilearn design gate.qasm -o circuits.qpy --backend fake_fez --physical-qubits 0,1
+"""
+_FIT_EXAMPLES = """\
+  paulilearn fit dataset.txt -o fit.json --plot budget.png
+  paulilearn fit counts.json --circuits circuits.qpy --budget
 """
 
 
@@ -49,41 +59,101 @@ def build_parser() -> ArgumentParser:
     parser = _Parser(
         prog=PROGRAM,
         description="Learn a structured quantum unitary from queries, with an error bound.",
-        examples=_LEARN_EXAMPLES + _SHOW_EXAMPLES,
+        examples=_LEARN_EXAMPLES + _SHOW_EXAMPLES + _DESIGN_EXAMPLES + _FIT_EXAMPLES,
     )
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, parser_class=_Parser)
 
-    learn = commands.add_parser(
-        "learn",
-        help="learn the unitary of a circuit file",
-        usage="%(prog)s FILE [options]",
-        description="Learn the unitary of a circuit, treating it as a black box.",
-        examples=_LEARN_EXAMPLES,
-    )
-    learn.add_argument(
-        "file", metavar="FILE", type=file_name, help="an OpenQASM 2, OpenQASM 3 or QPY file"
-    )
+    def command(name: str, summary: str, examples: str, file: str, metavar: str = "FILE") -> Any:
+        added = commands.add_parser(
+            name,
+            help=summary,
+            usage=f"%(prog)s {metavar} [options]",
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            examples=examples,
+        )
+        added.add_argument("file", metavar=metavar, type=file_name, help=file)
+        added.set_defaults(output=None, export=None, plot=None, budget=False)
+        return added
+
+    circuit = "an OpenQASM 2, OpenQASM 3 or QPY file"
+    summary = "learn the unitary of a circuit, treating it as a black box"
+    learn = command("learn", summary, _LEARN_EXAMPLES, circuit)
     _add_accuracy(learn)
     _add_structure(learn)
     _add_execution(learn)
     _add_outputs(learn, can_save=True)
 
-    show = commands.add_parser(
-        "show",
-        help="print, export or plot a saved result",
-        usage="%(prog)s FILE [options]",
-        description="Print, export or plot a saved result.",
-        examples=_SHOW_EXAMPLES,
+    saved = "a file from --output, or a finished checkpoint"
+    show = command("show", "print, export or plot a saved result", _SHOW_EXAMPLES, saved)
+    _add_outputs(show, can_save=False)
+
+    summary = "make circuits that measure a gate's errors, to run anywhere"
+    _add_design(command("design", summary, _DESIGN_EXAMPLES, f"the ideal gate, in {circuit}"))
+
+    summary = "fit the errors of every gate to counts that were measured elsewhere"
+    data = "pyGSTi's text format, a saved Dataset, or with --circuits a JSON list of counts"
+    fit = command("fit", summary, _FIT_EXAMPLES, data, "DATA")
+    _add_data(fit)
+    _add_outputs(fit, can_save=True, can_export=False)
+    return parser
+
+
+def _add_design(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("experiment").add_argument
+    add(
+        "--precision",
+        metavar="S",
+        type=float,
+        help="the standard error wanted of each term (default: 0.001)",
     )
-    show.add_argument(
-        "file",
+    add("--seed", metavar="N", type=natural_number, help="get the same circuits again")
+    add(
+        "--backend",
+        metavar="NAME",
+        type=backend_name,
+        help="compile for this device; nothing runs on it",
+    )
+    add(
+        "--physical-qubits",
+        metavar="Q,Q,...",
+        type=qubit_list,
+        help="the backend's qubit for each of the gate's",
+    )
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "-o",
+        "--output",
         metavar="FILE",
         type=file_name,
-        help="a file from --output, or a finished checkpoint",
+        help="write all the circuits as .qpy, or as .txt: pyGSTi's format, with counts to fill in",
     )
-    _add_outputs(show, can_save=False)
-    return parser
+    add(
+        "--export",
+        metavar="FILE",
+        type=file_name,
+        help="write each circuit to a numbered .qasm (OpenQASM 2) or .qasm3 file",
+    )
+    add("--json", action="store_true", help=_JSON_HELP)
+
+
+def _add_data(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("--circuits", metavar="FILE", type=file_name, help="the QPY file of the circuits that ran")
+    add(
+        "--gate",
+        metavar="NAME=FILE",
+        type=named_file,
+        action="append",
+        default=[],
+        help="the gate NAME should act as the circuit in FILE; may be given several times",
+    )
+    add(
+        "--backend",
+        metavar="NAME",
+        type=backend_name,
+        help="the device that they ran on, for its durations and its reported errors",
+    )
 
 
 def _add_accuracy(parser: ArgumentParser) -> None:
@@ -191,17 +261,21 @@ def _add_execution(parser: ArgumentParser) -> None:
     )
 
 
-def _add_outputs(parser: ArgumentParser, *, can_save: bool) -> None:
+def _add_outputs(parser: ArgumentParser, *, can_save: bool, can_export: bool = True) -> None:
     add = parser.add_argument_group("output").add_argument
     if can_save:
         add("-o", "--output", metavar="RESULT.json", type=file_name, help="save the result")
-    else:
-        parser.set_defaults(output=None)
-    add(
-        "--export",
-        metavar="FILE",
-        type=file_name,
-        help="write the learned circuit as .qasm (OpenQASM 2), .qasm3 or .qpy",
-    )
+    if can_export:
+        add(
+            "--export",
+            metavar="FILE",
+            type=file_name,
+            help="write the learned circuit as .qasm (OpenQASM 2), .qasm3 or .qpy",
+        )
     add("--plot", metavar="FILE", type=file_name, help="draw the result as .png, .pdf or .svg")
-    add("--json", action="store_true", help="print one JSON document in place of the summary")
+    add(
+        "--budget",
+        action="store_true",
+        help="print every figure of the gates' error budget, and have --plot draw it",
+    )
+    add("--json", action="store_true", help=_JSON_HELP)

@@ -1,7 +1,6 @@
-"""``paulilearn learn`` and ``paulilearn show``, and how they end."""
+"""``paulilearn learn`` and ``paulilearn show``, and how every command ends."""
 
 import os
-import warnings
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
@@ -9,20 +8,18 @@ from enum import IntEnum
 from functools import partial
 from typing import Any
 
-from qiskit.circuit import QuantumCircuit
-
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.cli import outputs, terminal
 from qiskit_paulilearn.cli.arguments import build_parser
-from qiskit_paulilearn.cli.document import Report, to_json
+from qiskit_paulilearn.cli.design import Design, design
+from qiskit_paulilearn.cli.document import Report, to_json, to_text
+from qiskit_paulilearn.cli.fit import fit
+from qiskit_paulilearn.cli.inputs import check_device_flags, read_unitary, sampler_adapter
 from qiskit_paulilearn.cli.structures import choose_learner
 from qiskit_paulilearn.cli.values import UsageError
 from qiskit_paulilearn.cli.wording import arguments_as_flags
 from qiskit_paulilearn.core.options import Options
-from qiskit_paulilearn.execution.ibm import backend_by_name
 from qiskit_paulilearn.execution.progress import showing_jobs
-from qiskit_paulilearn.inputs.flatten import flatten
-from qiskit_paulilearn.inputs.formats.circuit_files import read_circuit
 
 _SHARED_KEYWORDS = (
     "epsilon",
@@ -84,9 +81,10 @@ def _run(argv: Sequence[str] | None, arguments: Namespace) -> Status:
         # --help and --version have printed their text, which is still to be flushed.
         terminal.print_lines()
         return Status.SUCCESS
-    command = _learn if arguments.command == "learn" else _load
+    commands: dict[str, Callable[[Namespace], Report]]
+    commands = {"learn": _learn, "show": _load, "design": design, "fit": fit}
     try:
-        return _deliver(command(arguments), arguments)
+        return _deliver(commands[arguments.command](arguments), arguments)
     except pl.JobsPending as pending:
         terminal.tell("pending", pending)
         terminal.print_lines(*(to_json(pending).split("\n") if arguments.json else pending.job_ids))
@@ -98,21 +96,18 @@ def _learn(arguments: Namespace) -> Report:
     options = _checked_options(arguments)
     if learner is pl.check_pauli_dimension:
         outputs.refuse_circuit_outputs(arguments)
+    if arguments.budget and learner is not pl.learn_coherent_error:
+        raise UsageError("--budget goes only with --target.")
     in_use = {
         "the input": arguments.file,
         "--target": keywords.get("target"),
         "--checkpoint": arguments.checkpoint,
     }
     outputs.check_outputs(arguments, in_use)
-    unitary = _read_unitary(arguments.file)
+    unitary = read_unitary(arguments.file)
     if "target" in keywords:
-        keywords["target"] = _read_unitary(keywords["target"])
-    if arguments.backend is not None:
-        options["backend"] = pl.SamplerAdapter(
-            backend=backend_by_name(arguments.backend),
-            physical_qubits=arguments.physical_qubits,
-            wait=not arguments.no_wait,
-        )
+        keywords["target"] = read_unitary(keywords["target"])
+    options["backend"] = sampler_adapter(arguments, wait=not arguments.no_wait)
     run = partial(pl.estimate_cost, learner) if arguments.dry_run else learner
     # A progress bar shows the jobs itself.
     has_bar = terminal.is_watched()
@@ -123,8 +118,7 @@ def _learn(arguments: Namespace) -> Report:
 
 def _checked_options(arguments: Namespace) -> dict[str, Any]:
     """Return the shared keywords that were given, checked before any slow file or backend."""
-    if arguments.physical_qubits and arguments.backend is None:
-        raise UsageError("--physical-qubits names qubits of a device. Add --backend NAME.")
+    check_device_flags(arguments)
     if arguments.no_wait and arguments.checkpoint is None:
         raise UsageError("--no-wait needs a file in which to keep the jobs. Add --checkpoint FILE.")
     given = {name: getattr(arguments, name) for name in _SHARED_KEYWORDS}
@@ -134,39 +128,34 @@ def _checked_options(arguments: Namespace) -> dict[str, Any]:
     return options
 
 
-def _read_unitary(path: str) -> QuantumCircuit:
-    """Read and check a circuit. Refusals and remarks name its file, since there can be two."""
-    circuit = read_circuit(path)
-    try:
-        with warnings.catch_warnings(record=True) as remarks:
-            unitary = flatten(circuit)
-    except pl.InvalidInputError as error:
-        raise pl.InvalidInputError(f"{path}: {error}") from error
-    for remark in remarks:
-        warnings.warn(f"{path}: {remark.message}", remark.category, stacklevel=1)
-    return unitary
-
-
 def _load(arguments: Namespace) -> Report:
     outputs.check_outputs(arguments, {"the input": arguments.file})
     result = pl.load(arguments.file)
     if isinstance(result, pl.DimensionCheck):
         outputs.refuse_circuit_outputs(arguments)
+    if isinstance(result, pl.GateErrorFit) and arguments.export:
+        raise pl.InvalidInputError("A fit of gate errors has no circuit. Leave out --export.")
+    if arguments.budget and not getattr(result, "qubit_errors", None):
+        raise pl.InvalidInputError(f"{arguments.file} holds no error budget. Leave out --budget.")
     return result
 
 
 def _deliver(report: Report, arguments: Namespace) -> Status:
     """Save, print, export and plot. The shots are spent, so no failure stops the other steps."""
-    steps: list[Callable[[], None]] = [partial(_print, report, as_json=arguments.json)]
+    steps: list[Callable[[], None]] = [partial(_print, report, arguments)]
     if arguments.output and not isinstance(report, pl.CostEstimate):
         # This goes first, since `show` can do all the rest from it.
         steps.insert(0, partial(report.save, arguments.output))
-    if isinstance(report, pl.LearnResult):
-        writers = (outputs.export_circuit, arguments.export), (outputs.write_plot, arguments.plot)
-        steps += [partial(write, report, path) for write, path in writers if path]
+    if arguments.export and isinstance(report, Design):
+        steps.append(partial(report.export, arguments.export))
+    if arguments.export and isinstance(report, pl.LearnResult):
+        steps.append(partial(outputs.export_circuit, report, arguments.export))
+    if arguments.plot and isinstance(report, pl.LearnResult | pl.GateErrorFit):
+        steps.append(partial(outputs.write_plot, report, arguments.plot, budget=arguments.budget))
     failures = [status for step in steps if (status := _attempt(step))]
     return min(failures, default=Status.SUCCESS)
 
 
-def _print(report: Report, *, as_json: bool) -> None:
-    terminal.print_lines(*(to_json(report) if as_json else report.summary()).split("\n"))
+def _print(report: Report, arguments: Namespace) -> None:
+    text = to_json(report) if arguments.json else to_text(report, budget=arguments.budget)
+    terminal.print_lines(*text.split("\n"))

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,8 +12,10 @@ from qiskit_paulilearn.cli.terminal import tell
 from qiskit_paulilearn.errors import InvalidInputError, import_extra
 from qiskit_paulilearn.files import check_writable, write_atomically
 from qiskit_paulilearn.inputs.formats.circuit_files import check_circuit_path, write_circuit
+from qiskit_paulilearn.results.gate_errors.fit_result import GateErrorFit
+from qiskit_paulilearn.results.gate_errors.report import BudgetReport
 from qiskit_paulilearn.results.result import LearnResult
-from qiskit_paulilearn.visualization import plot
+from qiskit_paulilearn.visualization import plot, plot_budget
 
 _PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 _PLOT_DPI = 150
@@ -42,6 +44,15 @@ def check_outputs(arguments: Namespace, in_use: Mapping[str, str | None]) -> Non
             taken[flag] = path
 
 
+def check_suffix(flag: str, path: str | None, suffixes: Sequence[str]) -> None:
+    """Check that an output's name, if there is one, tells a format that it can have."""
+    if path and Path(path).suffix.lower() not in suffixes:
+        raise InvalidInputError(
+            f"Cannot tell which format to write {flag} {path} in. End its name with one of "
+            f"{', '.join(suffixes)}."
+        )
+
+
 def refuse_circuit_outputs(arguments: Namespace) -> None:
     """Refuse the outputs that a dimension test cannot give."""
     if arguments.export or arguments.plot:
@@ -66,10 +77,11 @@ def export_circuit(result: LearnResult, path: str) -> None:
         tell("note", f"{path} has ancillas, which start and end in 0: {ancillas}.")
 
 
-def write_plot(result: LearnResult, path: str) -> None:
-    """Draw the result into a file, with no window."""
+def write_plot(result: LearnResult | GateErrorFit, path: str, *, budget: bool) -> None:
+    """Draw the result, or its error budget, into a file, with no window."""
     import_extra("matplotlib", "plot").use("agg")
-    figure, image = plot(result), io.BytesIO()
+    figure = plot_budget(result) if budget and isinstance(result, BudgetReport) else plot(result)
+    image = io.BytesIO()
     try:
         image_format = Path(path).suffix.lower().removeprefix(".")
         figure.savefig(image, format=image_format, dpi=_PLOT_DPI, bbox_inches="tight")
@@ -79,11 +91,7 @@ def write_plot(result: LearnResult, path: str) -> None:
 
 
 def _check_plot_path(path: str) -> None:
-    if Path(path).suffix.lower() not in _PLOT_SUFFIXES:
-        raise InvalidInputError(
-            f"Cannot tell which format to draw {path} in. End its name with one of "
-            f"{', '.join(_PLOT_SUFFIXES)}."
-        )
+    check_suffix("--plot", path, _PLOT_SUFFIXES)
     import_extra("matplotlib", "plot")
     check_writable(path)
 

@@ -123,7 +123,7 @@ def flags_taking(keyword: str) -> str:
 
 def given_structures(arguments: Namespace) -> dict[str, Structure]:
     """Return the structures that a command line names, by flag."""
-    return {s.flag: s for s in STRUCTURES if getattr(arguments, s.flag) is not None}
+    return {s.flag: s for s in STRUCTURES if getattr(arguments, s.flag, None) is not None}
 
 
 def choose_learner(arguments: Namespace) -> tuple[Callable[..., Any], dict[str, Any]]:

@@ -43,6 +43,14 @@ def file_name(text: str) -> str:
     return text
 
 
+def named_file(text: str) -> tuple[str, str]:
+    """Read a name and a path, with an equals sign between them."""
+    name, _, path = text.partition("=")
+    if not (name and path):
+        raise ArgumentTypeError(f"'{text}' is not a name and a file, such as Gw=wait.qasm")
+    return name, file_name(path)
+
+
 def backend_name(text: str) -> str:
     """Refuse an empty name, as from an unset shell variable: IBM's client would pick any device."""
     if not text.strip():

@@ -10,7 +10,14 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from qiskit_paulilearn.results.coherent_result import CoherentErrorResult
+from qiskit_paulilearn.results.gate_errors.fit_result import GateErrorFit
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
+from qiskit_paulilearn.visualization.budget import (
+    plot_budget,
+    plot_gate,
+    plot_infidelities,
+    plot_infidelity_map,
+)
 from qiskit_paulilearn.visualization.canvas import learned
 from qiskit_paulilearn.visualization.error_map import plot_error_map
 from qiskit_paulilearn.visualization.error_terms import plot_error_terms
@@ -27,9 +34,13 @@ if TYPE_CHECKING:
 
 __all__ = [
     "plot",
+    "plot_budget",
     "plot_convergence",
     "plot_error_map",
     "plot_error_terms",
+    "plot_gate",
+    "plot_infidelities",
+    "plot_infidelity_map",
     "plot_layers",
     "plot_light_cones",
     "plot_spectrum",
@@ -39,16 +50,19 @@ _MAX_DENSE_IMAGE_QUBITS = 6
 _MAX_LISTED_ERROR_QUBITS = 4
 
 
-def plot(result: LearnResult | DimensionCheck, *, ax: Axes | None = None) -> Figure:
+def plot(result: LearnResult | DimensionCheck | GateErrorFit, *, ax: Axes | None = None) -> Figure:
     """Draw the plot that says most about a result.
 
     That is the terms or the map of a coherent error, the spectrum of a junta, low-dimensional or
     sparse result, the circuit of layers, and the light cones of the rest. It is the convergence
     where those would cost too much, as for a wide matchgate, or where the run learned nothing.
+    A fit of gate errors gets `plot_budget`.
 
     Raises:
         InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
     """
+    if isinstance(result, GateErrorFit):
+        return plot_budget(result, ax=ax)
     result = learned(result)
     if isinstance(result, CoherentErrorResult):
         is_wide = result.num_qubits > _MAX_LISTED_ERROR_QUBITS

@@ -31,10 +31,10 @@ def bar_chart_size(num_bars: int) -> tuple[float, float]:
     return 6, 1.2 + 0.22 * num_bars
 
 
-def label_rows(ax: Axes, paulis: Sequence[Pauli]) -> range:
-    """Give each Pauli a row, the first at the top. Shortened names can coincide, so rows count."""
-    rows = range(len(paulis))
-    ax.set_yticks(rows, [pauli_name(pauli) for pauli in paulis])
+def label_rows(ax: Axes, names: Sequence[Pauli | str]) -> range:
+    """Give each name a row, the first at the top. Shortened names can coincide, so rows count."""
+    rows = range(len(names))
+    ax.set_yticks(rows, [name if isinstance(name, str) else pauli_name(name) for name in names])
     ax.set_ylim(len(rows) - 0.3, -0.7)
     return rows
 

@@ -12,9 +12,7 @@ COMMAND = "learn clifford.qasm --clifford --seed 1 --backend ibm_example"
 @pytest.fixture
 def service(monkeypatch):
     service = MockService()
-    monkeypatch.setattr(
-        "qiskit_paulilearn.cli.commands.backend_by_name", lambda _: service.device()
-    )
+    monkeypatch.setattr("qiskit_paulilearn.cli.inputs.backend_by_name", lambda _: service.device())
     with service.keeping_time():
         yield service
 

@@ -1,4 +1,4 @@
-"""Read a QPY file that holds one circuit."""
+"""Read a QPY file that holds one circuit, or a batch."""
 
 import io
 import re
@@ -26,7 +26,14 @@ _INVERSE_PREPARATION = re.compile(rb"StatePreparation[ -~]{1,200} Dg")
 
 
 def read_qpy(path: Path, data: bytes) -> QuantumCircuit:
-    """Load the circuit, having checked the sizes that its header announces."""
+    """Load the one circuit, having checked the sizes that its header announces."""
+    return read_qpy_batch(path, data, is_single=True)[0]
+
+
+def read_qpy_batch(path: Path, data: bytes, *, is_single: bool = False) -> list[QuantumCircuit]:
+    """Load every circuit, having checked the sizes that the first one announces."""
+    if not data.startswith(QPY_MAGIC):
+        raise InvalidInputError(f"{path} is not a QPY file. Save the circuits with qpy.dump.")
     if _INVERSE_PREPARATION.search(data):
         raise InvalidInputError(
             f"{path} holds the inverse of a StatePreparation, which Qiskit would load as the "
@@ -35,10 +42,10 @@ def read_qpy(path: Path, data: bytes) -> QuantumCircuit:
     stream = _Stream(data)
     namespaces: set[str] = set()
     try:
-        _check_headers(path, data)
+        _check_headers(path, data, is_single)
         # The empty namespace stands for every other.
         factories = {"": partial(_AnnotationSkipper, namespaces)}
-        circuit = qpy.load(stream, annotation_factories=factories)[0]
+        circuits = qpy.load(stream, annotation_factories=factories)
     except (InvalidInputError, KeyboardInterrupt):
         raise
     # Damage surfaces as any kind of error, even as a Rust panic, which is not an Exception.
@@ -49,7 +56,7 @@ def read_qpy(path: Path, data: bytes) -> QuantumCircuit:
             f"{path}: its annotations ({', '.join(sorted(namespaces))}) were set aside.",
             InputWarning,
         )
-    return circuit
+    return list(circuits)
 
 
 class _Stream(io.BytesIO):
@@ -96,7 +103,7 @@ def _describe(path: Path, error: BaseException, ran_out: bool) -> str:
     )
 
 
-def _check_headers(path: Path, data: bytes) -> None:
+def _check_headers(path: Path, data: bytes, is_single: bool) -> None:
     version, major, minor, patch, num_circuits = _FILE_HEADER.unpack_from(data)
     if version > qpy.QPY_VERSION:
         raise InvalidInputError(
@@ -104,7 +111,7 @@ def _check_headers(path: Path, data: bytes) -> None:
             f"newer than this Qiskit reads. Upgrade Qiskit, or save it with "
             f"qpy.dump(..., version={qpy.QPY_VERSION})."
         )
-    if num_circuits != 1:
+    if is_single and num_circuits != 1:
         raise InvalidInputError(
             f"{path} holds {num_circuits:,} circuits. Save the one to learn in a file of its own."
         )

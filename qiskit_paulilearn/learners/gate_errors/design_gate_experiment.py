@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
+from tqdm.auto import tqdm
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND
@@ -31,7 +32,12 @@ _MAX_DEPTH = 512
 
 
 def design_gate_experiment(
-    target: Any, *, precision: float = 0.001, backend: Any = None, seed: int | None = None
+    target: Any,
+    *,
+    precision: float = 0.001,
+    backend: Any = None,
+    seed: int | None = None,
+    progress: bool = False,
 ) -> list[QuantumCircuit]:
     """Return measured circuits whose counts tell `fit_gate_errors` the errors of a target's gates.
 
@@ -45,6 +51,7 @@ def design_gate_experiment(
         backend: A device to compile for, or a `SamplerAdapter` that also names its qubits. Nothing
             runs on it. Without one, the circuits hold the target's own gates.
         seed: Sets the order of the circuits.
+        progress: Whether to show a progress bar.
 
     Raises:
         InvalidInputError: The target's gates join more than three qubits, or the backend cannot
@@ -82,7 +89,9 @@ def design_gate_experiment(
     with threadpool_limits(1, "blas"):
         circuits = [
             circuit
-            for index, size in enumerate(sizes)
+            for index, size in enumerate(
+                tqdm(sizes, "Designing", disable=not progress, leave=False)
+            )
             for sequences in design_sequences(
                 matrices, partition.subsystems, size.allocations, index, rng
             )

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 import numpy as np
+from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import Operator
 
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.learners.gate_errors.datasets.counts import to_counts
+from qiskit_paulilearn.learners.gate_errors.datasets.counts import to_counts, to_outcomes
 from qiskit_paulilearn.learners.gate_errors.datasets.limits import MAX_LINE_LENGTH
 from qiskit_paulilearn.learners.gate_errors.datasets.pygsti_circuits import GATE_NAME, VIRTUAL_Z
+from qiskit_paulilearn.learners.gate_errors.datasets.qiskit_circuits import CircuitReader
 from qiskit_paulilearn.learners.gate_errors.datasets.records import (
     IDLE_LAYER,
     Item,
@@ -23,6 +25,7 @@ from qiskit_paulilearn.learners.gate_errors.datasets.records import (
 )
 from qiskit_paulilearn.learners.gate_errors.datasets.targets import (
     PYGSTI_FAMILIES,
+    GivenTargets,
     is_same_gate,
     pygsti_gates,
     pygsti_unitary,
@@ -32,7 +35,19 @@ from qiskit_paulilearn.learners.gate_errors.datasets.targets import (
 _MAX_COLUMN_QUBITS = 4
 
 
-def write_pygsti(records: Sequence[Record], targets: Targets) -> str:
+def write_template(circuits: Sequence[QuantumCircuit]) -> str:
+    """Return the text of a file whose counts are still to be filled in."""
+    reader = CircuitReader(GivenTargets(None))
+    records = [
+        Record(items, tuple(qubits.values()), *to_outcomes({}, len(qubits)))
+        for items, qubits in map(reader.read, circuits)
+    ]
+    return write_pygsti(records, reader.targets, instead="Write a .qpy file")
+
+
+def write_pygsti(
+    records: Sequence[Record], targets: Targets, instead: str = "Save the data set to a .json file"
+) -> str:
     """Return the text of a file. Shots set aside stand under an outcome of all 2s."""
     widths = {len(record.measured) for record in records}
     lines, columns = [], []
@@ -53,8 +68,7 @@ def write_pygsti(records: Sequence[Record], targets: Targets) -> str:
                 raise InvalidInputError(f"its line has over {MAX_LINE_LENGTH:,} characters")
         except InvalidInputError as error:
             raise InvalidInputError(
-                f"Circuit {index} cannot be written in pyGSTi's format: {error}. Save the data "
-                "set to a .json file instead."
+                f"Circuit {index} cannot be written in pyGSTi's format: {error}. {instead} instead."
             ) from None
     return "\n".join(lines) + "\n"
 
