@@ -1,8 +1,8 @@
 """A staircase, from forward queries on U's own qubits: peel it, refine it, and name its gates."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
-from itertools import groupby, islice, permutations, product
+from collections.abc import Collection
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,23 +16,23 @@ from qiskit_paulilearn.execution.driver import Task
 from qiskit_paulilearn.learners.layers.algorithm import counted, layered_estimate
 from qiskit_paulilearn.learners.layers.solution import Solution
 from qiskit_paulilearn.learners.staircase.chain import ChainPeeling, chain_cost
-from qiskit_paulilearn.learners.staircase.factoring import Factored, factored
-from qiskit_paulilearn.learners.staircase.frames import MAX_WINDOW
+from qiskit_paulilearn.learners.staircase.factoring import best_factored
 from qiskit_paulilearn.learners.staircase.leaves import LeafPeeling, leaves_cost
+from qiskit_paulilearn.learners.staircase.ordering import along, chain_of
 from qiskit_paulilearn.learners.staircase.refinement import (
     Refined,
     Refinement,
     noisy_refinement_cost,
     refinement_cost,
 )
-from qiskit_paulilearn.learners.staircase.synthesis import multiplied
 from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.promise import Assumption
 
 _BLOCKS_SHARE = 0.35
 """The share of ε for the blocks. Their distance from two-qubit gates takes the rest."""
 
-_MAX_ORDERS = 6
+_MAX_LEAK = 0.3
+"""The most of an image, as a Frobenius norm, that may lie outside its block before refining."""
 
 
 class Limits(NamedTuple):
@@ -113,81 +113,62 @@ def _peeling_cost(num_qubits: int, sweeps: int) -> tuple[Cost, int, int]:
 def _one_sweep(
     graph: Collection[Pair] | None, box: BlackBox, goal: Goal, context: Context
 ) -> Task[Refined]:
-    gates = yield from LeafPeeling(box, graph, context, is_careful=False).run()
+    first = LeafPeeling(box, graph, context)
+    gates = yield from first.run()
     try:
         return (yield from Refinement(gates, box, goal, context).run())
     except PromiseViolationError:
         # A gate may have been too faint to see, or to place.
-        gates = yield from LeafPeeling(box, graph, context, is_careful=True).run()
+        gates = yield from LeafPeeling(box, graph, context, failed=first).run()
         return (yield from Refinement(gates, box, goal, context).run())
 
 
 def _several_sweeps(limits: Limits, box: BlackBox, goal: Goal, context: Context) -> Task[Refined]:
-    peeling = ChainPeeling(box, limits.sweeps, limits.graph, context)
-    yield from peeling.run()
-    joined = {q for block in peeling.blocks if len(block.qubits) > 1 for q in block.qubits}
-    alone = [block for block in peeling.blocks if block.qubits[0] not in joined]
-    peeled = [block for block in peeling.blocks if block.qubits[0] in joined]
-    if not peeled:
-        raise PromiseViolationError("its gates are too faint to be placed")
-    chain, width = [block.qubits[0] for block in peeled], max(len(block.qubits) for block in peeled)
-    # An input that was too faint to see still belongs to its block.
-    last = len(chain) - width
-    blocks = [b.on(tuple({*b.qubits, *chain[j : j + width]})) for j, b in enumerate(peeled[:last])]
-    blocks.append(multiplied(peeled[last:]))
-    if max(len(block.qubits) for block in blocks) > min(width + 1, MAX_WINDOW):
-        raise PromiseViolationError("its qubits do not lie on one chain")
-    share = goal._replace(epsilon=_BLOCKS_SHARE * goal.epsilon)
-    known = yield from Refinement([*blocks, *alone], box, share, context).run()
-    refined = [gate for gate in known.solution.gates if gate.qubits[0] in joined]
-    alone = [gate for gate in known.solution.gates if gate.qubits[0] not in joined]
+    peeled = yield from ChainPeeling(box, limits.sweeps, context).run()
+    joined = {qubit for block in peeled if len(block.qubits) > 1 for qubit in block.qubits}
+    alone = [block for block in peeled if block.qubits[0] not in joined]
+    peeled = [block for block in peeled if block.qubits[0] in joined]
+    chain = context.decide("staircase chain", lambda _: chain_of(peeled, limits.graph))
+    violation = PromiseViolationError("its qubits do not lie on one chain")
+    for sweeps in range(2, limits.sweeps + 1):
+        blocks = context.decide(
+            "staircase blocks", partial(along, peeled, chain, sweeps, _MAX_LEAK)
+        )
+        if blocks is None:
+            continue
+        share = goal._replace(epsilon=_BLOCKS_SHARE * goal.epsilon)
+        try:
+            known = yield from Refinement([*blocks, *alone], box, share, context).run()
+            in_gates = partial(_in_gates, known, chain, sweeps, limits.graph, goal)
+            return context.decide("staircase gates", in_gates)
+        except PromiseViolationError as refusal:
+            violation = refusal
+    raise violation
 
-    size, slack = (
-        known.solution.size / len(blocks) ** 0.5,
-        max(goal.epsilon, 2 * known.bound) - known.bound,
-    )
-    best: Factored | None = None
-    for sweeps in range(width - 1, limits.sweeps + 1):
-        for order in _orders(chain, width, peeling.entered, limits.graph):
-            merged = max(len(chain) - sweeps - 1, 0)
-            found = factored(
-                [*refined[:merged], multiplied(refined[merged:])],
-                order,
-                sweeps,
-                size,
-                context.rng_for_fits,
-            )
-            if (
-                found
-                and _is_on(found, limits.graph)
-                and (not best or found.distance < best.distance)
-            ):
-                best = found
-            if best and best.distance <= slack:
-                break
-        if best and best.distance <= slack:
-            break
-    if best is None:
+
+def _in_gates(
+    known: Refined,
+    chain: list[int],
+    sweeps: int,
+    graph: Collection[Pair] | None,
+    goal: Goal,
+    rng: np.random.Generator,
+) -> Refined:
+    """Replace a solution's blocks by two-qubit gates, and add their distance to its error."""
+    blocks = [gate for gate in known.solution.gates if gate.qubits[0] in chain]
+    alone = [gate for gate in known.solution.gates if gate.qubits[0] not in chain]
+    slack = max(goal.epsilon - known.bound, known.bound)
+    size = known.solution.size / len(blocks) ** 0.5
+    found = best_factored(blocks, chain, sweeps, size, slack, rng)
+    if found is None:
         raise PromiseViolationError("no such gates were found that do what it does")
-    gates = (*best.gates, *alone)
-    error = known.solution.error + best.distance
-    counts = (*best.cz_counts, *(0 for _ in alone))
+    gates, counts = (*found.gates, *alone), (*found.cz_counts, *(0 for _ in alone))
+    error = known.solution.error + found.distance
     solution = Solution(
         gates, counts, (error / len(gates),) * len(gates), error, known.solution.size
     )
-    shortfall = "no nearer two-qubit gates were found" if best.distance > slack else ""
+    for pair in pairs_of(LayersModel(*solution[:3]).entangling):
+        if graph is not None and pair not in graph:
+            raise PromiseViolationError(f"it has a gate on qubits {pair[0]} and {pair[1]}")
+    shortfall = "no nearer two-qubit gates were found" if found.distance > slack else ""
     return known._replace(solution=solution, shortfall=known.shortfall or shortfall)
-
-
-def _orders(
-    chain: Sequence[int], width: int, entered: dict[int, int], graph: Collection[Pair] | None
-) -> Iterator[list[int]]:
-    """Yield the chain, and then its other orders that the peeling could not tell from it."""
-    ties = [list(group) for _, group in groupby(chain[-width:], entered.__getitem__)]
-    for parts in islice(product(*map(permutations, ties)), 4 * _MAX_ORDERS):
-        yield [*chain[:-width], *np.concatenate(parts).tolist()]
-
-
-def _is_on(found: Factored, graph: Collection[Pair] | None) -> bool:
-    used = {gate.qubits for gate, count in zip(found.gates, found.cz_counts, strict=True) if count}
-    return graph is None or used <= set(graph)

@@ -5,14 +5,14 @@ same images finishes that qubit, and leaves a staircase on one qubit fewer. Such
 the circuit's own gates, which one qubit's images may not determine.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import combinations
 from math import comb
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate, Pair
+from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import Context
 from qiskit_paulilearn.core.costs import Cost, plain_cost
@@ -22,7 +22,7 @@ from qiskit_paulilearn.learners.layers.circuits import measure, residual_box
 from qiskit_paulilearn.learners.layers.influence import walk_influences
 from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 from qiskit_paulilearn.learners.layers.search import listed
-from qiskit_paulilearn.learners.staircase.images import Peel, Tomography, tomography_settings
+from qiskit_paulilearn.learners.staircase.images import Tomography, tomography_settings
 
 MAX_SWEEPS = 3
 
@@ -45,40 +45,27 @@ def chain_cost(num_qubits: int, sweeps: int) -> Cost:
 
 
 class ChainPeeling:
-    """The state of a peeling.
+    """The state of a peeling of up to so many sweeps."""
 
-    Args:
-        box: The unitary.
-        sweeps: The most sweeps.
-        graph: The pairs that may hold a gate. They only break ties.
-        context: The run.
-
-    Attributes:
-        blocks: In time order, each with the qubit that it finishes first.
-        entered: The position of each qubit's first block.
-    """
-
-    def __init__(
-        self, box: BlackBox, sweeps: int, graph: Collection[Pair] | None, context: Context
-    ) -> None:
+    def __init__(self, box: BlackBox, sweeps: int, context: Context) -> None:
         self._box, self._context, self._max_width = box, context, sweeps + 1
         n = box.num_qubits
-        self._graph = set(graph or ((q, q + 1) for q in range(n - 1)))
         unusable = context.device.unusable if context.device else ()
-        self.blocks = [Gate((qubit,), np.eye(2, dtype=complex)) for qubit in unusable]
-        self.entered: dict[int, int] = {}
+        self._blocks = [Gate((qubit,), np.eye(2, dtype=complex)) for qubit in unusable]
+        # The position of each qubit's first block.
+        self._entered: dict[int, int] = {}
         self._left = [qubit for qubit in range(n) if qubit not in unusable]
 
-    def run(self) -> Task[None]:
-        """Peel off a block for each qubit.
+    def run(self) -> Task[list[Gate]]:
+        """Return a block for each qubit in time order, with that qubit first.
 
         Raises:
             PromiseViolationError: No block finishes any of the qubits that are left.
         """
         width, n = min(3, self._max_width), self._box.num_qubits
         while self._left:
-            box = residual_box(self._box, self.blocks, [])
-            cores = [tuple(q for q in self._left if q in self.entered)]
+            box = residual_box(self._box, self._blocks, [])
+            cores = [tuple(q for q in self._left if q in self._entered)]
             if not cores[0]:
                 cores = yield from self._starts(box)
             block = None
@@ -95,9 +82,10 @@ class ChainPeeling:
                     f"the outputs of {listed(self._left)} each depend on more than "
                     f"{self._max_width} inputs"
                 )
-            self.entered = dict.fromkeys(block.qubits, len(self.blocks)) | self.entered
-            self.blocks.append(block)
+            self._entered = dict.fromkeys(block.qubits, len(self._blocks)) | self._entered
+            self._blocks.append(block)
             self._left.remove(block.qubits[0])
+        return self._blocks
 
     def _starts(self, box: BlackBox) -> Task[list[tuple[int, ...]]]:
         """Return the inputs that were seen to reach an output, wherever they are few."""
@@ -132,7 +120,11 @@ class ChainPeeling:
         if best is None or best.misfit > _MAX_MISFIT:
             return None
         limit = best.misfit * (1 + _TIE_SIGMAS * best.spread)
-        return min((peel for peel in tried if peel.misfit <= limit), key=self._precedence).gate
+        # Of outputs that fit alike, the one that has waited longest is likeliest to be next.
+        return min(
+            (peel for peel in tried if peel.misfit <= limit),
+            key=lambda p: (self._entered.get(p.qubit, np.inf), len(p.gate.qubits), p.misfit),
+        ).gate
 
     def _supports(
         self, data: Tomography, core: tuple[int, ...], width: int
@@ -153,11 +145,3 @@ class ChainPeeling:
                 ):
                     supports[qubit], left[index] = larger[best], sums[best, index]
         return supports
-
-    def _precedence(self, peel: Peel) -> tuple[float, ...]:
-        """Among outputs that fit alike, guess which is next on the chain."""
-        is_open = not self.entered.keys().isdisjoint(self._left)
-        neighbours = {sum(pair) - peel.qubit for pair in self._graph if peel.qubit in pair}
-        follows = self.blocks[-1].qubits[0] in neighbours if is_open else len(neighbours) < 2
-        entered = self.entered.get(peel.qubit, len(self.blocks))
-        return entered, len(peel.gate.qubits), not follows, peel.misfit

@@ -6,19 +6,18 @@ unfinished qubits. The oldest then stays as it is, and what it leaves of its qub
 """
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import pairwise, permutations
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_paulilearn.algebra.layers import Gate
-from qiskit_paulilearn.algebra.matrices import dagger, polar_factor
 from qiskit_paulilearn.learners.staircase.synthesis import (
     Synthesis,
-    diamond_error,
     multiplied,
     random_gate,
     with_fewest_czs,
+    without,
 )
 
 _MAX_ATTEMPTS, _ATTEMPTS_A_DEPTH = 40, 3
@@ -32,6 +31,29 @@ class Factored(NamedTuple):
     gates: list[Gate]
     cz_counts: list[int]
     distance: float
+
+
+def best_factored(
+    blocks: Sequence[Gate],
+    chain: Sequence[int],
+    sweeps: int,
+    size: float,
+    enough: float,
+    rng: np.random.Generator,
+) -> Factored | None:
+    """Like `factored`, but try again until the distance is small enough.
+
+    The qubits of the last block may come in any order, as far as the blocks show.
+    """
+    best = None
+    ends = permutations(chain[-sweeps - 1 :]) if len(chain) <= 2 * sweeps + 1 else []
+    for order in [chain, chain, *([*chain[: -sweeps - 1], *end] for end in ends)]:
+        found = factored(blocks, order, sweeps, size, rng)
+        if found and (best is None or found.distance < best.distance):
+            best = found
+        if best and best.distance <= enough:
+            break
+    return best
 
 
 def factored(
@@ -69,7 +91,7 @@ def factored(
             fixed, counts = with_fewest_czs([g for part in diagonals[:count] for g in part], size)
             target = multiplied([*(gate.inverse() for gate in reversed(fixed)), target])
             finished = target.qubits if is_last else (chain[step + 1 - len(diagonals)],)
-            target, distance = _without(target, finished)
+            target, distance = without(target, finished)
             done = Factored(done.gates + fixed, done.cz_counts + counts, done.distance + distance)
             del diagonals[:count]
     return done
@@ -91,7 +113,7 @@ def _fit_window(
         # With the kept gates undone, the new ones are first fitted on fewer qubits.
         rest = multiplied([*(gate.inverse() for gate in reversed(kept)), target])
         narrow = {qubit for gate in new for qubit in gate.qubits}
-        rest, _ = _without(rest, tuple(qubit for qubit in rest.qubits if qubit not in narrow))
+        rest, _ = without(rest, tuple(qubit for qubit in rest.qubits if qubit not in narrow))
         new, cost = Synthesis(rest, unfinished, rng).fit(new, tolerance)
         gates = kept + new
         if kept:
@@ -102,14 +124,3 @@ def _fit_window(
         if lowest < tolerance:
             break
     return best, lowest
-
-
-def _without(gate: Gate, qubits: tuple[int, ...]) -> tuple[Gate, float]:
-    """Return the nearest gate that leaves some qubits alone, and its diamond distance."""
-    others = tuple(qubit for qubit in gate.qubits if qubit not in qubits)
-    matrix, size = gate.on((*qubits, *others)).matrix, 2 ** len(others)
-    nearest = polar_factor(
-        np.einsum("iaib->ab", matrix.reshape(-1, size, len(matrix) // size, size))
-    )
-    difference = np.kron(np.eye(len(matrix) // size), dagger(nearest)) @ matrix
-    return Gate(others, nearest), diamond_error(difference)

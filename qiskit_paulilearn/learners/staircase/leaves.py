@@ -6,6 +6,7 @@ or after the query, which leaves a smaller tree.
 
 from collections.abc import Collection
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from qiskit_paulilearn.learners.layers.circuits import measure, residual_box
 from qiskit_paulilearn.learners.layers.samples import Samples
 from qiskit_paulilearn.learners.layers.search import listed
 from qiskit_paulilearn.learners.staircase.images import Peel, Tomography, tomography_settings
+from qiskit_paulilearn.storable import storable
 
 _INPUTS, _ROUND_SHOTS = 48, 55_000
 # A round that leaves the order in doubt is repeated with these multiples of its shots.
@@ -39,28 +41,53 @@ def leaves_cost(num_qubits: int) -> Cost:
     return plain_cost(3 * _INPUTS * rounds, _ROUND_SHOTS / (3 * _INPUTS))._replace(rounds=rounds)
 
 
+@storable("staircase choice")
+class _Choice(NamedTuple):
+    """What a round decides.
+
+    Attributes:
+        peeled: Gates, each with the qubit that it finishes first, and whether they are at the back.
+        starts: The qubits that a gate was seen to finish, away from those peeled so far.
+        is_doubtful: Whether a faint gate or commutator could have changed the choice.
+    """
+
+    peeled: list[tuple[Gate, bool]]
+    starts: set[int]
+    is_doubtful: bool
+
+
 class LeafPeeling:
     """The state of a peeling.
+
+    Where weak gates nearly commute, a gate can seem to be first that is not. So the peeling goes on
+    from where it is for as long as it can, and takes a closer look before it starts elsewhere.
 
     Args:
         box: The unitary.
         graph: The pairs that may hold a gate, if they are known.
         context: The run.
-        is_careful: Whether to take more shots in every round.
+        failed: An earlier peeling that went wrong. This one takes more shots, and starts elsewhere.
     """
 
     def __init__(
-        self, box: BlackBox, graph: Collection[Pair] | None, context: Context, *, is_careful: bool
+        self,
+        box: BlackBox,
+        graph: Collection[Pair] | None,
+        context: Context,
+        failed: "LeafPeeling | None" = None,
     ) -> None:
         self._box, self._context = box, context
         self._graph = None if graph is None else set(graph)
-        self._least_look = _CLOSER_LOOK if is_careful else 1
+        self._least_look = _CLOSER_LOOK if failed else 1
+        self._suspect: list[int] = failed._finished[:1] if failed else []
         unusable = context.device.unusable if context.device else ()
         self._left = [qubit for qubit in range(box.num_qubits) if qubit not in unusable]
+        self._finished: list[int] = []
         self._front = [Gate((qubit,), np.eye(2, dtype=complex)) for qubit in unusable]
         self._back: list[Gate] = []
         # The unfinished qubits that a gate has been taken from, with the look that fitted it.
         self._open: dict[int, int] = {}
+        self._sure_starts: set[int] = set()
 
     def run(self) -> Task[list[Gate]]:
         """Return the gates in time order.
@@ -68,66 +95,68 @@ class LeafPeeling:
         Raises:
             PromiseViolationError: No gate finishes any of the qubits that are left.
         """
-        look, is_two_sided = self._least_look, False
+        context, look, num_bases = self._context, self._least_look, 3
         while self._left:
-            num_bases = 9 if is_two_sided else 3
             samples = yield from measure(
                 residual_box(self._box, self._front, self._back),
                 partial(tomography_settings, self._box.num_qubits, _INPUTS, num_bases),
                 look * _ROUND_SHOTS / (num_bases * _INPUTS),
-                self._context,
+                context,
             )
-            choose = partial(self._choose, samples, num_bases, look)
-            peeled, next_look = self._context.decide("staircase leaves", choose)
-            if next_look > look:
-                look = next_look
-                continue
-            if not peeled and is_two_sided:
+            choice = context.decide(
+                "staircase leaf", partial(self._choose, samples, num_bases, look)
+            )
+            if not choice.peeled and num_bases == 9:
                 raise PromiseViolationError(f"no one gate finishes any of {listed(self._left)}")
-            for gate, is_back in peeled:
-                self._take(gate, is_back, look)
-            look, is_two_sided = self._least_look, not peeled or any(back for _, back in peeled)
+            if not choice.peeled:
+                num_bases = 9
+            elif choice.is_doubtful and look < _CLOSEST_LOOK and self._can_look_closer(look):
+                look *= _CLOSER_LOOK
+            else:
+                self._take(choice, look)
+                look = self._least_look
         return self._front + self._back
 
-    def _take(self, gate: Gate, is_back: bool, look: int) -> None:
-        finished, *partners = gate.qubits
-        self._left.remove(finished)
-        self._open.pop(finished, None)
-        self._open |= dict.fromkeys(partners, look)
-        if is_back:
-            self._back.insert(0, gate.sorted())
-        else:
-            self._front.append(gate.sorted())
+    def _can_look_closer(self, look: int) -> bool:
+        shots = _CLOSER_LOOK * look * _ROUND_SHOTS
+        is_affordable = self._context.keep("closer look", self._context.rationed(shots, 1) == shots)
+        return is_affordable and not self._context.noisy and len(self._left) > 2
+
+    def _take(self, choice: _Choice, look: int) -> None:
+        if look == _CLOSEST_LOOK:
+            self._sure_starts |= choice.starts
+        for gate, is_back in choice.peeled:
+            finished, *partners = gate.qubits
+            self._left.remove(finished)
+            self._finished.append(finished)
+            self._open.pop(finished, None)
+            self._open |= dict.fromkeys(partners, look)
+            if is_back:
+                self._back.insert(0, gate.sorted())
+            else:
+                self._front.append(gate.sorted())
 
     def _choose(
         self, samples: Samples, num_bases: int, look: int, rng: np.random.Generator
-    ) -> tuple[list[tuple[Gate, bool]], int]:
-        """Return gates on disjoint qubits with their sides, and the look that they deserve."""
-        data = Tomography(samples, num_bases, rng)
+    ) -> _Choice:
+        data, excess = Tomography(samples, num_bases, rng), partial(self._excess, look=look)
         tried = [self._at_front(data, qubit) for qubit in self._left]
         if num_bases == 9:
             tried += [peel for qubit in self._left for peel in self._at_back(data, qubit)]
-        excess = {id(peel): self._excess(peel, look) for peel in tried}
-        tried.sort(key=lambda peel: excess[id(peel)])
-        fitting = [peel for peel in tried if excess[id(peel)] < _MISFIT_SIGMAS]
+        tried.sort(key=excess)
+        fitting = [peel for peel in tried if excess(peel) < _MISFIT_SIGMAS]
         if not fitting and num_bases == 9:
             fitting = [peel for peel in tried[:1] if peel.misfit < _LAST_RESORT * look]
-        # Where weak gates nearly commute, the far end also seems to fit. So what is begun goes on.
-        # And a qubit that seems to be alone can wait, in case a faint gate comes to the front.
         pairs = [peel for peel in fitting if len(peel.gate.qubits) == 2]
-        begun = [peel for peel in pairs if not self._open.keys().isdisjoint(peel.gate.qubits)]
-        chosen: list[Peel] = []
-        for peel in begun or pairs or fitting:
-            if all(set(peel.gate.qubits).isdisjoint(other.gate.qubits) for other in chosen):
-                chosen.append(peel)
-        # A faint gate or commutator could change the choice, unless there is none to make.
-        if self._context.noisy or self._context.meter.exhausted or len(self._left) <= 2:
-            deserved = look
-        elif begun:
-            deserved = _CLOSER_LOOK * self._least_look if len(chosen) > 1 else look
-        else:
-            deserved = _CLOSER_LOOK * look if len(fitting) > 1 else look
-        return [(peel.gate, peel.is_back) for peel in chosen], min(deserved, _CLOSEST_LOOK)
+        starts = {peel.qubit for peel in pairs if self._open.keys().isdisjoint(peel.gate.qubits)}
+        begun = [peel for peel in pairs if peel.qubit not in starts]
+        sure = [peel for peel in pairs if peel.qubit in self._sure_starts]
+        # A qubit that seems to be alone waits to the last, in case a faint gate comes to the front.
+        is_alone = any(peel.qubit in self._open for peel in fitting if len(peel.gate.qubits) == 1)
+        is_doubtful = not begun and len(fitting) > 1 and (is_alone or not sure)
+        ranked = begun or sorted(sure or pairs, key=lambda peel: peel.qubit in self._suspect)
+        peeled = [(peel.gate, peel.is_back) for peel in ranked[:1] or fitting]
+        return _Choice(peeled, starts, is_doubtful)
 
     def _excess(self, peel: Peel, look: int) -> float:
         """Return a misfit in standard deviations, beyond what the undone gates' errors explain."""

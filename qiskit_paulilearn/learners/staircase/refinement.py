@@ -41,7 +41,7 @@ _WIDTH_OVER_SIZE = 3.5
 
 _AIM = 0.85
 _MAX_UNALIASED_ARC = 1.2
-_REFUTING_RATIO, _MAX_REFUTATIONS = 1.6, 2
+_REFUTING_RATIO, _STALLED_RATIO, _MAX_REFUTATIONS = 1.6, 0.8, 2
 
 
 @storable("staircase refined")
@@ -51,7 +51,7 @@ class Refined(NamedTuple):
     Attributes:
         solution: Its size is the larger of the fit's and the measured one.
         misfit: Of the last fit, or ``None`` before the first.
-        refutations: How many fits in a row were further off than they claimed.
+        refutations: How many fits were further off than they claimed.
     """
 
     solution: Solution
@@ -213,7 +213,8 @@ class Refinement:
         else:
             error = math.hypot(solution.error * max(ratio, 1), COUPLING_WIDTH * returns.largest)
         solution = solution._replace(error=error, size=max(solution.size, returns.size))
-        refutations = known.refutations + 1 if ratio > _REFUTING_RATIO else 0
+        is_stalled = ratio > 1 and solution.size > _STALLED_RATIO * known.solution.size
+        refutations = known.refutations + (is_stalled or ratio > _REFUTING_RATIO)
         return Refined(solution, returns, misfit, refutations)
 
     def _model_free(self, returns: Returns) -> float:

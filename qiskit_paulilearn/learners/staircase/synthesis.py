@@ -41,6 +41,17 @@ def diamond_error(unitary: np.ndarray) -> float:
     return float(2 * np.sin(min(shortest_arc(np.linalg.eigvals(unitary))[1], np.pi) / 2))
 
 
+def without(gate: Gate, qubits: tuple[int, ...]) -> tuple[Gate, float]:
+    """Return the nearest gate that leaves some qubits alone, and its diamond distance."""
+    others = tuple(qubit for qubit in gate.qubits if qubit not in qubits)
+    matrix, size = gate.on((*qubits, *others)).matrix, 2 ** len(others)
+    nearest = polar_factor(
+        np.einsum("iaib->ab", matrix.reshape(-1, size, len(matrix) // size, size))
+    )
+    difference = np.kron(np.eye(len(matrix) // size), dagger(nearest)) @ matrix
+    return Gate(others, nearest), diamond_error(difference)
+
+
 def with_fewest_czs(gates: Sequence[Gate], size: float) -> tuple[list[Gate], list[int]]:
     """Round each gate to the fewest CZs that move it by no more than some Frobenius norm."""
     rounded, counts = [], []
