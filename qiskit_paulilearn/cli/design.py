@@ -9,12 +9,12 @@ from typing import Any
 from qiskit import qasm2, qasm3, qpy
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from tqdm import tqdm
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.cli import outputs, terminal
 from qiskit_paulilearn.cli.inputs import check_device_flags, read_unitary, sampler_adapter
 from qiskit_paulilearn.cli.wording import arguments_as_flags
+from qiskit_paulilearn.execution.progress import progress_bar
 from qiskit_paulilearn.files import write_atomically
 from qiskit_paulilearn.learners.gate_errors.datasets.pygsti_writer import write_template
 from qiskit_paulilearn.results.table import Tabular
@@ -51,8 +51,7 @@ class Design(Tabular):
     def export(self, path: str) -> None:
         """Write each circuit as OpenQASM, with its number added to the file's name."""
         pattern, digits = Path(path), len(str(len(self.circuits) - 1))
-        is_hidden = not terminal.is_watched()
-        bar = tqdm(self.circuits, "Exporting", unit="circuit", disable=is_hidden, leave=False)
+        bar = progress_bar(terminal.is_watched(), iterable=self.circuits, desc="Exporting")
         for index, circuit in enumerate(bar):
             try:
                 text = _QASM_WRITERS[pattern.suffix.lower()](circuit)

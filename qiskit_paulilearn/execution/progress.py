@@ -5,7 +5,8 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
 
 LOG = logging.getLogger("qiskit_paulilearn")
 
@@ -24,6 +25,13 @@ class Progress(NamedTuple):
     error_bound: float | None
 
 
+def progress_bar(is_shown: bool, **options: Any) -> Any:
+    """Return a tqdm bar, which goes away when it is done."""
+    # Importing tqdm.auto in a notebook without widgets warns, so only a bar's user pays for it.
+    module = import_module("tqdm.auto" if is_shown else "tqdm")
+    return module.tqdm(disable=not is_shown, leave=False, **options)
+
+
 @contextmanager
 def progress_reporter(
     progress: bool | Callable[[Progress], object] | None, total: int | None
@@ -34,11 +42,8 @@ def progress_reporter(
     elif not progress:
         yield lambda _: None
     else:
-        # Importing this in a notebook without widgets warns, so only a bar's user pays for it.
-        from tqdm.auto import tqdm
-
         with (
-            tqdm(total=total, unit=" queries", unit_scale=True, leave=False) as bar,
+            progress_bar(True, total=total, unit=" queries", unit_scale=True) as bar,
             showing_jobs(partial(bar.write, file=sys.stderr)),
         ):
 

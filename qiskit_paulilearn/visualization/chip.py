@@ -41,7 +41,7 @@ def draw_chip(
         norm: The scale of the colours.
         label: What the colours mean.
     """
-    graph = {place for place in values if len(place) == 2}
+    graph: set[Place] = {place for place in values if len(place) == 2}
     if coupling_map is not None:
         graph = _couplers(coupling_map)
     qubits = sorted({qubit for place in (*values, *graph) for qubit in place})

@@ -6,13 +6,13 @@ from typing import Any
 
 from qiskit.circuit import QuantumCircuit
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND
 from qiskit_paulilearn.core.plan import Needs
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.execution.adapter import connect
+from qiskit_paulilearn.execution.progress import progress_bar
 from qiskit_paulilearn.inputs.oracle import resolve_queries
 from qiskit_paulilearn.learners.gate_errors.aim import Aim, checked_precision
 from qiskit_paulilearn.learners.gate_errors.circuits import plain_circuits, sequence_circuits
@@ -89,9 +89,7 @@ def design_gate_experiment(
     with threadpool_limits(1, "blas"):
         circuits = [
             circuit
-            for index, size in enumerate(
-                tqdm(sizes, "Designing", disable=not progress, leave=False)
-            )
+            for index, size in enumerate(progress_bar(progress, iterable=sizes, desc="Designing"))
             for sequences in design_sequences(
                 matrices, partition.subsystems, size.allocations, index, rng
             )

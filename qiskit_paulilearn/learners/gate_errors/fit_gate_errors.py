@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from qiskit.providers import BackendV2
 from threadpoolctl import threadpool_limits
-from tqdm.auto import tqdm
 
 from qiskit_paulilearn.errors import ConvergenceWarning, InvalidInputError, warn
+from qiskit_paulilearn.execution.progress import progress_bar
 from qiskit_paulilearn.learners.gate_errors.datasets.dataset import Dataset
 from qiskit_paulilearn.learners.gate_errors.fit.analysis import Analysis, analyse, shortfall_of
 from qiskit_paulilearn.learners.gate_errors.fit.budget import (
@@ -64,7 +64,7 @@ def fit_gate_errors(
     stages = sum(len({group.length for group in each.groups}) + 1 for each in subsystems)
     with (
         threadpool_limits(1, "blas"),
-        tqdm(total=stages, desc="Fitting", unit="stage", disable=not progress, leave=False) as bar,
+        progress_bar(progress, total=stages, desc="Fitting", unit="stage") as bar,
     ):
         analyses = [_analysis(each, 1 / len(subsystems), bar.update) for each in subsystems]
         budget = budget_of([_budget(analysis, published) for analysis in analyses])
