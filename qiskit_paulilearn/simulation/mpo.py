@@ -1,4 +1,4 @@
-"""A wide, shallow box as a matrix product operator (MPO), built once for all its circuits.
+"""A wide box of little entanglement as a matrix product operator (MPO), built once for all its circuits.
 
 A chain has one tensor (left bond, output and input, right bond) for each site of a line.
 """
@@ -10,7 +10,6 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from qiskit_paulilearn.algebra.layers import levels
 from qiskit_paulilearn.simulation.dense import matrix_of
 from qiskit_paulilearn.simulation.fusion import fuse
 from qiskit_paulilearn.simulation.methods.chain_layout import narrowest_layout
@@ -20,7 +19,7 @@ CUTOFF = 1e-6
 """Schmidt coefficients below this share of the largest are dropped from the whole box."""
 
 MAX_BOND = 160
-_MAX_LAYERS = 64
+_MAX_GATES_A_SITE = 32
 # Squaring a matrix halves its digits, and is several times faster than its SVD.
 _MIN_SQUARED_CUTOFF = 1e-7
 
@@ -40,21 +39,15 @@ class MatrixProductOperator:
 
 
 def to_mpo(ops: Sequence[Op], width: int, repetitions: int) -> MatrixProductOperator | None:
-    """Return a power of some one- and two-qubit gates, or None if it has no narrow chain."""
+    """Return a power of some gates on few qubits each, or None if it has no narrow chain."""
     fused = fuse(ops, 2)
-    layer_of = levels(qubits for _, qubits in fused)
-    if max(layer_of) >= _MAX_LAYERS:
+    if len(fused) > _MAX_GATES_A_SITE * width:
         return None
     sites = narrowest_layout(fused, width)
-    layers: list[list[Op]] = [[] for _ in range(max(layer_of) + 1)]
-    for layer, op in zip(layer_of, place(fused, sites), strict=True):
-        layers[layer].append(op)
     try:
         # What is dropped from a part is dropped from each of its copies.
         cutoff = CUTOFF / repetitions
-        body = _layer(layers[0], width)
-        for gates in layers[1:]:
-            body = _product(_layer(gates, width), body, cutoff)
+        body = _chain_of(place(fused, sites), width, cutoff)
         power, exponent = body, 1
         for digit in f"{repetitions:b}"[1:]:
             exponent *= 2
@@ -88,35 +81,52 @@ def mirrored(chain: Chain) -> Chain:
     return [tensor.T for tensor in reversed(chain)]
 
 
-def _layer(ops: Sequence[Op], width: int) -> Chain:
-    """Return the exact chain of gates that share no site."""
-    chain = [np.eye(2, dtype=complex).reshape(1, 2, 2, 1)] * width
-    for gate, sites in ops:
-        matrix, first, last = matrix_of(gate), min(sites), max(sites)
-        if first == last:
-            factors = [matrix.reshape(1, 2, 2, 1)]
+def _chain_of(ops: Sequence[Op], width: int, cutoff: float) -> Chain:
+    """Multiply gates in one at a time, each on the stretch of sites that it spans."""
+    chain = [np.eye(2, dtype=complex).reshape(1, 4, 1) / np.sqrt(2)] * width
+    # The tensors on either side of the centre are isometries, so that cutting there is safe.
+    centre = 0
+    for op in ops:
+        first, last = min(op[1]), max(op[1])
+        if first < centre:
+            chain[first : centre + 1] = right_canonical(chain[first : centre + 1])
         else:
-            axes = (1, 3, 0, 2) if sites[0] == first else (0, 2, 1, 3)
-            by_site = matrix.reshape(2, 2, 2, 2).transpose(axes).reshape(4, 4)
-            start, end = _split(by_site, 100 * ROUNDING)
-            passing = np.einsum("ab,ij->aijb", np.eye(len(end)), np.eye(2))
-            factors = [start.reshape(1, 2, 2, -1), *[passing] * (last - first - 1)]
-            factors.append(end.reshape(-1, 2, 2, 1))
-        for site, factor in enumerate(factors, first):
-            if len(factor) * len(chain[site]) > MAX_BOND:
-                raise _TooEntangledError
-            joined = np.einsum("aijb,cjkd->acikbd", factor, chain[site])
-            chain[site] = joined.reshape(len(factor) * len(chain[site]), 2, 2, -1)
-    return right_canonical([tensor.reshape(len(tensor), 4, -1) for tensor in chain])
+            chain[centre : first + 1] = mirrored(right_canonical(mirrored(chain[centre : first + 1])))
+        chain[first : last + 1] = _product(_factors(op), chain[first : last + 1], cutoff)
+        centre = first
+    return right_canonical(chain)
+
+
+def _factors(op: Op) -> Chain:
+    """Return the exact, right-canonical chain of a gate, from its first site to its last."""
+    gate, sites = op
+    row_axes = len(sites) - 1 - np.argsort(sites)
+    by_site = [axis for row in row_axes for axis in (row, row + len(sites))]
+    rest = matrix_of(gate).reshape((2,) * len(by_site)).transpose(by_site).reshape(1, -1)
+    chain = []
+    for site in range(min(sites), max(sites)):
+        if site in sites:
+            isometry, following = _split(rest.reshape(4 * len(rest), -1), 100 * ROUNDING)
+            chain.append(isometry.reshape(len(rest), 4, -1))
+            rest = following
+        else:
+            chain.append(np.eye(len(rest))[:, None] * np.eye(2).reshape(4, 1))
+    return right_canonical([*chain, rest.reshape(-1, 4, 1)])
 
 
 def _product(later: Chain, earlier: Chain, cutoff: float) -> Chain:
-    """Multiply two right-canonical chains site by site, shrinking each bond as it forms."""
-    chain, carry = [], np.ones((1, 1, 1), dtype=complex)
+    """Multiply two right-canonical chains site by site, shrinking each bond as it forms.
+
+    The earlier one may be a stretch of a longer chain, whose outer bonds stay as they are.
+    """
+    chain, carry = [], np.eye(len(earlier[0]), dtype=complex)[:, None]
     for upper, lower in zip(later, earlier, strict=True):
         joined = np.tensordot(carry, lower.reshape(len(lower), 2, 2, -1), (2, 0))
         joined = np.tensordot(joined, upper.reshape(len(upper), 2, 2, -1), ((1, 2), (0, 2)))
         matrix = joined.transpose(0, 3, 1, 4, 2).reshape(4 * len(carry), -1)
+        if len(chain) == len(later) - 1:
+            chain.append(matrix.reshape(len(carry), 4, -1))
+            break
         isometry, rest = _split(matrix, cutoff / 2)
         if len(rest) > 2 * MAX_BOND:
             raise _TooEntangledError

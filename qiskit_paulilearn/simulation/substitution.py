@@ -29,7 +29,7 @@ from qiskit_paulilearn.simulation.simplify import cancel_inverses, components, r
 
 # A narrower part is as quick as a state vector, which drops nothing.
 _MIN_MPO_WIDTH = 13
-_MAX_GATES_A_QUBIT = 200
+_MAX_GATES_A_QUBIT, _MAX_MPO_GATE = 200, 5
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class _Simplified:
         if (
             widest < _MIN_MPO_WIDTH
             or count_primitives(self.body) > _MAX_GATES_A_QUBIT * self.width
-            or widest_primitive(self.body) > 2
+            or widest_primitive(self.body) > _MAX_MPO_GATE
             or all_clifford(self.ops)
         ):
             return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -36,7 +36,7 @@ def candidate_layouts(ops: Sequence[Op], width: int) -> Iterator[list[int]]:
 
 def narrowest_layout(ops: Sequence[Op], width: int) -> list[int]:
     """Choose a site for each qubit, so that few pairs straddle any one bond."""
-    pairs = sorted({tuple(sorted(qubits)) for _, qubits in ops if len(qubits) == 2})
+    pairs = sorted({pair for _, qubits in ops for pair in combinations(sorted(qubits), 2)})
     neighbours: list[list[int]] = [[] for _ in range(width)]
     for a, b in pairs:
         neighbours[a].append(b)
