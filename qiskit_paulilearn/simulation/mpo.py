@@ -91,7 +91,9 @@ def _chain_of(ops: Sequence[Op], width: int, cutoff: float) -> Chain:
         if first < centre:
             chain[first : centre + 1] = right_canonical(chain[first : centre + 1])
         else:
-            chain[centre : first + 1] = mirrored(right_canonical(mirrored(chain[centre : first + 1])))
+            chain[centre : first + 1] = mirrored(
+                right_canonical(mirrored(chain[centre : first + 1]))
+            )
         chain[first : last + 1] = _product(_factors(op), chain[first : last + 1], cutoff)
         centre = first
     return right_canonical(chain)

@@ -28,7 +28,7 @@ from qiskit_paulilearn.learners.staircase.refinement import (
 from qiskit_paulilearn.results.layers import LayersModel
 from qiskit_paulilearn.results.promise import Assumption
 
-_BLOCKS_SHARE = 0.35
+_BLOCKS_SHARE = 0.47
 """The share of ε for the blocks. Their distance from two-qubit gates takes the rest."""
 
 _MAX_LEAK = 0.3

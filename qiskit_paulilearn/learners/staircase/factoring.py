@@ -20,7 +20,8 @@ from qiskit_paulilearn.learners.staircase.synthesis import (
     without,
 )
 
-_MAX_ATTEMPTS, _ATTEMPTS_A_DEPTH = 40, 3
+# Restarts in one window: on the likely chain, on another order, and before starting more afresh.
+_ATTEMPTS, _ATTEMPTS_ON_A_GUESS, _ATTEMPTS_A_DEPTH = 150, 15, 3
 _HOPELESS = 30
 """A window that ends this many times its tolerance off shows that the chain is wrong."""
 
@@ -47,8 +48,9 @@ def best_factored(
     """
     best = None
     ends = permutations(chain[-sweeps - 1 :]) if len(chain) <= 2 * sweeps + 1 else []
-    for order in [chain, chain, *([*chain[: -sweeps - 1], *end] for end in ends)]:
-        found = factored(blocks, order, sweeps, size, rng)
+    guesses = [([*chain[: -sweeps - 1], *end], _ATTEMPTS_ON_A_GUESS) for end in ends]
+    for order, attempts in [*guesses, (list(chain), _ATTEMPTS), (list(chain), _ATTEMPTS)]:
+        found = factored(blocks, order, sweeps, size, attempts, rng)
         if found and (best is None or found.distance < best.distance):
             best = found
         if best and best.distance <= enough:
@@ -57,7 +59,12 @@ def best_factored(
 
 
 def factored(
-    blocks: Sequence[Gate], chain: Sequence[int], sweeps: int, size: float, rng: np.random.Generator
+    blocks: Sequence[Gate],
+    chain: Sequence[int],
+    sweeps: int,
+    size: float,
+    attempts: int,
+    rng: np.random.Generator,
 ) -> Factored | None:
     """Return sweeps along a chain that do what its blocks do, if any are found.
 
@@ -66,6 +73,7 @@ def factored(
         chain: The qubits in order.
         sweeps: How many.
         size: The Frobenius norm of each block's error.
+        attempts: The most restarts in each window.
         rng: For the restarts.
     """
     target, done = Gate((), np.eye(1, dtype=complex)), Factored([], [], 0.0)
@@ -83,7 +91,7 @@ def factored(
         diagonals.append([random_gate(pair, rng) for pair in pairs])
         unfinished = () if is_last else tuple(chain[step + 1 : step + 1 + sweeps])
         tolerance = 2 * len(diagonals) * size**2
-        diagonals, cost = _fit_window(target, diagonals, unfinished, tolerance, rng)
+        diagonals, cost = _fit_window(target, diagonals, unfinished, tolerance, attempts, rng)
         if cost > _HOPELESS**2 * tolerance:
             return None
         if is_last or len(diagonals) > sweeps:
@@ -102,11 +110,12 @@ def _fit_window(
     diagonals: list[list[Gate]],
     unfinished: tuple[int, ...],
     tolerance: float,
+    attempts: int,
     rng: np.random.Generator,
 ) -> tuple[list[list[Gate]], float]:
     """Fit the newest diagonal, and start ever more of the others afresh while that falls short."""
     best, lowest = diagonals, np.inf
-    for attempt in range(_MAX_ATTEMPTS):
+    for attempt in range(attempts):
         fresh = 1 + attempt // _ATTEMPTS_A_DEPTH % len(diagonals)
         kept = [gate for diagonal in best[:-fresh] for gate in diagonal]
         new = [random_gate(gate.qubits, rng) for diagonal in best[-fresh:] for gate in diagonal]
