@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import warnings
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -67,17 +68,21 @@ def fuzz(folder: Path, form: str, count: int, seed: int) -> Counter[str]:
             content = json.loads(rng.choice(stored))["content"]
             _damage_values(content, rng)
             write_envelope(path, content, DATASET_FILE)
-        try:
-            data = pl.read_counts(path)
-        except pl.InvalidInputError:
-            tally["refused"] += 1
-        else:
-            _use(data, folder)
-            tally["read"] += 1
+        with warnings.catch_warnings(action="ignore", category=pl.InputWarning):
+            tally[_read(path)] += 1
     return tally
 
 
-def _use(data: pl.Dataset, folder: Path) -> None:
+def _read(path: Path) -> str:
+    try:
+        data = pl.read_counts(path)
+    except pl.InvalidInputError:
+        return "refused"
+    _check_copies(data, path.parent)
+    return "read"
+
+
+def _check_copies(data: pl.Dataset, folder: Path) -> None:
     data.save(folder / "copy.json")
     copy = pl.read_counts(folder / "copy.json")
     if (copy.counts, repr(copy)) != (data.counts, repr(data)):

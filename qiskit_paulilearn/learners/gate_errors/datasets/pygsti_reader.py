@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from qiskit_paulilearn.errors import InvalidInputError
+from qiskit_paulilearn.errors import InputWarning, InvalidInputError, warn
 from qiskit_paulilearn.learners.gate_errors.datasets.counts import Tally, to_outcomes
 from qiskit_paulilearn.learners.gate_errors.datasets.limits import (
     MAX_CIRCUITS,
@@ -25,6 +25,7 @@ _DIRECTIVE = re.compile(r"##\s*(columns|lookup)\s*=(.*)", re.IGNORECASE)
 # A circuit may hold spaces before a gate or a bracket, around a power and in its list of qubits.
 _CIRCUIT = re.compile(r"(?:@\([^()]*+\)|\^ ++|[^\s#]| ++(?=[G()\[\]{@^]))++(?:#[0-9]++(?=\s))?")
 _SERIES = ("times:", "outcomes:", "repetitions:", "aux:")
+_MOSTLY, _TELLING_SHOTS = 0.75, 20
 
 
 class _Row(NamedTuple):
@@ -49,7 +50,10 @@ def read_pygsti(text: str, source: str, given: GivenTargets) -> tuple[list[Recor
     tallies: dict[tuple[tuple[Item, ...], tuple[int, ...]], Tally] = {}
     for row in rows:
         with _at(source, row.line):
-            total = tallies.setdefault(parser.parse(row.circuit, row.width), {})
+            items, qubits = parser.parse(row.circuit, row.width)
+        if not items:
+            _check_labels(row, source)
+        total = tallies.setdefault((items, qubits), {})
         for value, count in row.tally.items():
             total[value] = total.get(value, 0) + count
     if rows[-1].line == len(lines) and lines[-1][-1].isdigit():
@@ -118,6 +122,22 @@ def _tally(counts: dict[str, int]) -> tuple[int, Tally]:
         value = None if "2" in outcome else int(outcome[::-1], 2)
         tally[value] = tally.get(value, 0) + count
     return widths.pop(), tally
+
+
+def _check_labels(empty: _Row, source: str) -> None:
+    """Warn if a circuit with no gate finds a qubit in 1 nearly every time."""
+    shots = sum(empty.tally.values())
+    ones = [
+        sum(count for value, count in empty.tally.items() if (value or 0) >> bit & 1)
+        for bit in range(empty.width)
+    ]
+    if max(ones) > _MOSTLY * shots and shots >= _TELLING_SHOTS:
+        warn(
+            f"{source}, line {empty.line}: With no gate, a qubit reads 1 in {max(ones):,} of "
+            f"{shots:,} shots, and a fit takes every qubit to start in 0. If this file labels its "
+            "outcomes the other way round, exchange their names in the header.",
+            InputWarning,
+        )
 
 
 def _check_last_row(rows: list[_Row], source: str) -> None:

@@ -80,6 +80,11 @@ def test_a_circuit_lists_its_qubits_in_the_order_of_the_outcome(read):
     assert (measured, data.counts) == ([5, 2], [{"01": 9}])
 
 
+def test_outcomes_that_seem_exchanged_are_warned_of(read):
+    with pytest.warns(pl.InputWarning, match="line 2: .*reads 1 in 97 of 100"):
+        read(TWO + "{} 3 96 0 1\n")
+
+
 def test_level_2_is_set_aside_and_counted(read):
     data = read("## Columns = 00 count, 02 count, 21 count\n{} 5 1 2\nGix 0 4 0\n")
     assert (data.counts, data.shots, data.shots_set_aside) == ([{"00": 5}], 5, 7)
