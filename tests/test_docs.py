@@ -26,7 +26,7 @@ def test_a_readme_example_prints_what_the_readme_shows(index, capsys):
     printed, shown = capsys.readouterr().out, blocks("README.md", "text")[index]
     # Sampled figures move with the versions of the dependencies. The words and qubits do not.
     assert printed.splitlines()[0] == shown.splitlines()[0]
-    assert [line.split()[0] for line in printed.splitlines()] == re.findall(r"(?m)^\S+", shown)
+    assert re.findall(r"(?m)^\S+", printed) == re.findall(r"(?m)^\S+", shown)
 
 
 @pytest.mark.parametrize(

@@ -123,15 +123,14 @@ class Pooled:
     def noise(self) -> Noise:
         """Pauli noise is twice its infidelity away. Damping and leakage are further."""
         analysis, rows = self.analyses[-1], []
-        for place, (qubits, gate_set, _) in enumerate(analysis.problem.subsystems):
+        for place, (qubits, _, _) in enumerate(analysis.problem.subsystems):
             query, estimate = query_of(len(qubits)), self.estimates[place]
             figures = GateFigures(*analysis.on_two_levels(place, estimate), query, query.qubits)
             value, error, _ = figures.infidelities()[2]
+            leaked, leak_error, _ = analysis.leakage(place, estimate, query)[0]
             further = min(figures.shift, 2 * value)
-            if gate_set.leakage and (leakage := analysis.leakage(place, estimate, query)):
-                value, error = value + leakage.value, math.hypot(error, leakage.standard_error)
-                further += 2 * (2 ** len(qubits) - 1) * (leakage.value + 2 * leakage.standard_error)
-            rows.append((value, error, further))
+            further += 2 * (2 ** len(qubits) - 1) * (leaked + 2 * leak_error)
+            rows.append((value + leaked, math.hypot(error, leak_error), further))
         each, errors, furthers = np.transpose(rows)
         total, error = 1 - np.prod(1 - each), float(np.linalg.norm(errors))
         upper = float(np.clip(total - special.ndtri(self._delta) * error, 0, 1))

@@ -11,6 +11,7 @@ from qiskit_paulilearn.learners.gate_errors.fit.goodness import FALSE_ALARM, Ver
 from qiskit_paulilearn.learners.gate_errors.fit.leakage import (
     LeakageSearch,
     leaked_population,
+    search_again,
     search_leakage,
 )
 from qiskit_paulilearn.learners.gate_errors.fit.likelihood import Gaussian, Likelihood
@@ -18,7 +19,6 @@ from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.fit.scores import Fitted
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import GateSet
 from qiskit_paulilearn.learners.gate_errors.model.moments import Gate
-from qiskit_paulilearn.learners.gate_errors.model.sources import Source
 from qiskit_paulilearn.results.gate_errors.budget import Quantity
 from qiskit_paulilearn.simulation.dispatch import spread
 
@@ -39,7 +39,7 @@ class Analysis:
     """A fitted problem.
 
     Attributes:
-        searches: For each subsystem with no leakage in its model, what was seen of any.
+        searches: For each subsystem, what was seen of leakage that its model does not hold.
         share: The part of the false alarms that this problem may use up.
     """
 
@@ -99,16 +99,18 @@ class Analysis:
         plain = whole.without_leakage()
         return plain, estimate.part(np.concatenate([whole.columns[s] for s in plain.columns]))
 
-    def leakage(self, place: int, estimate: Gaussian, gate: Gate) -> Quantity | None:
-        """Return a gate's leakage, if it was looked for, given a subsystem's parameters."""
+    def leakage(self, place: int, estimate: Gaussian, gate: Gate) -> tuple[Quantity, Quantity]:
+        """Return the part of a gate's leakage that was modelled, and the part too faint for that.
+
+        The second was fitted as noise. It is not determined if it was not looked for.
+        """
         search, gate_set = self.searches[place], self.problem.subsystems[place].gate_set
-        if search and search.gate == gate:
-            is_determined = search.standard_error < _MAX_LEAKAGE_ERROR
-            return Quantity(search.mean, search.standard_error, is_determined)
-        if gate_set.leakage is None or gate_set.leakage[0] != gate:
-            return None
-        own = estimate.part(gate_set.columns[Source("leakage", gate.qubits, gate)])
-        return quantity(*leaked_population(own.mean), own)
+        columns = [gate_set.columns[source] for source in gate_set.leaks if source.gate == gate]
+        own = estimate.part(np.array(columns, dtype=int).ravel())
+        faint = Quantity(0.0, 0.0, is_determined=len(columns) == 2)
+        if search and search.gate == gate and search.standard_error < _MAX_LEAKAGE_ERROR:
+            faint = Quantity(search.mean, search.standard_error)
+        return quantity(*leaked_population(own.mean), own), faint
 
 
 def shortfall_of(analyses: Sequence[Analysis]) -> str:
@@ -176,26 +178,32 @@ def _with_leakage(
     likelihood: Likelihood, groups: Sequence[int], false_alarm: float
 ) -> tuple[Likelihood, list[LeakageSearch | None]]:
     """Give three levels to each subsystem that calls for them, and fit again."""
-    searches = spread(search_leakage, _fitted(likelihood), likelihood.executor)
-    models = {
-        place: (search.gate_set, search.start)
-        for place, search in enumerate(searches)
-        if search and search.p_value < false_alarm / len(searches)
-    }
-    if models:
-        trial = _refitted(likelihood, models, groups)
-        # Leakage that was found in short circuits gives way only to a candidate that fits better.
-        better = {
-            place: (old.subsystem.gate_set, old.values)
-            for place, (old, new) in enumerate(
-                zip(_fitted(likelihood), _fitted(trial), strict=True)
-            )
-            if place in models and old.subsystem.gate_set.leakage and old.squares < new.squares
+    executor, count = likelihood.executor, len(likelihood.problem.subsystems)
+
+    def clear(searches: Sequence[LeakageSearch | None]) -> dict[int, tuple[GateSet, np.ndarray]]:
+        return {
+            place: (search.gate_set, search.start)
+            for place, search in enumerate(searches)
+            if search and search.p_value < false_alarm / count
         }
-        if better.keys() != models.keys():
-            likelihood = _refitted(trial, better, groups) if better else trial
-    pairs = zip(likelihood.problem.subsystems, searches, strict=True)
-    return likelihood, [None if each.gate_set.leakage else search for each, search in pairs]
+
+    if rivals := clear(spread(search_again, _fitted(likelihood), executor)):
+        trial = _refitted(likelihood, rivals, groups)
+        before, after = _fitted(likelihood), _fitted(trial)
+        kept = {
+            place: (before[place].subsystem.gate_set, before[place].values)
+            for place in rivals
+            if before[place].squares < after[place].squares
+        }
+        if len(kept) < len(rivals):
+            likelihood = _refitted(trial, kept, groups) if kept else trial
+    searches = spread(search_leakage, _fitted(likelihood), executor)
+    while models := clear(searches):
+        likelihood = _refitted(likelihood, models, groups)
+        fitted = _fitted(likelihood)
+        for place in models:
+            searches[place] = search_leakage(fitted[place])
+    return likelihood, searches
 
 
 def _refitted(

@@ -115,9 +115,9 @@ class SubsystemBudget:
     def __init__(
         self, analysis: Analysis, place: int, estimate: Gaussian, published: PublishedFigures
     ) -> None:
-        self._qubits, whole, _ = analysis.problem.subsystems[place]
+        self._qubits = analysis.problem.subsystems[place].qubits
         self._leakage = partial(analysis.leakage, place, estimate)
-        self._leaks, self._published = whole.leakage is not None, published
+        self._published = published
         self._gate_set, self._estimate = analysis.on_two_levels(place, estimate)
         self._undetermined: list[str] = []
 
@@ -133,14 +133,13 @@ class SubsystemBudget:
         own = [self._qubits.index(qubit) for qubit in shown.qubits]
         figures = GateFigures(self._gate_set, self._estimate, gate, own)
         whole, coherent, stochastic = figures.infidelities()
-        leakage = self._leakage(gate) if len(own) == 2 else None
-        if leakage and self._leaks:
-            error = math.hypot(whole.standard_error, leakage.standard_error)
-            whole = whole._replace(value=whole.value + leakage.value, standard_error=error)
-        elif leakage and leakage.is_determined:
-            # Leakage that was too faint to model is part of what was fitted as noise.
-            leakage = leakage._replace(value=min(leakage.value, stochastic.value))
-            stochastic = stochastic._replace(value=stochastic.value - leakage.value)
+        modelled, faint = self._leakage(gate)
+        if len(own) == 2 and (modelled.value or faint.is_determined):
+            faint = faint._replace(value=min(faint.value, stochastic.value))
+            stochastic = stochastic._replace(value=stochastic.value - faint.value)
+            whole, leakage = _added(whole, modelled), _added(modelled, faint)
+        else:
+            leakage = Quantity(0.0, stochastic.value + stochastic.standard_error, False)
         coefficients, rates = figures.coefficients, figures.pauli_rates()
         seconds = shown.params[0] if (shown.name, shown.label) == ("delay", SECONDS) else None
         others = [qubit for qubit in range(len(self._qubits)) if qubit not in own]
@@ -154,7 +153,7 @@ class SubsystemBudget:
             infidelity=whole,
             coherent_infidelity=coherent,
             stochastic_infidelity=stochastic,
-            leakage=leakage or Quantity(0.0, stochastic.value + stochastic.standard_error, False),
+            leakage=leakage,
             pauli_rates=rates,
             channel=figures.channel(target),
             frequencies_khz={
@@ -252,6 +251,11 @@ class SubsystemBudget:
 
 def _parameter(estimate: Gaussian, column: int) -> Quantity:
     return quantity(estimate.mean[column], np.ones(1), estimate.part(np.array([column])))
+
+
+def _added(first: Quantity, second: Quantity) -> Quantity:
+    error = math.hypot(first.standard_error, second.standard_error)
+    return first._replace(value=first.value + second.value, standard_error=error)
 
 
 def _scaled(figure: Quantity, factor: float) -> Quantity:

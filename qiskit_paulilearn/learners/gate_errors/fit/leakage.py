@@ -4,23 +4,29 @@ Coherent leakage adds up only in circuits where the leaked level's phase keeps s
 so the likelihood has a narrow peak in that phase. Every phase is tried, on either qubit.
 """
 
-from collections import Counter
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from qiskit_paulilearn.learners.gate_errors.fit.scores import Fitted, ScoreTest, widening
+from qiskit_paulilearn.learners.gate_errors.fit.scores import Fitted, ScoreTest
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import Channels, GateSet
-from qiskit_paulilearn.learners.gate_errors.model.moments import Gate
+from qiskit_paulilearn.learners.gate_errors.model.moments import Gate, Slot
 from qiskit_paulilearn.learners.gate_errors.model.programs import Program
 from qiskit_paulilearn.learners.gate_errors.model.propagation import Trace, assignment, phases_of
 from qiskit_paulilearn.learners.gate_errors.model.sources import Source, leaked_level
 
 _PHASES_PER_USE, _MIN_PHASES, _MAX_PHASES = 3, 12, 192
 _PROBE_ANGLE, _PROBE_RATE = 1e-3, 1e-6
-_CHANCE = 2
+_PARAMETERS, _SAME_PHASE = 6, 0.07
+_CHANCE, _DOUBTFUL_EXCESS = 2, 30
+"""Beyond so many standard deviations, each such excess of χ² counts against leakage as chance does.
+
+So leakage joins a poor fit only if it explains about a third as much as it leaves.
+"""
+
 _TYPICAL_LEAKAGE = 5e-4
 """The scale of the prior on leakage that is too faint to stand out. Half of all gates have none."""
 
@@ -48,76 +54,94 @@ class LeakageSearch(NamedTuple):
 
 
 def leaked_population(parameters: np.ndarray) -> tuple[float, np.ndarray]:
-    """Return the mean population that a gate loses, and its gradient, from a leakage source."""
-    angle, from_both, from_one, _ = parameters
-    population = (np.sin(angle) ** 2 + from_both + 2 * from_one) / 4
-    return float(population), np.array([np.sin(2 * angle), 1, 2, 0]) / 4
+    """Return the mean population that a gate loses, and its gradient, from its leakage sources."""
+    rows = parameters.reshape(-1, _PARAMETERS)
+    angles, from_both, from_one = rows.T[:3]
+    gradient = np.zeros(rows.shape)
+    gradient[:, 0], gradient[:, 1:3] = np.sin(2 * angles), (1, 2)
+    return float(np.sum(np.sin(angles) ** 2 + from_both + 2 * from_one) / 4), gradient.ravel() / 4
 
 
 def search_leakage(fitted: Fitted) -> LeakageSearch | None:
-    """Examine the most used two-qubit gate of a pair of qubits.
-
-    If the model has leakage already, the answer is None unless another candidate looks better.
-    """
-    known, fitted = fitted, fitted.short()
-    if known.subsystem.gate_set.width != 2 or not fitted.residuals:
+    """Examine the most used two-qubit gate of a pair, on each qubit that has no third level yet."""
+    gate_set, fitted = fitted.subsystem.gate_set, fitted.short()
+    qubits = [qubit for qubit, levels in enumerate(gate_set.space.levels) if levels == 2]
+    if gate_set.width != 2 or not qubits or not fitted.residuals:
         return None
-    fitted = _without_leakage(fitted)
-    gate_set = fitted.subsystem.gate_set
     test = ScoreTest(fitted)
-    uses = {
-        gate: [program.by_moment(lambda slot, g=gate: g in slot.gates) for program in test.unrolled]  # type: ignore[misc]
-        for gate, target in gate_set.targets.items()
-        if len(gate.qubits) == 2 and np.linalg.matrix_rank(_realigned(target), 1e-6) > 1
-    }
-    totals = Counter({gate: sum(map(np.sum, marks)) for gate, marks in uses.items()})
-    if not totals.total():
+    if (most_used := _most_used_gate(test)) is None:
         return None
-    ((gate, _),) = totals.most_common(1)
-    depth = max(marks.sum(axis=0).max() for marks in uses[gate])
+    gate, uses = most_used
+    depth = max(marks.sum(axis=0).max() for marks in uses)
     count = int(np.clip(_PHASES_PER_USE * depth, _MIN_PHASES, _MAX_PHASES))
     phases = 2 * np.pi * np.arange(count) / count - np.pi
+    models = [
+        replace(gate_set, leaks=(*gate_set.leaks, Source("leakage", (qubit,), gate)))
+        for qubit in qubits
+    ]
+    effects = zip(*(_effects(model, test, uses, phases) for model in models), strict=True)
+    scores, information, biases = _tempered(test, [np.hstack(each) for each in effects])
+    sizes = (scores / np.sqrt(information)).reshape(len(models), -1)
+    place, kind = divmod(int(np.argmax(sizes)), count + 2)
 
-    models = [replace(gate_set, leakage=(gate, qubit)) for qubit in (0, 1)]
-    effects = [_effects(model, gate, test, uses[gate], phases) for model in models]
-    scores, rows, biases = test.of(
-        [np.concatenate(pair, axis=1) for pair in zip(*effects, strict=True)]
-    )
-    information = np.sum(rows**2, axis=1) + 1e-9
-    # What else the model misses must not pass for leakage.
-    freedom = max(1, test.residuals.size - len(test.residuals) - test.leverage)
-    sizes = scores / np.sqrt(information)
-    factor = widening(np.sum(test.residuals**2) - freedom - max(0, sizes.max()) ** 2, freedom)
-    # χ² scatters by chance too, and only what is well beyond that counts.
-    factor = max(1, factor / widening(_CHANCE * np.sqrt(2 * freedom), freedom))
-    sizes, scores, information = sizes / factor, scores / factor**2, information / factor**2
-    qubit, kind = divmod(int(np.argmax(sizes)), count + 2)
-
-    own = slice(qubit * (count + 2), (qubit + 1) * (count + 2))
-    populations = np.clip(scores / information, 1e-6, 0.05)[own]
-    phase = int(np.argmax(sizes[own][:count]))
-    start = models[qubit].adopted(gate_set, fitted.values)
-    share = 1 if kind < count else 0.1
-    start[models[qubit].columns[Source("leakage", gate.qubits, gate)]] = (
-        2 * np.sqrt(share * populations[phase]),
+    model, phase = models[place], int(np.argmax(sizes[place, :count]))
+    populations = np.clip(scores / information, 1e-6, 0.05).reshape(sizes.shape)[place]
+    start = model.adopted(gate_set, fitted.values)
+    start[model.columns[model.leaks[-1]][[0, 1, 2, -1]]] = (
+        2 * np.sqrt(populations[phase] * (1 if kind < count else 0.1)),
         4 * populations[count] * (kind == count),
         2 * populations[count + 1] * (kind == count + 1),
         phases[phase],
     )
-    if _is_known(known, gate, qubit, phases[phase] if kind < count else None, 2 * np.pi / count):
+    p_value = float(sizes.size * special.ndtr(-sizes.max()))
+    return LeakageSearch(gate, p_value, model, start, *_averaged(scores, information, biases))
+
+
+def search_again(fitted: Fitted) -> LeakageSearch | None:
+    """Check a model's one leak, which shorter circuits chose. Return any that looks better."""
+    known = fitted.subsystem.gate_set
+    if len(known.leaks) != 1 or not (search := search_leakage(_without_leakage(fitted.short()))):
         return None
-    p_value = float(len(sizes) * special.ndtr(-sizes.max()))
-    return LeakageSearch(
-        gate, p_value, models[qubit], start, *_averaged(scores, information, biases)
-    )
+    if search.gate_set.leaks != known.leaks:
+        return search
+    own = known.columns[known.leaks[0]]
+    new, old = search.start[own], fitted.values[own]
+    is_coherent, shift = not new[1:3].any(), np.angle(np.exp(1j * (new[-1] - old[-1])))
+    return search if is_coherent and abs(shift) > _SAME_PHASE else None
+
+
+def _most_used_gate(test: ScoreTest) -> tuple[Gate, list[np.ndarray]] | None:
+    """Return the most used entangling gate, and for each group the moments that hold it."""
+    uses = {
+        gate: [program.by_moment(partial(_holds, gate)) for program in test.unrolled]
+        for gate, target in test.gate_set.targets.items()
+        if len(gate.qubits) == 2 and np.linalg.matrix_rank(_realigned(target), 1e-6) > 1
+    }
+    used = [(gate, marks) for gate, marks in uses.items() if any(map(np.any, marks))]
+    return max(used, key=lambda each: sum(map(np.sum, each[1])), default=None)
+
+
+def _holds(gate: Gate, slot: Slot) -> bool:
+    return gate in slot.gates
+
+
+def _tempered(
+    test: ScoreTest, effects: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return scores, information and biases. What else the model misses must not count."""
+    scores, rows, biases = test.of(effects)
+    information = np.sum(rows**2, axis=1) + 1e-9
+    explained = np.max(np.maximum(scores, 0) ** 2 / information)
+    freedom = max(1, test.residuals.size - len(test.residuals) - test.leverage)
+    excess = np.sum(test.residuals**2) - explained - freedom - _CHANCE * np.sqrt(2 * freedom)
+    doubt = 1 + max(excess, 0) / _DOUBTFUL_EXCESS
+    return scores / doubt, information / doubt, biases
 
 
 def _without_leakage(fitted: Fitted) -> Fitted:
     """Take leakage out of a model, and put what it explained back into the residuals."""
     subsystem, values, residuals = fitted
     plain = subsystem.gate_set.without_leakage()
-    if plain is subsystem.gate_set:
-        return fitted
     kept = plain.adopted(subsystem.gate_set, values)
     both, moved = (Channels(subsystem.gate_set, values), Channels(plain, kept)), {}
     for index, own in residuals.items():
@@ -127,29 +151,20 @@ def _without_leakage(fitted: Fitted) -> Fitted:
     return Fitted(subsystem._replace(gate_set=plain), kept, moved)
 
 
-def _is_known(fitted: Fitted, gate: Gate, qubit: int, phase: float | None, step: float) -> bool:
-    """Whether a model's leakage is this candidate. Jumps have no phase, and any model has them."""
-    gate_set = fitted.subsystem.gate_set
-    if gate_set.leakage != (gate, qubit):
-        return False
-    known = fitted.values[gate_set.columns[Source("leakage", gate.qubits, gate)][-1]]
-    return phase is None or bool(abs(np.angle(np.exp(1j * (phase - known)))) < step)
-
-
 def _realigned(gate: np.ndarray) -> np.ndarray:
     """A matrix of rank 1 unless the gate entangles. Only such a gate is taken to leak."""
     return gate.reshape(2, 2, 2, 2).swapaxes(1, 2).reshape(4, 4)
 
 
 def _effects(
-    model: GateSet, gate: Gate, test: ScoreTest, uses: list[np.ndarray], phases: np.ndarray
+    model: GateSet, test: ScoreTest, uses: list[np.ndarray], phases: np.ndarray
 ) -> list[np.ndarray]:
     """For each group, the effect of unit leakage: coherent at each phase, then by each jump."""
     values = model.adopted(test.gate_set, test.channels.parameters)
 
     def with_parameter(index: int, value: float) -> Channels:
         moved = values.copy()
-        moved[model.columns[Source("leakage", gate.qubits, gate)][index]] = value
+        moved[model.columns[model.leaks[-1]][index]] = value
         return Channels(model, moved)
 
     still, turning = Channels(model, values), with_parameter(0, _PROBE_ANGLE)
@@ -172,7 +187,10 @@ def _pure_probabilities(
     """Return the (C, phases, O) probabilities with no noise but that of the readout."""
     space, grid = channels.space, program.circuits
     transposes = np.array([channels[slot].unitary.T for slot in program.slots])
-    rotations, level = phases_of(program, space), int(np.argmax(leaked_level(space)))
+    rotations, level = (
+        phases_of(program, space),
+        int(np.argmax(leaked_level(space, channels.gate_set.leaks[-1].qubits[0]))),
+    )
     states = np.zeros((uses.shape[1], len(phases), space.dimension), dtype=complex)
     states[..., 0], gains = 1, np.exp(1j * np.outer([0, 1], phases))
     for actions, angles, is_used in zip(*grid, uses.astype(int), strict=True):

@@ -33,7 +33,7 @@ class GateSet:
         targets: The ideal unitary of each gate.
         slots: All slots that its circuits hold.
         exact_rz: The qubits on which the circuits have an exact rz.
-        leakage: The gate that leaks and the qubit that it takes to level 2, if there is one.
+        leaks: The sources of leakage, each of which gives its qubit a third level.
         has_crosstalk: For a pair, whether each gate may err on both qubits in any way, and
             preparation and readout may be correlated. Otherwise a qubit with no gate only waits.
     """
@@ -42,14 +42,14 @@ class GateSet:
     targets: Mapping[Gate, np.ndarray]
     slots: tuple[Slot, ...]
     exact_rz: tuple[int, ...]
-    leakage: tuple[Gate, int] | None = None
+    leaks: tuple[Source, ...] = ()
     has_crosstalk: bool = False
 
     @property
     def space(self) -> Space:
         """The qubits' levels."""
-        leaky = self.leakage[1] if self.leakage else None
-        return space_of(tuple(2 + (qubit == leaky) for qubit in range(self.width)))
+        leaky = [source.qubits[0] for source in self.leaks]
+        return space_of(tuple(2 + (qubit in leaky) for qubit in range(self.width)))
 
     @cached_property
     def columns(self) -> dict[Source, np.ndarray]:
@@ -108,13 +108,11 @@ class GateSet:
         sources = [Source("gate", gate.qubits, gate)]
         if self.has_crosstalk and len(gate.qubits) < self.width:
             sources.append(Source("crosstalk", tuple(range(self.width)), gate))
-        if self.leakage and self.leakage[0] == gate:
-            sources.append(Source("leakage", gate.qubits, gate))
-        return sources
+        return sources + [source for source in self.leaks if source.gate == gate]
 
     def without_leakage(self) -> "GateSet":
         """Return the same on two levels."""
-        return replace(self, leakage=None) if self.leakage else self
+        return replace(self, leaks=()) if self.leaks else self
 
     def adopted(self, other: "GateSet", values: np.ndarray) -> np.ndarray:
         """Return our parameters, with another gate set's values for the sources that both have."""
@@ -159,6 +157,7 @@ class Recipe:
 
     Attributes:
         columns: The parameters that it depends on.
+        leaked_levels: The state on which each leaked phase acts, by the position of that phase.
     """
 
     def __init__(
@@ -171,12 +170,12 @@ class Recipe:
             space.conjugation(self.target),
         )
         columns, matrices, terms, hamiltonians = [], [], [], []
-        self.phase_column: int | None = None
+        self.leaked_levels: dict[int, np.ndarray] = {}
         for source, factor in sources:
             own, generators = gate_set.columns[source], gate_set.generators(source)
             stack, count = factor * generators.matrices, len(generators.hamiltonians)
             if source.kind == "leakage":
-                self.phase_column, self.phase_matrix = int(own[-1]), stack[-1]
+                self.leaked_levels[int(own[-1])] = leaked_level(space, source.qubits[0])
                 own, stack = own[:-1], stack[:-1]
             else:
                 stack[count:] = self.target_matrix.T @ stack[count:] @ self.target_matrix
@@ -187,8 +186,7 @@ class Recipe:
         self.exponent_columns, self.term_columns = np.array(columns, int), np.array(terms, int)
         self.matrices = np.reshape(matrices, (-1, *self.drive_matrix.shape))
         self.hamiltonians = np.reshape(hamiltonians, (-1, *self.drive.shape))
-        phase = [] if self.phase_column is None else [self.phase_column]
-        self.columns = np.array(columns + phase, int)
+        self.columns = np.array([*columns, *self.leaked_levels], int)
 
 
 class Channel:
@@ -198,18 +196,18 @@ class Channel:
         self.recipe, self._values, self._phases = recipe, values, np.ones(recipe.space.dimension)
         errors = np.tensordot(values[recipe.exponent_columns], recipe.matrices, 1)
         self._exponent, self._last = recipe.drive_matrix + errors, recipe.target_matrix
-        if recipe.phase_column is not None:
-            self._phases = np.exp(1j * values[recipe.phase_column] * leaked_level(recipe.space))
+        if recipe.leaked_levels:
+            phases = sum(values[column] * level for column, level in recipe.leaked_levels.items())
+            self._phases = np.exp(1j * phases)
             self._last = recipe.space.conjugation(np.diag(self._phases)) @ self._last
         self.matrix: np.ndarray = self._last @ expm(self._exponent)
 
     @cached_property
     def derivatives(self) -> np.ndarray:
         """The derivative of `matrix` by each of the recipe's columns."""
-        derivatives = self.responses(self.recipe.matrices)
-        if self.recipe.phase_column is None:
-            return derivatives
-        return np.concatenate([derivatives, [self.recipe.phase_matrix @ self.matrix]])
+        commutator, levels = self.recipe.space.commutator, self.recipe.leaked_levels.values()
+        by_phases = [[commutator(-np.diag(level)) @ self.matrix] for level in levels]
+        return np.concatenate([self.responses(self.recipe.matrices), *by_phases])
 
     def responses(self, generators: np.ndarray) -> np.ndarray:
         """Return how `matrix` changes when each of some generators joins its exponent."""

@@ -28,7 +28,8 @@ class Source(NamedTuple):
 
     Attributes:
         kind: A "gate" itself; a qubit that is "idle", or the static "coupling" of two; a gate's
-            "crosstalk" onto the other qubits, or its "leakage"; "preparation" or "measurement".
+            "crosstalk" onto the other qubits, or its "leakage" of one qubit; "preparation" or
+            "measurement".
         qubits: Those that it acts on.
         gate: The gate, or the one that is waited for. None stands for any pulse.
     """
@@ -67,9 +68,7 @@ def generators_of(source: Source, space: Space, has_y: bool = True) -> Generator
             noise = _pauli_noise(space, qubits, every, _PULSE_RATE)
             return _join(space, qubits, terms, _PULSE_TERM, noise + _shifts(space, qubits, every))
         case "gate":
-            noise = _pauli_noise(space, qubits, every, _GATE_RATE)
-            noise += _shifts(space, qubits, (X, Y, Z), _GATE_RATE)
-            return _join(space, qubits, every, _GATE_TERM, noise)
+            return _gate_errors(space, qubits)
         case "idle":
             noise = _pauli_noise(space, qubits, every, _PULSE_RATE) + _shifts(space, qubits, [Z])
             return _join(space, qubits, [Z], _STATIC_TERM, noise)
@@ -90,12 +89,12 @@ def generators_of(source: Source, space: Space, has_y: bool = True) -> Generator
             return _join(space, qubits, (X, Y), _TILT, _pauli_noise(space, qubits, [X], _FLIP))
         case "measurement":
             return _join(space, qubits, (X, Y), _TILT, _readout(space, qubits[0]))
-    return _leakage(space)
+    return _leakage(space, qubits[0])
 
 
-def leaked_level(space: Space) -> np.ndarray:
+def leaked_level(space: Space, qubit: int) -> np.ndarray:
     """Return the state of two qubits into which 11 leaks: one in level 2, and the other in 0."""
-    return np.asarray((space.digits == 2 * (np.array(space.levels) - 2)).all(axis=1), dtype=float)
+    return np.asarray((space.digits == 2 * np.eye(2)[qubit]).all(axis=1), dtype=float)
 
 
 class _Noise(NamedTuple):
@@ -121,6 +120,15 @@ def _stacked(
 ) -> Generators:
     terms = [_Noise(space.commutator(each), spread, is_rate=False) for each in hamiltonians]
     return Generators(paulis, hamiltonians, *map(np.array, zip(*terms, *noise, strict=True)))
+
+
+def _gate_errors(space: Space, qubits: Sequence[int]) -> Generators:
+    """Like the gate itself, its errors do nothing once one of its qubits has leaked."""
+    every = tuple(range(1, 4 ** len(qubits)))
+    paulis = np.array([space.pauli(pauli, qubits, (0, 0, 0, 0)) for pauli in every])
+    noise = [_Noise(space.dissipator(pauli), _GATE_RATE) for pauli in paulis]
+    noise += _shifts(space, qubits, (X, Y, Z), _GATE_RATE)
+    return _stacked(every, paulis, space, _GATE_TERM, noise)
 
 
 def _pauli_noise(
@@ -170,17 +178,15 @@ def _joint_readout(space: Space) -> list[_Noise]:
     return noise + [_Noise(_rate(space, jumps), 3 * _FLIP) for jumps in together]
 
 
-def _leakage(space: Space) -> Generators:
-    """The angle by which 11 turns into level 2; the rates of jumps from 11 and from 1; a phase.
+def _leakage(space: Space, qubit: int) -> Generators:
+    """The angle by which 11 turns into level 2, and the rates of jumps there from 11 and from 1.
 
-    The phase is what the leaked level gains in each gate. It is too large to share the exponential,
-    so `GateSet` applies it apart, and its generator stands last.
+    Then come the rates at which level 2 decays and dephases, and last the phase that the leaked
+    state gains in each gate. That is too large to share the exponential, so it is applied apart.
     """
-    leaked, both = leaked_level(space), (space.digits == 1).all(axis=1)
+    leaked, both = leaked_level(space, qubit), (space.digits == 1).all(axis=1)
     jump = np.outer(leaked, both)
-    noise = [
-        _Noise(space.dissipator(jump), _LEAKAGE_RATE),
-        _Noise(space.dissipator(space.transition(space.levels.index(3), 1, 2)), _LEAKAGE_RATE),
-        _Noise(space.commutator(-np.diag(leaked)), _LEAKED_PHASE, is_rate=False),
-    ]
+    jumps = [jump, *(space.transition(qubit, *levels) for levels in ((1, 2), (2, 1), (2, 2)))]
+    noise = [_Noise(space.dissipator(each), _LEAKAGE_RATE) for each in jumps]
+    noise.append(_Noise(space.commutator(-np.diag(leaked)), _LEAKED_PHASE, is_rate=False))
     return _stacked((), (jump + jump.T)[None].astype(complex), space, _LEAKAGE_ANGLE, noise)
