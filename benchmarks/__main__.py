@@ -15,6 +15,8 @@ _ONLY_WHEN_NAMED = {"gst", "model_packs", "exports"}
 """These take long, or need other projects' packages."""
 
 _OPTIONAL_MODULES = {
+    "bill": ["qiskit_ibm_runtime"],
+    "caps": ["qiskit_ibm_runtime"],
     "chip": ["qiskit_ibm_runtime"],
     "clifft": ["clifft"],
     "exports": ["braket", "cirq", "pennylane", "pytket"],

@@ -11,6 +11,7 @@ from qiskit.transpiler import Target
 from qiskit_aer.noise import NoiseModel, QuantumError
 from qiskit_aer.noise.noiseerror import NoiseError
 
+from qiskit_paulilearn.compilation.calibration import Calibration
 from qiskit_paulilearn.compilation.synthesis import placed_gates
 
 _Infidelities = dict[tuple[str, tuple[int, ...] | None], float]
@@ -42,6 +43,8 @@ def error_rates(
         (1 - rates.get(place, rates.get((place[0], None), 0.0))) ** count
         for place, count in uses.items()
     )
+    if target is not None:
+        fidelity *= _fidelity_of_delays(query, target)
     used = {qubit for _, qubits in uses for qubit in qubits}
     near = [
         rate
@@ -49,6 +52,17 @@ def error_rates(
         if name in entanglers and rate < 1 and (qubits is None or used.intersection(qubits))
     ]
     return ErrorRates(1 - fidelity, median(near or [0.0]))
+
+
+def _fidelity_of_delays(query: QuantumCircuit, target: Target) -> float:
+    """Return the process fidelity that T1 and T2 leave over a query's delays."""
+    calibration, fidelity = Calibration(target), 1.0
+    for gate, qubits in placed_gates(query) if target.qubit_properties else ():
+        if gate.name == "delay" and (times := target.qubit_properties[qubits[0]]):
+            seconds = calibration.to_seconds(gate.params[0], gate.unit)
+            t1, t2 = times.t1 or math.inf, times.t2 or math.inf
+            fidelity *= (1 + math.exp(-seconds / t1) + 2 * math.exp(-seconds / min(t2, 2 * t1))) / 4
+    return fidelity
 
 
 def _of_target(target: Target) -> tuple[_Infidelities, set[str]] | None:
