@@ -23,18 +23,24 @@ def small_calls(seed: int) -> dict[Callable[..., Any], tuple[Any, ...]]:
         chain.cx(qubit, qubit + 1)
     sparse.rxx(rng.uniform(0.5, 2.5), 0, 1)
     sparse.rz(rng.uniform(0.5, 2.5), 1)
+    turns = QuantumCircuit(2)
+    turns.cx(0, 1)
+    turns.r(*rng.uniform(0.5, 2.5, 2), [0, 1])
     third_level.rxx(np.pi / 4, 0, 1)
     third_level.s(1)
     faulty.rz(rng.uniform(-0.1, 0.1), 1)
     faulty.cz(0, 1)
-    clifford, matchgate = random_clifford(2, rng).to_circuit(), random.random_matchgate(2, seed=seed)
+    clifford, matchgate = (
+        random_clifford(2, rng).to_circuit(),
+        random.random_matchgate(2, seed=seed),
+    )
     return {
         pl.learn: (sparse,),
         pl.learn_block_diagonal: (random.random_block_diagonal(2, 1, 1, seed=seed), 1, 1),
         pl.learn_pauli_dimension: (sparse, 2),
-        pl.learn_junta: (QuantumCircuit(3).compose(pair, [0, 1]), 2),
+        pl.learn_junta: (pair, 2),
         pl.learn_sparse: (sparse, 4),
-        pl.learn_from_generators: (sparse, "single-qubit", partial(pl.learn_pauli_dimension, k=3)),
+        pl.learn_from_generators: (turns, "single-qubit", partial(pl.learn_pauli_dimension, k=2)),
         pl.learn_clifford: (clifford,),
         pl.learn_near_clifford: (sparse.compose(clifford), 2),
         pl.learn_shallow: (pair, 1),

@@ -2,27 +2,22 @@
 
 import math
 import sys
-from collections.abc import Callable
 from typing import NamedTuple
 
-from qiskit_paulilearn.algebra.product_bases import num_product_bases
-from qiskit_paulilearn.core.context import Goal, reachable_error
+from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import ECHO_CIRCUITS, ECHO_SHOTS, Cost, plain_cost
+from qiskit_paulilearn.core.noisy_costs import (
+    audit_cost,
+    bell_sampling_cost,
+    cost_within_noise,
+    tomography_cost,
+)
 from qiskit_paulilearn.core.options import Options
 from qiskit_paulilearn.core.plan import Plan
 from qiskit_paulilearn.core.protocols import protocol_for
 from qiskit_paulilearn.core.safeguards.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.core.safeguards.drift import MIN_LOOKS, noiseless_sentinels, noisy_sentinels
-from qiskit_paulilearn.core.safeguards.interception import MAX_TWIRLS_PER_CIRCUIT
-from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS, READOUT_SHOTS, probe_shots
-from qiskit_paulilearn.core.safeguards.product_tomography import (
-    MAX_CHECKING_SHOTS,
-    PULSE_SHOTS,
-    SCHEDULE,
-    pilot_error,
-    product_shots,
-    pulse_lengths,
-)
+from qiskit_paulilearn.core.safeguards.noise_probe import READOUT_SHOTS, probe_shots
 from qiskit_paulilearn.execution.batches import Connection
 from qiskit_paulilearn.execution.billing import JOB_SECONDS
 
@@ -58,12 +53,11 @@ def _whole_cost(
     is_idle = plan.needs.qubits == ()
     if is_noisy and is_idle:
         cost = plain_cost(ECHO_CIRCUITS, ECHO_SHOTS).scaling(cost.upper, cost.lower)
-    elif is_noisy and plan.noisy_cost:
-        cost = plan.noisy_cost(goal, max_power, infidelity).scaling(cost.upper, cost.lower)
-    elif is_noisy and not checks_itself:
-        cost = _algorithm_cost(plan, options, num_qubits, infidelity, query.num_touched).scaling(
-            cost.upper, cost.lower
-        )
+    elif is_noisy and checks_itself:
+        cost = plan.noisy_cost(goal, max_power, infidelity) if plan.noisy_cost else cost
+    elif is_noisy:
+        noisy = _algorithm_cost(plan, options, num_qubits, infidelity, query.num_touched)
+        cost = noisy.scaling(cost.upper, cost.lower)
     if checks_itself:
         return cost, cost.rounds
     is_exact, jobs = noise == "none", cost.rounds + 1 + is_noisy
@@ -77,64 +71,37 @@ def _whole_cost(
     return cost, jobs + (cost.rounds if is_noisy else 2)
 
 
+def cost_under_noise(plan: Plan, goal: Goal, max_power: int, infidelity: float) -> Cost:
+    """Return what a plan spends under noise before any audit, as it does on an image."""
+    if plan.noisy_cost:
+        return plan.noisy_cost(goal, max_power, infidelity)
+    if plan.core:
+        return _with_span_search(plan, tomography_cost(plan.core, infidelity, goal, max_power))
+    return cost_within_noise(plan.cost, plan.needs.power, infidelity, goal, max_power)
+
+
 def _algorithm_cost(
     plan: Plan, options: Options, num_qubits: int, infidelity: float, touched: int
 ) -> Cost:
+    """Return what the algorithm and its audit spend on a unitary with gates on `touched` qubits."""
     goal, max_power = options.goal, options.max_power or sys.maxsize
     if plan.core:
         touched = len(plan.needs.qubits or range(min(touched, plan.max_touched or touched)))
-        core = plan.core if touched >= sum(plan.core) else (touched, 0)
-        cost = _blocks_cost(core, touched, infidelity, goal, max_power)
-        return cost if plan.needs.qubits else cost.plus(_bell_sampling_cost(1))
-    cost = _unamplified_cost(plan.cost, plan.needs.power, infidelity, goal)
-    if plan.needs.width > num_qubits:
+        # A few qubits are fitted as any unitary, which is an audit unless the span is all of them.
+        core = (touched, 0) if touched <= MAX_AUDITED_QUBITS else plan.core
+        is_audit = core[0] > plan.core[0]
+        cost = tomography_cost(core, infidelity, goal, max_power, is_audit=is_audit)
+        return _with_span_search(plan, cost)
+    cost = cost_under_noise(plan, goal, max_power, infidelity)
+    if plan.needs.width > num_qubits and not plan.noisy_cost:
         images = 2 * num_qubits if plan.needs.inverse else 1
-        cost = cost.plus(_bell_sampling_cost(images)._replace(rounds=0))
-    if 0 < touched <= MAX_AUDITED_QUBITS and goal.metric != "frobenius":
-        cost = cost.plus(_blocks_cost((0, 0), touched, infidelity, goal, max_power))
-    return cost
+        cost = cost.plus(bell_sampling_cost(images)._replace(rounds=0))
+    audit = None if plan.audits_itself else audit_cost(touched, infidelity, goal, max_power)
+    return cost.plus(audit) if audit else cost
 
 
-def _bell_sampling_cost(boxes: int) -> Cost:
-    """Of so many boxes under noise, and of their reference."""
-    circuits = boxes + 1
-    return Cost(boxes * NOISY_SHOTS, circuits * NOISY_SHOTS, circuits * MAX_TWIRLS_PER_CIRCUIT, 1)
-
-
-def _blocks_cost(
-    core: tuple[int, int], touched: int, infidelity: float, goal: Goal, max_power: int
-) -> Cost:
-    """Return the cost of fitting a unitary on `touched` qubits that is block-diagonal on a core."""
-    a, b = (touched, 0) if touched <= MAX_AUDITED_QUBITS else core
-    is_audit = (a, b) != core
-    # The pulses, the misfit and the errors outside the span tend to grow with the infidelity.
-    floor = (6 if is_audit else 4) * infidelity
-    target = reachable_error(goal.epsilon, floor) / (1.9 if is_audit else 1.3)
-    fading = max(1 - infidelity, 0.1) ** -2
-    rough = pilot_error(a + b, goal.epsilon)
-    pilot, bases = product_shots(a, b, rough, goal.delta), num_product_bases(a, b)
-    trains = 3 * len(pulse_lengths(goal.epsilon))
-    cost = Cost(pilot, pilot + trains * PULSE_SHOTS, bases + trains, 1)
-    if max_power > 1 and target < rough / 4 and (a + b == 1 or 2 * floor < goal.epsilon):
-        for step in SCHEDULE.steps(target, max_power, rough):
-            shots = product_shots(a, b, step.error, goal.delta) * fading**step.power
-            cost = cost.plus(Cost(step.power * shots, shots, bases, step.power))
-        return cost
-    more = fading * product_shots(a, b, target, goal.delta) - pilot
-    is_barred = goal.epsilon < 1.5 * floor
-    if is_audit or is_barred:
-        more = min(more, MAX_CHECKING_SHOTS / (1 + is_barred) - pilot)
-    return cost.plus(Cost(more, more, bases, 1)) if more > 0 else cost
-
-
-def _unamplified_cost(
-    ideal: Callable[[Goal, int], Cost], power: int, infidelity: float, goal: Goal
-) -> Cost:
-    """Return the cost of any other algorithm, which stops where noise does and takes no powers."""
-    floor = 2 * power * infidelity
-    cost = ideal(goal._replace(epsilon=min(1.9, reachable_error(goal.epsilon, floor))), power)
-    fading = max(1 - floor, 0.1) ** -2
-    return cost._replace(queries=fading * cost.queries, shots=fading * cost.shots)
+def _with_span_search(plan: Plan, cost: Cost) -> Cost:
+    return cost if plan.needs.qubits else cost.plus(bell_sampling_cost())
 
 
 def _with_probe(cost: Cost, num_qubits: int, *, is_noisy: bool, is_shared: bool) -> Cost:

@@ -93,6 +93,7 @@ class Plan:
         max_touched: The most qubits on which such a unitary acts, if the promise says.
         noisy_cost: Like `cost`, for a noisy backend, given also the process infidelity of one
             query that the backend reports. Without it, the cost is worked out from the others.
+        audits_itself: Whether its bound covers a device's coherent errors, so no audit follows.
     """
 
     needs: Needs
@@ -102,6 +103,7 @@ class Plan:
     core: tuple[int, int] | None = None
     max_touched: int | None = None
     noisy_cost: Callable[[Goal, int, float], Cost] | None = None
+    audits_itself: bool = False
 
     def forecast(self, options: Options, num_qubits: int, *, expects_noise: bool) -> Forecast:
         """Return what is known of a run before its first shot."""

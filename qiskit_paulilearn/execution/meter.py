@@ -18,8 +18,8 @@ from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 _SHARING_ALLOWANCE = 0.1
 """The share of extra queries that a batch may spend to take fewer jobs."""
 
-_MAX_SHARED_SHOTS = 8192
-"""On a device, about the extra shots that cost as much as the job that they would save."""
+_RESERVED_JOBS = 3
+"""The jobs to leave time for, where a step is held back: it may have several shot counts."""
 
 _SURPRISE = 2
 """How many times its estimate a run may cost without a warning."""
@@ -138,7 +138,8 @@ class Meter:
         """Hold back some queries, or a share of each budget, for a step that must not be missed."""
         seconds = 0.0
         if self._cap < math.inf and (queries or share):
-            seconds = JOB_SECONDS + share * self._cap + queries * sum(self._shot_seconds)
+            jobs = _RESERVED_JOBS if queries else 1
+            seconds = jobs * JOB_SECONDS + share * self._cap + queries * sum(self._shot_seconds)
         queries += int(share * (self.max_queries or 0))
         self._reserved += queries
         self._reserved_seconds += seconds
@@ -177,9 +178,16 @@ class Meter:
 
     def _shared(self, batch: list[Experiment]) -> list[Experiment]:
         connection, needed = self._connection, sum(item.queries for item in batch)
-        spare = min(_SHARING_ALLOWANCE * needed, self.remaining - needed)
+        spare = self.remaining - needed
+        if self._cap < math.inf:
+            deepest = max(item.queries_per_shot for item in batch)
+            return share_shot_counts(
+                batch, spare, JOB_SECONDS * self.capped_shots(deepest) / self._cap
+            )
+        # On a device, no job is saved by shots that take longer than it would.
         counts_time = connection.noise != "none" and connection.protocol not in legacy.PROTOCOLS
-        return share_shot_counts(batch, spare, _MAX_SHARED_SHOTS if counts_time else math.inf)
+        most = JOB_SECONDS / connection.tariff.shot_seconds(None) if counts_time else math.inf
+        return share_shot_counts(batch, min(_SHARING_ALLOWANCE * needed, spare), most)
 
     def _affordable(self, batch: list[Experiment]) -> float:
         """Return the share of a batch's shots that the cap leaves time for."""

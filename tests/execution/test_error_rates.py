@@ -2,7 +2,13 @@ import pytest
 from qiskit import QuantumCircuit
 from qiskit.circuit.library import RZZGate
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit_aer.noise import NoiseModel, coherent_unitary_error, depolarizing_error
+from qiskit.quantum_info import process_fidelity
+from qiskit_aer.noise import (
+    NoiseModel,
+    coherent_unitary_error,
+    depolarizing_error,
+    thermal_relaxation_error,
+)
 
 from qiskit_paulilearn.execution.error_rates import ErrorRates, error_rates
 
@@ -26,3 +32,11 @@ def test_a_noise_model_stands_in_for_a_target_with_no_rates():
     noise.add_quantum_error(coherent_unitary_error(RZZGate(0.02).to_matrix()), "cx", [0, 1], False)
     assert error_rates(twice(), None, noise).query == pytest.approx(2e-4, rel=1e-3)
     assert error_rates(twice(), None, None) == ErrorRates(None, None)
+
+
+def test_a_delay_counts_with_the_decay_that_aer_gives_it():
+    target = GenericBackendV2(2, seed=1).target
+    query, times = QuantumCircuit(2), target.qubit_properties[1]
+    query.delay(20, 1, "us")
+    decay = thermal_relaxation_error(times.t1, times.t2, 2e-5).to_quantumchannel()
+    assert error_rates(query, target, None).query == pytest.approx(1 - process_fidelity(decay))

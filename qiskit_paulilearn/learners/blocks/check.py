@@ -12,7 +12,12 @@ from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.learners.blocks.search import AMPLIFIED_FAILURE
-from qiskit_paulilearn.learners.blocks.tester import DimensionSearch, find_dimension, tolerated_mass
+from qiskit_paulilearn.learners.blocks.tester import (
+    DimensionSearch,
+    find_dimension,
+    noisy_test_cost,
+    tolerated_mass,
+)
 from qiskit_paulilearn.results.result import DimensionCheck
 from qiskit_paulilearn.validation import whole_number
 
@@ -71,5 +76,11 @@ def check_pauli_dimension(
             accepted=accepted, k=k, dimension=dimension, converged=converged, **finished.record
         )
 
-    plan = Plan(Needs(2 * n, inverse=use_inverse), cost, {"k": k, "use_inverse": use_inverse})
+    plan = Plan(
+        Needs(2 * n, inverse=use_inverse),
+        cost,
+        {"k": k, "use_inverse": use_inverse},
+        noisy_cost=lambda goal, _, infidelity: noisy_test_cost(n, goal, infidelity),
+        audits_itself=True,
+    )
     return call.execute(plan, partial(find_dimension, k, use_inverse), conclude)

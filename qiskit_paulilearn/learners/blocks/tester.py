@@ -3,11 +3,14 @@
 import math
 from typing import NamedTuple
 
+from scipy import special
+
 from qiskit_paulilearn.algebra.binary import Subspace
 from qiskit_paulilearn.circuits.bell import bell_circuit, bell_reference_circuit
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bell_sampling import sample_spectrum
 from qiskit_paulilearn.core.context import Context, Goal, sample
+from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.safeguards.guard import RefutationError
 from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task
@@ -15,6 +18,9 @@ from qiskit_paulilearn.learners.blocks.search import search_outside
 from qiskit_paulilearn.postprocessing.noise import credible_samples, weight_outside
 
 _MAX_NOISY_SHOTS = 2**18
+# For estimates, which the benchmark `bill` checks: the share of Bell samples that our own gates and
+# readout spoil, and the share of the tolerated weight that a first look leaves to the margin.
+_STRAYS_PER_QUBIT, _TYPICAL_ROOM = 0.015, 0.7
 
 
 class DimensionSearch(NamedTuple):
@@ -36,6 +42,17 @@ def tolerated_mass(num_qubits: int, goal: Goal) -> float:
     if goal.metric == "frobenius":
         return goal.epsilon**2 / 2
     return float(goal.epsilon**2 / (16 * 2**num_qubits))
+
+
+def noisy_test_cost(num_qubits: int, goal: Goal, infidelity: float) -> Cost:
+    """Return the cost of `_weigh_strays` on a unitary that passes, given a query's infidelity."""
+    mass, first = tolerated_mass(num_qubits, goal), plain_cost(2, NOISY_SHOTS)
+    strays = _STRAYS_PER_QUBIT * num_qubits + infidelity
+    margin = -special.ndtri(goal.delta / 3) * math.sqrt(2 * strays / NOISY_SHOTS)
+    shots = NOISY_SHOTS * max(4, 2 * (margin / max(mass - infidelity, _TYPICAL_ROOM * mass)) ** 2)
+    # A first look mostly shows that noise of twice the tolerated weight leaves no hope.
+    is_final = not mass - margin < infidelity < 2 * mass or shots > _MAX_NOISY_SHOTS
+    return first if is_final else first.plus(plain_cost(2, shots))
 
 
 def find_dimension(

@@ -37,7 +37,7 @@ from qiskit_paulilearn.learners.blocks.span import SpanPromise, describe_qubits
 from qiskit_paulilearn.results.models import BlockModel, NearCliffordModel
 from qiskit_paulilearn.results.promise import Assumption
 
-_ROUGH_ERROR = 0.6
+ROUGH_ERROR = 0.6
 
 READING_SHOTS, _NOISY_READING_SHOTS = 4, 256
 
@@ -106,7 +106,7 @@ def learn_around_skeleton(
     is_audited = context.noisy and context.protocol.twirls and goal.metric != "frobenius"
     if is_audited and box.is_bare and box.num_qubits <= MAX_AUDITED_QUBITS:
         # The audit fits the residual again, without our gates for K†. The span is all it needs.
-        goal = goal._replace(epsilon=max(goal.epsilon, _ROUGH_ERROR))
+        goal = goal._replace(epsilon=max(goal.epsilon, ROUGH_ERROR))
     try:
         estimate = yield from learn_in_span(
             replace(promise, quantity="Clifford nullity"),

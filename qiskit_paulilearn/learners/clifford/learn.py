@@ -6,11 +6,14 @@ from typing import Any, Unpack
 from qiskit_paulilearn.core.call import Call, Needs, Plan
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import CHECK_SHOTS, Cost, plain_cost
+from qiskit_paulilearn.core.noisy_costs import bell_sampling_cost, tomography_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
+from qiskit_paulilearn.core.safeguards.audit import MAX_AUDITED_QUBITS
 from qiskit_paulilearn.learners.blocks.dimension import span_cost
 from qiskit_paulilearn.learners.blocks.learn import check_promise_size
 from qiskit_paulilearn.learners.blocks.span import SpanPromise
 from qiskit_paulilearn.learners.clifford.algorithm import (
+    ROUGH_ERROR,
     clifford_cost,
     learn_around_skeleton,
     learn_tableau,
@@ -71,5 +74,13 @@ def learn_near_clifford(
         )
         return total.scaling("O(2^t·t·n²/ε), for nullity t", "Ω(2^t/ε)")
 
-    plan = Plan(Needs(2 * n, 2, inverse=True), cost, {"nullity": promise.limit})
+    def noisy_cost(goal: Goal, max_power: int, infidelity: float) -> Cost:
+        if n <= MAX_AUDITED_QUBITS and goal.metric != "frobenius":
+            goal = goal._replace(epsilon=max(goal.epsilon, ROUGH_ERROR))
+        # The gates that undo the Clifford part are about as faulty as the query.
+        residual = tomography_cost(promise.generic_core(n), 2 * infidelity, goal, max_power)
+        return bell_sampling_cost(2 * n).plus(bell_sampling_cost(3)).plus(residual)
+
+    arguments = {"nullity": promise.limit}
+    plan = Plan(Needs(2 * n, 2, inverse=True), cost, arguments, noisy_cost=noisy_cost)
     return call.learn(plan, partial(learn_around_skeleton, promise))

@@ -11,6 +11,7 @@ from typing import Any, TypeVar, Unpack
 
 from qiskit_paulilearn.algebra.generators import GeneratingSet, single_qubit_words
 from qiskit_paulilearn.circuits.black_box import BlackBox
+from qiskit_paulilearn.core.bill import cost_under_noise
 from qiskit_paulilearn.core.call import Call, Finished, Needs, Plan, StandIn, record_of
 from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.costs import Cost, plain_cost
@@ -78,6 +79,13 @@ def learn_from_generators(
         each = image_plan(image_goal)[1].cost(image_goal, max_power // 2).plus(sign)
         return each.on_images(len(generating_set)).scaling("O(m·q(ε/nL)), for m images that cost q")
 
+    def noisy_cost(goal: Goal, max_power: int, infidelity: float) -> Cost:
+        image_goal = ErrorBudget(generating_set, goal).image_goal
+        each = cost_under_noise(
+            image_plan(image_goal)[1], image_goal, max_power // 2, 2 * infidelity
+        )
+        return each.plus(plain_cost(1, TYPICAL_SIGN_SHOTS)).on_images(len(generating_set))
+
     def algorithm(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
         algorithms = [partial(_run_learner, learn_image)] * len(generating_set)
         return learn_from_images(generating_set, algorithms, box, goal, context)
@@ -88,7 +96,7 @@ def learn_from_generators(
         "images": {"learner": inner_call.name, **inner.arguments},
     }
     needs = Needs(max(inner.needs.width, call.num_qubits + 1), 2 * inner.needs.power, inverse=True)
-    return call.learn(Plan(needs, cost, arguments), algorithm)
+    return call.learn(Plan(needs, cost, arguments, noisy_cost=noisy_cost), algorithm)
 
 
 def _used_generators(generators: Any, num_qubits: int) -> GeneratingSet:

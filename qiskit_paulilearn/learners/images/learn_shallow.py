@@ -7,6 +7,7 @@ from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.core.call import Call, Needs, Plan
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import CHECK_SHOTS, Cost, plain_cost
+from qiskit_paulilearn.core.noisy_costs import bell_sampling_cost, tomography_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.learners.blocks.dimension import span_cost
 from qiskit_paulilearn.learners.blocks.learn import check_promise_size
@@ -54,5 +55,11 @@ def learn_shallow(
         total = each.plus(plain_cost(2, CHECK_SHOTS)).on_images(2 * n)
         return total.scaling("O(2^(2^d + t)·(2^(2^d) + t)·n²/ε)", "Ω(2^t) and exp(exp(Ω(d)))")
 
-    plan = Plan(Needs(2 * n, 2, inverse=True), cost, {"depth": depth, "nullity": nullity})
+    def noisy_cost(goal: Goal, max_power: int, infidelity: float) -> Cost:
+        image_goal, core = ErrorBudget(generators, goal).image_goal, promise.generic_core(n)
+        each = tomography_cost(core, 2 * infidelity, image_goal, max_power // 2)
+        return each.plus(bell_sampling_cost()).plus(bell_sampling_cost()).on_images(2 * n)
+
+    arguments = {"depth": depth, "nullity": nullity}
+    plan = Plan(Needs(2 * n, 2, inverse=True), cost, arguments, noisy_cost=noisy_cost)
     return call.learn(plan, partial(learn_small_images, promise))

@@ -40,6 +40,8 @@ from qiskit_paulilearn.storable import storable
 _WALKS = {1: (256, 256), 2: (384, 640), 3: (640, 1024), 4: (1024, 1536)}
 _FRESH_SETTINGS, _ECHO_SETTINGS, _RETURN_SETTINGS = 256, 160, 16
 _MAX_DIRECT_SHOTS = 2e7
+_NOISY_GROWTH = 2.5
+"""The most shots in all, over those of the first batch, once noise takes half of ε."""
 
 # In units of `Solution.size`, which N shots of a residual bring to about _ECHO_SIZE/√N.
 _SCHEDULE, _ECHO_SIZE = Schedule(base_error=0.015, safe_arc=0.075), 2.8
@@ -98,6 +100,19 @@ def layers_cost(num_qubits: int, depth: int, goal: Goal, max_power: int) -> Cost
     return first
 
 
+def noisy_layers_cost(num_qubits: int, depth: int, goal: Goal, infidelity: float) -> Cost:
+    """Return the cost of the two batches that a noisy backend gets, given a query's infidelity."""
+    first = plain_cost(*_walk(depth))
+    pairs = max(1, num_qubits - 1)
+    spread_over = {"local": min(7, 2.5 * pairs), "frobenius": pairs**0.5, "diamond": 2.5 * pairs}
+    error = spread_over[goal.metric] * 1.5 * 2 ** min(depth, 8) / first.shots**0.5
+    floor = 2 * infidelity * (min(1, 2**depth / num_qubits) if goal.metric == "local" else 1)
+    most = _NOISY_GROWTH * first.shots if floor > goal.epsilon / 2 else _MAX_DIRECT_SHOTS
+    wanted = first.shots * (error / (_AIM * reachable_error(goal.epsilon, floor))) ** 2
+    more = max(min(wanted, most) - first.shots, first.shots / 4)
+    return first.plus(plain_cost(_FRESH_SETTINGS, more / _FRESH_SETTINGS))
+
+
 def _walk(depth: int) -> tuple[int, int]:
     return _WALKS[min(max(depth, 1), 4)]
 
@@ -129,7 +144,7 @@ class _Run:
                 self._shortfall = "the simulator cannot run powers of U·V†"
         most = _MAX_DIRECT_SHOTS
         if 2 * known.felt_infidelity > self._goal.epsilon / 2:
-            most = 2.5 * first_shots
+            most = _NOISY_GROWTH * first_shots
         # A device has a queue, so under noise one batch aims a little further and is the last.
         for _ in range(3 if is_exact else 1):
             shots = min(self._shots_needed(known, search), most - search.samples.shots.sum())

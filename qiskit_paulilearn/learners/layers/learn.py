@@ -11,7 +11,11 @@ from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.costs import Cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
 from qiskit_paulilearn.execution.driver import Task
-from qiskit_paulilearn.learners.layers.algorithm import layers_cost, learn_layered
+from qiskit_paulilearn.learners.layers.algorithm import (
+    layers_cost,
+    learn_layered,
+    noisy_layers_cost,
+)
 from qiskit_paulilearn.learners.layers.search import Limits
 from qiskit_paulilearn.results.result import LearnResult
 from qiskit_paulilearn.validation import checked_couplers, whole_number
@@ -59,6 +63,10 @@ def learn_layers(
         scaling = "O(√(log n)/ε)" if goal.metric == "local" else "O(n/ε)"
         return layers_cost(n, depth, goal, max_power).scaling(f"{scaling} at a fixed depth")
 
+    def noisy_cost(goal: Goal, max_power: int, infidelity: float) -> Cost:
+        return noisy_layers_cost(n, depth, goal, infidelity)
+
     listed = None if pairs is None else [list(pair) for pair in pairs]
     arguments = {"depth": depth, "coupling_map": listed}
-    return call.learn(Plan(Needs(n), cost, arguments), algorithm)
+    plan = Plan(Needs(n), cost, arguments, noisy_cost=noisy_cost, audits_itself=True)
+    return call.learn(plan, algorithm)
