@@ -15,7 +15,7 @@ from qiskit_paulilearn.core.bill import expected_bill
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Algorithm, Context, Estimate, Goal
 from qiskit_paulilearn.core.options import LearnerKeywords, Options
 from qiskit_paulilearn.core.plan import Needs, Plan
-from qiskit_paulilearn.core.protocols import CURRENT, protocol_for
+from qiskit_paulilearn.core.protocols import CURRENT, Protocol, protocol_for
 from qiskit_paulilearn.core.safeguards.audit import audited
 from qiskit_paulilearn.core.safeguards.drift import Drift
 from qiskit_paulilearn.core.safeguards.guard import Guard
@@ -28,10 +28,11 @@ from qiskit_paulilearn.errors import (
 from qiskit_paulilearn.execution.adapter import connect
 from qiskit_paulilearn.execution.batches import Connection, Usage
 from qiskit_paulilearn.execution.driver import OverBudgetError, Task, drive
-from qiskit_paulilearn.execution.legacy import warn_of_trusted_gates
+from qiskit_paulilearn.execution.legacy import warn_of_trusted_gates, with_matching_signs
 from qiskit_paulilearn.execution.meter import Meter
 from qiskit_paulilearn.execution.progress import progress_reporter
 from qiskit_paulilearn.inputs.oracle import Oracle, resolve_queries
+from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.results.promise import Assumption, sentence
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
@@ -134,12 +135,23 @@ class Call:
         plan.needs.check_oracle(self.name, self.box, options.max_power)
         if isinstance(self._source, StandIn):
             return conclude(self._source.take_over(self, plan, algorithm))
+        return with_matching_signs(partial(self._attempt, self._source, plan, algorithm, conclude))
+
+    def _attempt(
+        self,
+        queries: QueryGates,
+        plan: Plan,
+        algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
+        conclude: Callable[[Finished[T]], Verdict],
+        sign_seed: int,
+    ) -> Verdict:
+        options = self.options
         limits = {"max_queries": options.max_queries, "max_power": options.max_power}
         settings = {"learner": self.name, **plan.arguments, **options.goal._asdict(), **limits}
         with (
             connect(
                 options.backend,
-                self._source.placed_like(self.placed_like),
+                queries.placed_like(self.placed_like),
                 seed=options.seed,
                 settings=settings,
                 protocol=CURRENT[options.algorithm],
@@ -150,11 +162,12 @@ class Call:
             threadpool_limits(1, "blas"),
         ):
             # An unknown protocol, or another algorithm's, is refused even if the run is finished.
-            protocol_for(options.algorithm, connection.protocol)
+            protocol = protocol_for(options.algorithm, connection.protocol)
+            protocol = protocol._replace(sign_seed=sign_seed) if sign_seed else protocol
             result = cast(Verdict | None, connection.stored_result(options.max_qpu_seconds))
             if result is None:
                 with recording_warnings() as remarks:
-                    finished, stopping_cap = self._run(plan, algorithm, connection)
+                    finished, stopping_cap = self._run(plan, algorithm, connection, protocol)
                     result = conclude(finished)
                 # A run that the backend has stopped stays open, to go on when that is repaired.
                 if not finished.stop_reason or connection.obstacle is None:
@@ -167,6 +180,7 @@ class Call:
         plan: Plan,
         algorithm: Callable[[BlackBox, Goal, Context], Task[T]],
         connection: Connection,
+        protocol: Protocol,
     ) -> tuple[Finished[T], float | None]:
         """Return the answer, and the cap on QPU seconds that cut it short, if one did."""
         options, n = self.options, self.num_qubits
@@ -176,7 +190,7 @@ class Call:
             meter = Meter(
                 connection, options.max_queries, report, options.max_qpu_seconds, estimate
             )
-            context = self._context(plan, connection, meter)
+            context = self._context(plan, connection, meter, protocol)
             if plan.checks_itself and context.protocol.self_calibrates:
                 task = algorithm(self.box, options.goal, context)
                 answer, drift = drive(task, meter.run), Drift()
@@ -194,7 +208,9 @@ class Call:
         record = record_of(options.goal, connection.seed, connection.usage, connection.layout)
         return Finished(answer, record, meter.history, meter.stop_reason, drift), meter.stopping_cap
 
-    def _context(self, plan: Plan, connection: Connection, meter: Meter) -> Context:
+    def _context(
+        self, plan: Plan, connection: Connection, meter: Meter, protocol: Protocol
+    ) -> Context:
         device = connection.device
         unusable = device.unusable if device else ()
         usable = tuple(qubit for qubit in range(self.num_qubits) if qubit not in unusable)
@@ -205,7 +221,7 @@ class Call:
             None,
             meter,
             meter.record,
-            protocol_for(self.options.algorithm, connection.protocol),
+            protocol,
             connection.decisions,
             device,
             connection.executor,

@@ -24,7 +24,7 @@ class Protocol(NamedTuple):
         prefers_layers: `learn` tries layers of two-qubit gates.
         self_calibrates: `learn_coherent_error` fits the gates around the query too.
         fits_budget: It also runs odd powers, and fits waiting qubits, leakage and tilts.
-        fixes_signs: Sparse tomography does not keep the signs that LAPACK gives to eigenvectors.
+        sign_seed: As for `SparseDesign.estimate`. Only ``None`` is the same on every processor.
         spares_idle: A unitary that is said to act on no qubit gets one echo under noise, and no
             audit or drift watch.
         paper_protocol: The protocol for images whose own learner has ``algorithm="paper"``.
@@ -40,7 +40,7 @@ class Protocol(NamedTuple):
     prefers_layers: bool = False
     self_calibrates: bool = False
     fits_budget: bool = False
-    fixes_signs: bool = False
+    sign_seed: int | None = 0
     spares_idle: bool = False
     paper_protocol: str | None = None
 
@@ -56,9 +56,9 @@ _BEST_2 = _PAPER_2._replace(
     prefers_layers=True,
     self_calibrates=True,
 )
-_PAPER_3 = _PAPER_2._replace(fixes_signs=True, spares_idle=True)
+_PAPER_3 = _PAPER_2._replace(sign_seed=None, spares_idle=True)
 _BEST_3 = _BEST_2._replace(
-    fits_budget=True, fixes_signs=True, spares_idle=True, paper_protocol="paper-3"
+    fits_budget=True, sign_seed=None, spares_idle=True, paper_protocol="paper-3"
 )
 
 PROTOCOLS = {

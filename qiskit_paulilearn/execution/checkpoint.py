@@ -186,9 +186,13 @@ class Checkpoint:
         elif not stored.fingerprint.matches(Fingerprint.of(experiments)):
             stored.shots = []
         if len(stored.shots) != len(experiments):
-            raise self._mismatch(
+            error = self._mismatch(
                 f"other circuits in batch {index + 1}, perhaps by another release of this package"
             )
+            is_old = not stored.fingerprint.parameters
+            if is_old and legacy.depends_on_signs(self.decisions.unwritten):
+                raise legacy.OtherSignsError(*error.args)
+            raise error
         # Where the stored run stopped at a refusal, this one may have a stronger simulator.
         if self._same_backend and not self._batches:
             stored.refusal = None

@@ -80,11 +80,12 @@ class SparseDesign:
         plain: Outcomes,
         interfered: Sequence[Outcomes],
         rng: np.random.Generator,
-        fixes_signs: bool = True,
+        sign_seed: int | None = None,
     ) -> StateEstimate:
         """Return the top eigenvector of the estimated density matrix, with its error.
 
-        Unless it `fixes_signs`, both depend on the signs that LAPACK gives to eigenvectors.
+        Earlier releases drew the error along eigenvectors, whose signs LAPACK is free to choose.
+        `sign_seed` does the same: 0 keeps those signs, and another number changes them at random.
         """
         diagonal = populations(self.support, plain) / plain.shots
         density = np.diag(diagonal).astype(complex)
@@ -93,7 +94,7 @@ class SparseDesign:
                 (signs.T * rates) @ signs for signs, rates in self._signs(samples)
             )
         values, vectors = np.linalg.eigh(density)
-        state = with_fixed_phase(vectors[:, -1]) if fixes_signs else vectors[:, -1]
+        state = with_fixed_phase(vectors[:, -1]) if sign_seed is None else vectors[:, -1]
         weight = max(float(values[-1]), 1e-3)
 
         # Each shot moves density·state by a known vector, whose covariance gives the error's.
@@ -104,7 +105,9 @@ class SparseDesign:
             covariance += _covariance(shifts) / samples.shots
         variances, axes = np.linalg.eigh(covariance)
         deviations = np.sqrt(np.maximum(variances, 0))
-        root = from_spectrum(deviations, axes) if fixes_signs else (axes * deviations).T
+        if sign_seed:
+            axes = axes * np.random.default_rng(sign_seed).choice([-1, 1], len(axes))
+        root = from_spectrum(deviations, axes) if sign_seed is None else (axes * deviations).T
         real, imaginary = np.split(rng.normal(size=(_NUM_DRAWS, len(axes))) @ root, 2, axis=1)
         errors = real + 1j * imaginary
         errors -= np.outer(errors @ state.conj(), state)

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import qiskit_paulilearn as pl
+from qiskit_paulilearn.core.protocols import PROTOCOLS
 from testbed.retuning import TUNING, retuned, shifted_stream
 from tests.releases.runs import RUNS, run
 from tests.releases.surface import surface
@@ -104,6 +105,13 @@ def test_a_half_finished_run_ends_as_it_would_have(name, tmp_path):
     assert_is_stored_result(result, name, tmp_path)
 
 
+@pytest.mark.parametrize("sign_seed", range(101, 107))
+def test_a_close_call_is_rebuilt_whatever_signs_a_processor_gives(sign_seed, tmp_path, monkeypatch):
+    """In this run, one image's bound is within its scatter of the target."""
+    monkeypatch.setitem(PROTOCOLS, "1", PROTOCOLS["1"]._replace(sign_seed=sign_seed))
+    test_a_finished_run_replays_with_no_job("df1fd1d/from_generators-noisy", tmp_path)
+
+
 def test_a_stored_noisy_run_says_what_its_protocol_trusted(tmp_path):
     path = unpack("df1fd1d/coherent_error-noisy.finished", tmp_path)
     with pytest.warns(pl.ConvergenceWarning, match="trusts the gates around a query"):
@@ -132,7 +140,7 @@ def test_a_half_finished_run_is_refused_if_its_draws_or_fits_have_changed(change
     [
         ("learners.blocks.tomography_bootstrap.BASE_ERROR", "df1fd1d/junta-ideal"),
         ("learners.blocks.choi_schedule.ROUGH_MASKS", "12b5cc4/junta_loose-ideal"),
-        ("core.signs._CANDIDATE_STATES", "12b5cc4/matchgate_paper-ideal"),
+        ("core.signs._CANDIDATE_STATES", "12b5cc4/shallow-ideal"),
     ],
 )
 def test_a_run_that_would_now_ask_for_other_circuits_is_refused(constant, name, tmp_path):

@@ -4,18 +4,52 @@ They store no decisions, so every draw and fit is made again. And their digest o
 the gates with parameters, so it cannot tell whether the same circuits came out.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.circuits.experiment import Experiment
-from qiskit_paulilearn.errors import ConvergenceWarning, DriftWarning, Remark, warn
+from qiskit_paulilearn.errors import (
+    ConvergenceWarning,
+    DriftWarning,
+    InvalidInputError,
+    Remark,
+    warn,
+)
 from qiskit_paulilearn.execution.fingerprint import digest_of
 from qiskit_paulilearn.execution.jobs import Pub
 from qiskit_paulilearn.results.result import DimensionCheck, LearnResult
 
+T = TypeVar("T")
+
 PROTOCOLS = ("1", "best-2", "paper-2")
 IMPLIED_BY_VERSION_1 = {"protocol": "1", "device": None, "noise": "unknown"}
+
+_MAX_SIGN_SEED = 64
+
+
+class OtherSignsError(InvalidInputError):
+    """A stored batch differs from the rebuilt one, perhaps through the signs of eigenvectors."""
+
+
+def depends_on_signs(decisions: Iterable[dict[str, Any]]) -> bool:
+    """Whether some decisions that were made again hold a bound from sparse tomography."""
+    return any(entry["name"] in ("sparse fit", "majorana images") for entry in decisions)
+
+
+def with_matching_signs(run: Callable[[int], T]) -> T:
+    """Run with LAPACK's own signs, and then with others until the stored circuits come out.
+
+    Signs move a bound within its scatter, which decides a close call on whether to take more shots.
+    Any choice of them is as valid as that of the processor which wrote the file. A failed attempt
+    ends within the stored batches, and so costs no shot.
+    """
+    for sign_seed in range(_MAX_SIGN_SEED):
+        with suppress(OtherSignsError):
+            return run(sign_seed)
+    return run(_MAX_SIGN_SEED)
 
 
 def stored_shots(digest: str, experiments: Sequence[Experiment], pubs: Iterable[Pub]) -> list[int]:

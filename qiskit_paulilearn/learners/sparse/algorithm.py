@@ -79,7 +79,7 @@ class SpectrumTomography:
     """Tomography of a box's Pauli coefficients on a known support, to which shots can be added."""
 
     def __init__(self, box: BlackBox, design: SparseDesign, protocol: Protocol) -> None:
-        self._design, self._fixes_signs = design, protocol.fixes_signs
+        self._design, self._sign_seed = design, protocol.sign_seed
         settings = [
             interference_circuit(box, design.pivots, f, design.varying) for f in design.forms
         ]
@@ -113,7 +113,7 @@ class SpectrumTomography:
     def estimate(self, rng: np.random.Generator) -> tuple[SparsePauliOp, np.ndarray, float]:
         """Return the Pauli sum up to phase, draws of its error, and the weight it accounts for."""
         interfered = self._outcomes[self._num_plain :]
-        state = self._design.estimate(self.plain, interfered, rng, self._fixes_signs)
+        state = self._design.estimate(self.plain, interfered, rng, self._sign_seed)
         paulis = to_paulis(self._design.support)
         phases = (-1j) ** (paulis.x & paulis.z).sum(axis=1)
         return SparsePauliOp(paulis, state.amplitudes * phases), state.errors * phases, state.weight
