@@ -3,6 +3,7 @@
 The constants here are calibrated on fake devices, and checked by the benchmark `bill`.
 """
 
+import math
 from collections.abc import Callable
 
 from qiskit_paulilearn.algebra.product_bases import num_product_bases
@@ -15,6 +16,7 @@ from qiskit_paulilearn.core.safeguards.noise_probe import NOISY_SHOTS
 from qiskit_paulilearn.core.safeguards.product_tomography import (
     BARRED_RATIO,
     MAX_CHECKING_SHOTS,
+    MAX_GROWTH,
     PULSE_SHOTS,
     SCHEDULE,
     pilot_error,
@@ -27,6 +29,9 @@ _FLOOR_PER_INFIDELITY = 2.2
 
 _FIT_EXCESS, _AUDIT_EXCESS = 1.3, 1.85
 """How far below its target top-ups aim, in effect. An audit also pays for its distance."""
+
+_AMPLIFIED_RATIO = 3.2
+"""Powers are tried where the pilot aims at so many times ε."""
 
 _LEAST_SIGNAL = 0.1
 
@@ -47,12 +52,16 @@ def tomography_cost(
     pilot, bases = product_shots(a, b, rough, goal.delta), num_product_bases(a, b)
     trains = 3 * len(pulse_lengths(goal.epsilon))
     cost = Cost(pilot, pilot + trains * PULSE_SHOTS, bases + trains, 1)
-    # On more qubits, the gates that undo the estimate would add more than powers take away.
-    if a + b == 1 and max_power > 1 and target < rough / 4:
-        for step in SCHEDULE.steps(target, min(max_power, _visible(infidelity)), rough):
-            shots = product_shots(a, b, step.error, goal.delta) * _fading(infidelity * step.power)
+    if max_power > 1 and goal.epsilon < rough / _AMPLIFIED_RATIO:
+        # On several qubits, the gates that undo the estimate about double the noise.
+        with_undoing = floor if a + b == 1 else 2 * floor
+        aim = reachable_error(goal.epsilon, with_undoing)
+        for step in SCHEDULE.steps(aim / _FIT_EXCESS, min(max_power, _visible(infidelity)), rough):
+            fading = _fading(-math.expm1(-infidelity * step.power))
+            shots = fading * product_shots(a, b, step.error, goal.delta)
             cost = cost.plus(Cost(step.power * shots, shots, bases, step.power))
-        return cost
+        if with_undoing + aim <= max(goal.epsilon, floor + rough / math.sqrt(MAX_GROWTH)):
+            return cost
     more = _fading(infidelity) * product_shots(a, b, target, goal.delta) - pilot
     if (is_barred := goal.epsilon < BARRED_RATIO * floor) or is_audit:
         more = min(more, MAX_CHECKING_SHOTS / (1 + is_barred) - pilot)

@@ -31,7 +31,7 @@ PULSE_SHOTS = 192
 MAX_CHECKING_SHOTS = 2**20
 """The most shots for an audit without a budget. A goal that noise bars gets half as many."""
 
-_MAX_TOP_UPS, _MAX_GROWTH = 3, 32
+_MAX_TOP_UPS, MAX_GROWTH = 3, 32
 # These are calibrated on faulty devices, and checked by the benchmark `honesty`.
 _PRODUCT_OVERHEAD = 1.8
 _PILOT_ERROR_PER_QUBIT, _MAX_PILOT_ERROR = 0.075, 0.3
@@ -149,7 +149,7 @@ class ProductTomography:
         """Return the further shots that are worth taking to beat the `best` bound, or 0."""
         epsilon, shots = self._goal.epsilon, self._direct.shots
         target, is_barred = reachable_error(epsilon, floor), epsilon < BARRED_RATIO * floor
-        growth = min(_TOP_UP_MARGIN * (error / target) ** 2, _MAX_GROWTH)
+        growth = min(_TOP_UP_MARGIN * (error / target) ** 2, MAX_GROWTH)
         if (is_barred or is_audit) and self._context.meter.max_queries is None:
             growth = min(growth, MAX_CHECKING_SHOTS / (1 + is_barred) / shots)
         hoped = floor + error / math.sqrt(growth)
