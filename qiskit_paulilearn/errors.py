@@ -11,7 +11,13 @@ from typing import NamedTuple
 
 
 class PauliLearnError(Exception):
-    """Base class of every error that this package raises on purpose."""
+    """Base class of every error that this package raises on purpose.
+
+    Attributes:
+        details: Further findings, in sentences, where the message leaves some out.
+    """
+
+    details: tuple[str, ...] = ()
 
 
 class InvalidInputError(PauliLearnError, ValueError):

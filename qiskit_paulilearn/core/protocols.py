@@ -22,6 +22,8 @@ class Protocol(NamedTuple):
         refines_from_choi: Block-diagonal unitaries are refined from the Choi state.
         amplifies_sums: Matchgates and sparse unitaries are bootstrapped.
         prefers_layers: `learn` tries layers of two-qubit gates.
+        prefers_staircases: It also tries staircases, and under a budget a dense 7-qubit matrix.
+        knows_grids: Layers start from commuting gates where those fit, as an Ising step's do.
         self_calibrates: `learn_coherent_error` fits the gates around the query too.
         fits_budget: It also runs odd powers, and fits waiting qubits, leakage and tilts.
         sign_seed: As for `SparseDesign.estimate`. Only ``None`` is the same on every processor.
@@ -38,6 +40,8 @@ class Protocol(NamedTuple):
     refines_from_choi: bool = False
     amplifies_sums: bool = False
     prefers_layers: bool = False
+    prefers_staircases: bool = False
+    knows_grids: bool = False
     self_calibrates: bool = False
     fits_budget: bool = False
     sign_seed: int | None = 0
@@ -58,7 +62,12 @@ _BEST_2 = _PAPER_2._replace(
 )
 _PAPER_3 = _PAPER_2._replace(sign_seed=None, spares_idle=True)
 _BEST_3 = _BEST_2._replace(
-    fits_budget=True, sign_seed=None, spares_idle=True, paper_protocol="paper-3"
+    fits_budget=True,
+    sign_seed=None,
+    spares_idle=True,
+    paper_protocol="paper-3",
+    prefers_staircases=True,
+    knows_grids=True,
 )
 
 PROTOCOLS = {

@@ -2,6 +2,8 @@
 
 import logging
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -9,6 +11,8 @@ from importlib import import_module
 from typing import Any, NamedTuple
 
 LOG = logging.getLogger("qiskit_paulilearn")
+
+_FIRST_BEAT_SECONDS, _BEAT_SECONDS = 5.0, 15.0
 
 
 class Progress(NamedTuple):
@@ -53,6 +57,27 @@ def progress_reporter(
                 bar.update(state.queries - bar.n)
 
             yield show
+
+
+@contextmanager
+def heartbeat(describe: Callable[[], str]) -> Iterator[None]:
+    """Log a line now and then during a long wait, at a level that Python shows by default."""
+    start, is_over = time.monotonic(), threading.Event()
+
+    def beat() -> None:
+        wait = _FIRST_BEAT_SECONDS
+        while not is_over.wait(wait):
+            elapsed = time.monotonic() - start
+            LOG.warning("%s (%.0f s)", describe(), elapsed)
+            wait = max(_BEAT_SECONDS, elapsed / 10)
+
+    thread = threading.Thread(target=beat, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        thread.join()
 
 
 @contextmanager

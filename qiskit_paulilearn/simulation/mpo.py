@@ -1,4 +1,4 @@
-"""A wide box of little entanglement as a matrix product operator (MPO), built once for all its circuits.
+"""A wide, weakly entangling box as a matrix product operator (MPO), shared by its circuits.
 
 A chain has one tensor (left bond, output and input, right bond) for each site of a line.
 """

@@ -1,12 +1,15 @@
 """The learner for a unitary of unknown structure."""
 
+from contextlib import nullcontext
+from functools import partial
 from typing import Any, Unpack
 
 from qiskit_paulilearn.core.call import Call, Needs, Plan
 from qiskit_paulilearn.core.context import Goal
 from qiskit_paulilearn.core.costs import Cost, plain_cost
 from qiskit_paulilearn.core.options import LearnerKeywords, shows_options
-from qiskit_paulilearn.learners.automatic.algorithm import learn_any
+from qiskit_paulilearn.execution.progress import heartbeat
+from qiskit_paulilearn.learners.automatic.algorithm import Status, learn_any
 from qiskit_paulilearn.learners.automatic.survey import PROBE_SHOTS
 from qiskit_paulilearn.results.result import LearnResult
 
@@ -17,15 +20,18 @@ def learn(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnResult:
 
     Bell samples of U, and then of its images in both directions if there is an inverse, show which
     learners fit: low Pauli dimension, sparse, near-Clifford, matchgate, layers of two-qubit gates,
-    or sewing small images. The cheapest runs, or layers if their answer is shorter, and it is
-    checked on fresh circuits. Samples cannot rule out every faint term on many qubits, so the
-    result's `promise` says what was assumed.
+    a staircase, or sewing small images. The cheapest runs, and is checked on fresh circuits. A
+    dense answer gives way to a much shorter circuit, if there is one. Samples cannot rule out every
+    faint term on many qubits, so the result's `promise` says what was assumed.
+
+    With no `progress`, a run of more than 5 seconds says what it is doing, as warnings of the
+    ``qiskit_paulilearn`` logger.
 
     Args:
         unitary: A circuit, gate, ``Operator``, ``Clifford``, matrix or `Oracle`.
 
     Raises:
-        PromiseViolationError: No structure is in reach. The message says what was seen.
+        PromiseViolationError: No structure is in reach. Its ``details`` list all that was seen.
 
     Examples:
         >>> from qiskit import QuantumCircuit
@@ -42,4 +48,6 @@ def learn(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnResult:
         total = probe.plus(probe.on_images(4 * n)) if call.box.has_inverse else probe
         return total.scaling("O(n) for the probe; then that of the learner that it picks")
 
-    return call.learn(Plan(Needs(2 * n), cost), learn_any)
+    status = Status()
+    with nullcontext() if call.options.progress else heartbeat(status.describe):
+        return call.learn(Plan(Needs(2 * n), cost), partial(learn_any, status))

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from itertools import product
-from typing import NamedTuple, TypeVar
 
 import numpy as np
 from qiskit.quantum_info import Pauli
 
 from qiskit_paulilearn.algebra.binary import Subspace, to_vectors, touched_qubits
-from qiskit_paulilearn.algebra.frame import Frame
+from qiskit_paulilearn.algebra.block_operator import MAX_DIMENSION as MAX_LEARNED_DIMENSION
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bell_sampling import (
@@ -20,17 +19,27 @@ from qiskit_paulilearn.core.bell_sampling import (
     sample_spectra,
     sample_spectrum,
 )
-from qiskit_paulilearn.core.context import Algorithm, Context, Estimate, Goal
-from qiskit_paulilearn.core.costs import Cost
+from qiskit_paulilearn.core.context import Context, Estimate, Goal
 from qiskit_paulilearn.core.protocols import PROTOCOLS
 from qiskit_paulilearn.errors import PromiseViolationError, SimulationLimitError
 from qiskit_paulilearn.execution.driver import Task
+from qiskit_paulilearn.learners.automatic.candidates import (
+    IMAGE,
+    MAX_DIMENSION,
+    WHOLE,
+    Candidate,
+    dense_czs,
+    direct_candidates,
+    in_span,
+    sewing,
+)
 from qiskit_paulilearn.learners.automatic.cones import Cones
+from qiskit_paulilearn.learners.automatic.staircases import Staircases
 from qiskit_paulilearn.learners.blocks.dimension import blocks_cost, learn_in_span
-from qiskit_paulilearn.learners.blocks.span import SpanPromise
 from qiskit_paulilearn.learners.clifford.algorithm import learn_around_skeleton, nullity_span
-from qiskit_paulilearn.learners.images.sewing import ErrorBudget, learn_from_images
+from qiskit_paulilearn.learners.images.sewing import ErrorBudget
 from qiskit_paulilearn.learners.layers.algorithm import layers_cost, learn_layered
+from qiskit_paulilearn.learners.layers.samples import Samples
 from qiskit_paulilearn.learners.layers.search import Limits
 from qiskit_paulilearn.learners.matchgate.algorithm import (
     find_modes,
@@ -38,39 +47,11 @@ from qiskit_paulilearn.learners.matchgate.algorithm import (
     learn_rotation,
     rotation_cost,
 )
-from qiskit_paulilearn.learners.sparse.algorithm import learn_terms, terms_cost
-from qiskit_paulilearn.learners.sparse.promise import sparse_cost
 from qiskit_paulilearn.results.models import BlockModel
-from qiskit_paulilearn.results.promise import Assumption
-
-T = TypeVar("T")
 
 PROBE_SHOTS = 128
-MAX_DIMENSION = 12
 MAX_LAYERS = 4
 _FEW_CZS = 100
-
-_WHOLE = SpanPromise(MAX_DIMENSION, headroom=3, first_mass=5e-4)
-_IMAGE = SpanPromise(MAX_DIMENSION, headroom=2)
-
-
-class Candidate(NamedTuple):
-    """A way to learn the unitary.
-
-    Attributes:
-        handicap: Multiplies the cost of a way whose result is less handy than the others'.
-        num_czs: About how many CZs its answer takes, where that is known to matter.
-    """
-
-    name: str
-    algorithm: Algorithm
-    cost: Cost
-    handicap: float = 1.0
-    num_czs: float = math.inf
-
-    def rank(self) -> float:
-        """Lower is better."""
-        return self.handicap * self.cost.queries
 
 
 class Survey:
@@ -78,11 +59,13 @@ class Survey:
 
     Attributes:
         notes: What was seen, in sentences.
+        nearest_miss: The note to quote if no candidate was tried.
         refusals: The probes that the simulator could not run.
     """
 
     def __init__(self, box: BlackBox, goal: Goal, context: Context) -> None:
         self.notes: list[str] = []
+        self.nearest_miss = ""
         self.refusals: list[SimulationLimitError] = []
         self._box, self._goal, self._context = box, goal, context
         self._candidates: list[Candidate] = []
@@ -90,6 +73,8 @@ class Survey:
         self._probes: list[tuple[float, Callable[[], Task[None]]]] = [(0, self._probe_unitary)]
         self._sees_images = box.has_inverse and context.max_power >= 2 * box.num_queries
         self._may_try_layers = context.protocol.prefers_layers
+        self._patient_layers: Candidate | None = None
+        self._staircases = Staircases(box, goal, context)
         self._cones: Cones | None = None
         self._exactness_worth = 0.0
         self._matchgate_cost = rotation_cost(
@@ -116,8 +101,10 @@ class Survey:
         for entry in list(self._probes):
             worthwhile, probe = entry
             may_be_exact = self._cones is None and self._exactness_worth > worthwhile
-            may_pay = all(rival.cost.queries > worthwhile for rival in self._candidates)
-            if self._decided("probe", may_be_exact or may_pay):
+            may_pay = all(
+                rival.cost.queries > worthwhile for rival in self._candidates if not rival.is_dear
+            )
+            if self._context.keep("probe", may_be_exact or may_pay):
                 self._probes.remove(entry)
                 try:
                     yield from probe()
@@ -129,6 +116,14 @@ class Survey:
         is_open = cones is None or (cones.are_narrow and cones.widest < self._box.num_qubits)
         if is_open and (layers := self._layers(None)):
             return layers
+        rival = self._rival()
+        if staircase := (yield from self._staircases.one_sweep(rival)):
+            return staircase
+        if layers := self._patient_layers:
+            self._patient_layers = None
+            return layers
+        if staircase := (yield from self._staircases.several_sweeps(rival)):
+            return staircase
         return self._candidates.pop(self._best(self._candidates)) if self._candidates else None
 
     def shorter_than(self, estimate: Estimate) -> Candidate | None:
@@ -142,8 +137,8 @@ class Survey:
             image = model.heisenberg(Pauli(letter).apply_layout([qubit], model.num_qubits))
             weights = np.abs(image.coeffs) ** 2 @ (image.paulis.x | image.paulis.z)
             images.append((qubit, np.flatnonzero(weights > estimate.error**2 + 1e-9).tolist()))
-        cones = Cones(self._decided("dense cones", Cones.of(images).pasts))
-        return self._layers(cones, _dense_czs(model.operator.frame)) if cones.show_layers else None
+        cones = Cones(self._context.keep("dense cones", Cones.of(images).pasts))
+        return self._layers(cones, dense_czs(model.operator.frame)) if cones.show_layers else None
 
     def _layers(self, cones: Cones | None, rival_czs: float | None = None) -> Candidate | None:
         """Return layers, once, if they beat the best candidate: by their CZs or else by cost."""
@@ -152,7 +147,7 @@ class Survey:
         seen = cones or self._cones
         depth = seen.likely_depth if seen else MAX_LAYERS - 1
         cost = layers_cost(self._box.num_qubits, depth, self._goal, self._context.max_power)
-        rival = min(self._candidates, key=Candidate.rank, default=None)
+        rival = self._rival()
         if rival_czs is None:
             rival_czs = rival.num_czs if rival else math.inf
         is_cheaper = rival is None or cost.queries < rival.cost.queries
@@ -161,30 +156,52 @@ class Survey:
         if cones and rival_czs < _FEW_CZS and 2 * len(cones.joined) <= self._box.num_qubits:
             is_shorter = False
         # With a small budget, the longer answer is better than none.
-        is_affordable = cost.queries < (self._context.meter.max_queries or math.inf) / 2
-        if not self._decided("try layers", is_cheaper or (is_shorter and is_affordable)):
+        meter = self._context.meter
+        is_affordable = 2 * cost.queries < min(meter.max_queries or math.inf, meter.capped_shots())
+        if not self._context.keep("try layers", is_cheaper or (is_shorter and is_affordable)):
             return None
         self._may_try_layers = False
         is_patient = rival is None and rival_czs == math.inf
         limits = Limits(MAX_LAYERS, None, is_promised=False, is_patient=is_patient)
-        return Candidate("layers", partial(learn_layered, limits, likely_depth=depth), cost)
+        walks: list[Samples] = []
 
-    def _decided(self, name: str, choice: T) -> T:
-        """Store a choice that rests on a fit or on a cost's calibrated constants."""
-        return self._context.decide(name, lambda _: choice)
+        def within(limits: Limits) -> Candidate:
+            return Candidate(
+                "layers", partial(learn_layered, limits, likely_depth=depth, walks=walks), cost
+            )
+
+        if is_patient and self._context.protocol.prefers_staircases:
+            # A long search for layers is wasted on a staircase, so that is ruled out first.
+            self._patient_layers = within(limits)
+            return within(limits._replace(is_patient=False))
+        return within(limits)
+
+    def _rival(self) -> Candidate | None:
+        return min((c for c in self._candidates if not c.is_dear), key=Candidate.rank, default=None)
 
     def _best(self, candidates: list[Candidate]) -> int:
-        return self._decided("candidate", int(np.argmin([way.rank() for way in candidates])))
+        return self._context.keep("candidate", int(np.argmin([way.rank() for way in candidates])))
 
     def _probe_unitary(self) -> Task[None]:
         spectrum = yield from sample_spectrum(self._box, PROBE_SHOTS, self._context)
-        self.notes.append(f"U has {_size_of(spectrum)}.")
+        self.nearest_miss = f"U has {_size_of(spectrum)}."
+        self.notes.append(self.nearest_miss)
         box, context = self._box, self._context
-        self._candidates += _direct_candidates(spectrum, _WHOLE, self._goal, context)
+        self._candidates += direct_candidates(spectrum, WHOLE, self._goal, context)
+        span = Subspace.spanned_by(spectrum.terms)
+        if (
+            context.protocol.prefers_staircases
+            and MAX_DIMENSION < span.dimension <= MAX_LEARNED_DIMENSION
+        ):
+            widest = replace(WHOLE, limit=MAX_LEARNED_DIMENSION)
+            dense = in_span(
+                "a dense matrix", partial(learn_in_span, widest), span, widest, self._goal, context
+            )
+            self._candidates.append(dense._replace(handicap=math.inf, is_dear=True))
         if _is_flat(spectrum):
             # Images would give a Clifford exactly, which is worth what plain tomography costs.
             plain = replace(context, protocol=PROTOCOLS["1"])
-            rivals = _direct_candidates(spectrum, _WHOLE, self._goal, plain)
+            rivals = direct_candidates(spectrum, WHOLE, self._goal, plain)
             self._exactness_worth = min((rival.cost.queries for rival in rivals), default=0)
         if (
             context.protocol.amplifies_sums
@@ -213,7 +230,7 @@ class Survey:
                 ]
                 self._cones = Cones.of(supports)
             for index, spectrum in zip(group, batch, strict=True):
-                ways = _direct_candidates(spectrum, _IMAGE, image_goal, on_images)
+                ways = direct_candidates(spectrum, IMAGE, image_goal, on_images)
                 if not ways:
                     self.notes.append(f"An image {name} has {_size_of(spectrum)}.")
                     return
@@ -221,14 +238,14 @@ class Survey:
         spectra = [sampled[index][0] for index in range(len(images))]
         options = [sampled[index][1] for index in range(len(images))]
         cheapest = [option[self._best(option)] for option in options]
-        self._candidates.append(_sewing(generators, cheapest, inverted))
+        self._candidates.append(sewing(generators, cheapest, inverted))
         # A span can outgrow its limit where a list of terms does not.
         if (sparse := [option[-1] for option in options]) != cheapest:
-            self._candidates.append(_sewing(generators, sparse, inverted))
+            self._candidates.append(sewing(generators, sparse, inverted))
         if not inverted and (nullity := nullity_span(spectra)).dimension <= MAX_DIMENSION:
-            algorithm = partial(learn_around_skeleton, _WHOLE, spectra=spectra)
+            algorithm = partial(learn_around_skeleton, WHOLE, spectra=spectra)
             self._candidates.append(
-                _in_span("near-Clifford", algorithm, nullity, _WHOLE, goal, context)._replace(
+                in_span("near-Clifford", algorithm, nullity, WHOLE, goal, context)._replace(
                     handicap=1.2
                 )
             )
@@ -244,42 +261,6 @@ class Survey:
         self._candidates.append(Candidate("a matchgate", algorithm, self._matchgate_cost))
 
 
-def _direct_candidates(
-    spectrum: Spectrum, promise: SpanPromise, goal: Goal, context: Context
-) -> list[Candidate]:
-    candidates = []
-    span = Subspace.spanned_by(spectrum.terms)
-    if span.dimension <= MAX_DIMENSION:
-        algorithm = partial(learn_in_span, promise)
-        candidates.append(_in_span("low-dimensional", algorithm, span, promise, goal, context))
-    # The share of samples that were seen only once estimates the weight that was not seen at all.
-    if np.sum(spectrum.counts == 1) < spectrum.shots / 5:
-        terms = len(spectrum.terms) + int(np.sum(spectrum.counts == 1))
-        cost = sparse_cost(terms, goal, unseen=terms)
-        if context.protocol.amplifies_sums:
-            cost = terms_cost(context.protocol, spectrum.terms, terms, goal, context.max_power)
-        candidates.append(Candidate("sparse", partial(learn_terms, None), cost, 4, 0))
-    return candidates
-
-
-def _in_span(
-    name: str,
-    algorithm: Algorithm,
-    span: Subspace,
-    promise: SpanPromise,
-    goal: Goal,
-    context: Context,
-) -> Candidate:
-    frame = Frame.of(span)
-    shape = len(frame.inner), len(frame.selectors), promise.hidden_core(frame)
-    cost = blocks_cost(context.protocol, *shape, goal, context.max_power)
-    return Candidate(name, algorithm, cost, num_czs=_dense_czs(frame))
-
-
-def _dense_czs(frame: Frame) -> float:
-    return float(4 ** len(frame.inner) * 2 ** len(frame.selectors) / 3)
-
-
 def _is_flat(spectrum: Spectrum) -> bool:
     """Say whether the samples may be a Clifford's, whose terms fill a coset with equal weights."""
     size = 2.0 ** min(Subspace.spanned_by(spectrum.terms ^ spectrum.terms[0]).dimension, 30)
@@ -293,26 +274,3 @@ def _size_of(spectrum: Spectrum) -> str:
         f"Pauli dimension at least {dimension}, with {len(spectrum.terms)} different terms in "
         f"{spectrum.shots} samples"
     )
-
-
-def _sewing(generators: GeneratingSet, chosen: list[Candidate], inverted: bool) -> Candidate:
-    """Return the way that learns each image by its own candidate, and sews."""
-    name, kinds = "UgU†" if inverted else "U†gU", sorted({candidate.name for candidate in chosen})
-    limits = {
-        "low-dimensional": f"at most {_IMAGE.headroom} Pauli dimensions more than were seen",
-        "sparse": "at most twice the Pauli terms that were seen",
-    }
-
-    def sew(box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
-        algorithms = [candidate.algorithm for candidate in chosen]
-        estimate = yield from learn_from_images(
-            generators, algorithms, box, goal, context, inverted=inverted
-        )
-        assumed = " or ".join(limits[kind] for kind in kinds)
-        if context.noisy:
-            assumed += ", and none that noise hides"
-        guess = Assumption(f"has {assumed}", f"Each image {name}", "That is assumed, not given.")
-        return replace(estimate, promise=(guess,))
-
-    cost = reduce(Cost.plus, (candidate.cost.on_images(1) for candidate in chosen))
-    return Candidate(f"{' or '.join(kinds)} images {name}", sew, cost, 2 if inverted else 1)

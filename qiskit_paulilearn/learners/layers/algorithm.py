@@ -27,7 +27,7 @@ from qiskit_paulilearn.learners.layers.circuits import measure, residual_box
 from qiskit_paulilearn.learners.layers.echo import EchoFit
 from qiskit_paulilearn.learners.layers.halves import halves
 from qiskit_paulilearn.learners.layers.influence import MissingCoupling
-from qiskit_paulilearn.learners.layers.samples import Directions
+from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 from qiskit_paulilearn.learners.layers.search import Limits, Search
 from qiskit_paulilearn.learners.layers.solution import Solution
 from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
@@ -65,12 +65,25 @@ class _Known(NamedTuple):
 
 
 def learn_layered(
-    limits: Limits, box: BlackBox, goal: Goal, context: Context, *, likely_depth: int | None = None
+    limits: Limits,
+    box: BlackBox,
+    goal: Goal,
+    context: Context,
+    *,
+    likely_depth: int | None = None,
+    walks: list[Samples] | None = None,
 ) -> Task[Estimate]:
-    """Learn layers within `limits`, from a first batch that suits them or a `likely_depth`."""
+    """Learn layers within `limits`, from a first batch that suits them or a `likely_depth`.
+
+    Searches that are given the same list as `walks` share that batch.
+    """
     run = _Run(limits, box, goal, context)
     count, shots = _walk(likely_depth or limits.depth)
-    walk = yield from measure(box, partial(Directions.walk, box.num_qubits, count), shots, context)
+    walks = [] if walks is None else walks
+    if not walks:
+        draw = partial(Directions.walk, box.num_qubits, count)
+        walks.append((yield from measure(box, draw, shots, context)))
+    walk = walks[0]
     try:
         known = yield from run.refine(
             Search(walk, limits, context.rng_for_fits.spawn(1)[0], run.spread)

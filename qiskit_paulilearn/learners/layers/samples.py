@@ -44,6 +44,12 @@ class Directions(NamedTuple):
         inputs, others = cls.random(num_qubits, count, rng)
         return cls(inputs, _normalised(np.cross(inputs, others, axis=1)))
 
+    @classmethod
+    def returning(cls, num_qubits: int, count: int, rng: np.random.Generator) -> Self:
+        """Draw settings under which the identity gives zeros."""
+        inputs = cls.random(num_qubits, count, rng).inputs
+        return cls(inputs, inputs)
+
     def without(self, qubits: Sequence[int]) -> Self:
         """Leave some qubits in 0, and measure them along Z: they need no gate, and read 0."""
         vectors = np.array(self)

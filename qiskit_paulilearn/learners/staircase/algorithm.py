@@ -18,7 +18,7 @@ from qiskit_paulilearn.learners.layers.solution import Solution
 from qiskit_paulilearn.learners.staircase.chain import ChainPeeling, chain_cost
 from qiskit_paulilearn.learners.staircase.factoring import best_factored
 from qiskit_paulilearn.learners.staircase.leaves import LeafPeeling, leaves_cost
-from qiskit_paulilearn.learners.staircase.ordering import along, chain_of
+from qiskit_paulilearn.learners.staircase.ordering import on_a_chain
 from qiskit_paulilearn.learners.staircase.refinement import (
     Refined,
     Refinement,
@@ -31,9 +31,6 @@ from qiskit_paulilearn.results.promise import Assumption
 _BLOCKS_SHARE = 0.47
 """The share of ε for the blocks. Their distance from two-qubit gates takes the rest."""
 
-_MAX_LEAK = 0.3
-"""The most of an image, as a Frobenius norm, that may lie outside its block before refining."""
-
 
 class Limits(NamedTuple):
     """Where to look.
@@ -42,22 +39,19 @@ class Limits(NamedTuple):
         sweeps: The most sweeps.
         graph: The pairs that may hold a gate, if they are known.
         is_promised: Whether the user stated the sweeps. If not, they are only where to give up.
+        may_be_one: Whether one sweep has yet to be ruled out.
     """
 
     sweeps: int
     graph: Collection[Pair] | None
     is_promised: bool = True
+    may_be_one: bool = True
 
 
 def learn_stairs(limits: Limits, box: BlackBox, goal: Goal, context: Context) -> Task[Estimate]:
     """Learn the fewest sweeps within `limits` that the data allow."""
     try:
-        try:
-            known = yield from _one_sweep(limits.graph, box, goal, context)
-        except PromiseViolationError:
-            if limits.sweeps == 1:
-                raise
-            known = yield from _several_sweeps(limits, box, goal, context)
+        known = yield from _fewest_sweeps(limits, box, goal, context)
     except PromiseViolationError as violation:
         where = "" if limits.graph is None else " on the coupling map"
         advice = " Try more sweeps, learn_layers or learn." if limits.is_promised else ""
@@ -110,6 +104,16 @@ def _peeling_cost(num_qubits: int, sweeps: int) -> tuple[Cost, int, int]:
     return cost, max(num_qubits - sweeps, 1), min(sweeps + 1, num_qubits)
 
 
+def _fewest_sweeps(limits: Limits, box: BlackBox, goal: Goal, context: Context) -> Task[Refined]:
+    if limits.may_be_one:
+        try:
+            return (yield from _one_sweep(limits.graph, box, goal, context))
+        except PromiseViolationError:
+            if limits.sweeps == 1:
+                raise
+    return (yield from _several_sweeps(limits, box, goal, context))
+
+
 def _one_sweep(
     graph: Collection[Pair] | None, box: BlackBox, goal: Goal, context: Context
 ) -> Task[Refined]:
@@ -128,14 +132,12 @@ def _several_sweeps(limits: Limits, box: BlackBox, goal: Goal, context: Context)
     joined = {qubit for block in peeled if len(block.qubits) > 1 for qubit in block.qubits}
     alone = [block for block in peeled if block.qubits[0] not in joined]
     peeled = [block for block in peeled if block.qubits[0] in joined]
-    chain = context.decide("staircase chain", lambda _: chain_of(peeled, limits.graph))
     violation = PromiseViolationError("its qubits do not lie on one chain")
     for sweeps in range(2, limits.sweeps + 1):
-        blocks = context.decide(
-            "staircase blocks", partial(along, peeled, chain, sweeps, _MAX_LEAK)
-        )
-        if blocks is None:
+        found = context.decide("staircase chain", partial(on_a_chain, peeled, sweeps, limits.graph))
+        if found is None:
             continue
+        chain, blocks = found
         share = goal._replace(epsilon=_BLOCKS_SHARE * goal.epsilon)
         try:
             known = yield from Refinement([*blocks, *alone], box, share, context).run()

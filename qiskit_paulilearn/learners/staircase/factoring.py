@@ -48,7 +48,11 @@ def best_factored(
     """
     best = None
     ends = permutations(chain[-sweeps - 1 :]) if len(chain) <= 2 * sweeps + 1 else []
-    guesses = [([*chain[: -sweeps - 1], *end], _ATTEMPTS_ON_A_GUESS) for end in ends]
+    guesses = [
+        (order, _ATTEMPTS_ON_A_GUESS)
+        for order in ([*chain[: -sweeps - 1], *end] for end in ends)
+        if all({*b.qubits} == {*order[j : j + sweeps + 1]} for j, b in enumerate(blocks))
+    ]
     for order, attempts in [*guesses, (list(chain), _ATTEMPTS), (list(chain), _ATTEMPTS)]:
         found = factored(blocks, order, sweeps, size, attempts, rng)
         if found and (best is None or found.distance < best.distance):

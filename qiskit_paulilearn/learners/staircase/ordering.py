@@ -19,19 +19,21 @@ _MAX_DENSE = 9
 _MARGIN = 0.15
 """The bits of entanglement by which a cut must be better, to overrule the order of the peeling."""
 
-_MAX_DISPLACEMENT = 2
+_MAX_LEAK = 0.3
+"""The most of an image, as a Frobenius norm, that rough blocks may leave outside its window."""
 
 
-def chain_of(blocks: Sequence[Gate], graph: Collection[Pair] | None) -> list[int]:
-    """Order the qubits of some blocks, each of which lists first the qubit that it finishes."""
+def on_a_chain(
+    blocks: Sequence[Gate], sweeps: int, graph: Collection[Pair] | None, rng: np.random.Generator
+) -> tuple[list[int], list[Gate]] | None:
+    """Find a chain, and cut `along` it some blocks that each list their finished qubit first."""
     finished = [block.qubits[0] for block in blocks]
     entered = {q: j for j, block in reversed(list(enumerate(blocks))) for q in block.qubits}
     seen = sorted(finished, key=entered.__getitem__)
-    for likely in _likely_chains(seen, graph):
-        displacement = max(abs(seen.index(qubit) - place) for place, qubit in enumerate(likely))
-        if displacement <= _MAX_DISPLACEMENT < len(seen) // 2:
-            return likely
-    return least_entangled(blocks, seen, 3)
+    for chain in [*_likely_chains(seen, graph), least_entangled(blocks, seen, 3), seen, finished]:
+        if cut := along(blocks, chain, sweeps, _MAX_LEAK, rng):
+            return chain, cut
+    return None
 
 
 def least_entangled(blocks: Sequence[Gate], qubits: Sequence[int], choices: int) -> list[int]:
@@ -66,15 +68,25 @@ def along(
         if len(qubits) > _MAX_DENSE:
             return None
         rest, waiting = multiplied([rest, *waiting[:needed]]).on(qubits), waiting[needed:]
-        size, others = 2 ** len(window), 2 ** (len(qubits) - len(window))
-        paulis = np.kron(pauli_matrices(1)[1:], np.eye(len(rest.matrix) // 2))
-        images = (dagger(rest.matrix) @ paulis @ rest.matrix).reshape(3, size, others, size, others)
-        images = np.einsum("paibi->pab", images) / others
-        if 1 - np.linalg.norm(images) ** 2 / (3 * size) > max_leak**2:
+        block, leak = first_block(rest, window, rng)
+        if leak > max_leak:
             return None
-        cut.append(Gate(window, gate_with_images(images, random_gate(window, rng).matrix)))
+        cut.append(block)
         rest, _ = without(multiplied([cut[-1].inverse(), rest]), (qubit,))
     return [*cut, multiplied([rest, *waiting])]
+
+
+def first_block(
+    whole: Gate, window: tuple[int, ...], rng: np.random.Generator
+) -> tuple[Gate, float]:
+    """Return the block that comes nearest to finishing a window's first qubit, and what leaks."""
+    matrix = whole.on((*window, *(q for q in whole.qubits if q not in window))).matrix
+    size, others = 2 ** len(window), len(matrix) // 2 ** len(window)
+    paulis = np.kron(pauli_matrices(1)[1:], np.eye(len(matrix) // 2))
+    images = (dagger(matrix) @ paulis @ matrix).reshape(3, size, others, size, others)
+    images = np.einsum("paibi->pab", images) / others
+    leak = float(np.sqrt(max(1 - np.linalg.norm(images) ** 2 / (3 * size), 0)))
+    return Gate(window, gate_with_images(images, random_gate(window, rng).matrix)), leak
 
 
 def _likely_chains(qubits: Sequence[int], graph: Collection[Pair] | None) -> list[list[int]]:

@@ -26,6 +26,7 @@ from qiskit_paulilearn.learners.staircase.returns import (
     returns_cost,
     returns_power,
 )
+from qiskit_paulilearn.learners.staircase.synthesis import with_fewest_czs
 from qiskit_paulilearn.simulation.dispatch import spread
 from qiskit_paulilearn.storable import storable
 
@@ -40,7 +41,9 @@ _WIDTH_OVER_SIZE = 3.5
 """The bound of random errors in m gates is about this times √m times their size."""
 
 _AIM = 0.85
-_MAX_UNALIASED_ARC = 1.2
+_CONFIRMING_MARGIN = 1.5
+_EXACT = 1e-12
+_MAX_UNALIASED_ARC = 1.5
 _REFUTING_RATIO, _STALLED_RATIO, _MAX_REFUTATIONS = 1.6, 0.8, 2
 
 
@@ -136,11 +139,28 @@ class Refinement:
             PromiseViolationError: An error is left that no change of the gates removes.
         """
         returns = yield from measure_returns(self._box, self._first, 1, self._context)
-        counts = tuple(3 * (len(gate.qubits) > 1) for gate in self._first)
-        errors = (self._model_free(returns) / len(counts),) * len(counts)
-        size = max(returns.size, _FIRST_SIZE_A_PARAMETER * math.sqrt(self._shape.parameters))
-        first = Solution(tuple(self._first), counts, errors, self._model_free(returns), size)
-        known = self._reported(Refined(first, returns))
+        size = _FIRST_SIZE_A_PARAMETER * math.sqrt(self._shape.parameters)
+        return (yield from self._refine(self._reported(self._unfitted(returns, size))))
+
+    def confirm(self) -> Task[Refined]:
+        """Like `run`, for gates that have their fewest CZs, and may be near enough already."""
+        size = self._goal.epsilon / self._model_free(Returns(1, 1))
+        power = returns_power(_CONFIRMING_MARGIN * size, 0, self._max_power)
+        power = self._context.keep("staircase check", power)
+        returns = yield from measure_returns(self._box, self._first, power, self._context)
+        known = self._context.keep("staircase refined", self._unfitted(returns, size))
+        is_near = known.bound <= self._goal.epsilon
+        return known if is_near else (yield from self._refine(known))
+
+    def _unfitted(self, returns: Returns, size: float) -> Refined:
+        gates, counts = with_fewest_czs(self._first, _EXACT)
+        error = self._model_free(returns)
+        errors = (error / len(gates),) * len(gates)
+        return Refined(
+            Solution(tuple(gates), tuple(counts), errors, error, max(size, returns.size)), returns
+        )
+
+    def _refine(self, known: Refined) -> Task[Refined]:
         known = yield from bootstrap(
             known, self._schedule, self._improve, lambda _, new, __: new, self._context
         )
@@ -221,7 +241,7 @@ class Refinement:
         """Bound the error by its size alone: it is a sum of orthogonal parts, one for each gate."""
         if self._goal.metric == "frobenius":
             return returns.largest + math.sqrt(returns.infidelity)
-        return 2 * math.sqrt(2**self._shape.width * self._shape.num_gates) * returns.largest
+        return math.sqrt(2 * 2**self._shape.width * self._shape.num_gates) * returns.largest
 
     def _reported(self, known: Refined) -> Refined:
         known = self._context.keep("staircase refined", known)

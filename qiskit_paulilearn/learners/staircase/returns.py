@@ -6,6 +6,7 @@ sees every gate that V lacks.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +20,9 @@ from qiskit_paulilearn.learners.layers.circuits import measure, residual_box
 from qiskit_paulilearn.learners.layers.samples import Directions, Samples
 from qiskit_paulilearn.storable import storable
 
-_STATES, _SHOTS = 32, 160
+_STATES, _SHOTS = 48, 48
 _SIGMAS = 3.0
-_ARC = 0.25
+_ARC = 0.4
 """The Frobenius norm of p·H at which some 300 states are lost, and the rate is still quadratic."""
 
 _MAX_NOISE_LOSS = 0.5
@@ -56,10 +57,7 @@ def measure_returns(
     box: BlackBox, gates: Sequence[Gate], power: int, context: Context
 ) -> Task[Returns]:
     """Count the lost states at a power. Where there may be noise, lower powers tell it apart."""
-
-    def draw(rng: np.random.Generator) -> Directions:
-        return Directions(*2 * [Directions.random(box.num_qubits, _STATES, rng).inputs])
-
+    draw = partial(Directions.returning, box.num_qubits, _STATES)
     powers = [power] if context.is_exact or power == 1 else [power, max(1, power // 4)]
     boxes = [residual_box(box, gates, [], p) for p in [*powers, 0][: len(powers) + context.noisy]]
     batches = yield from gather([measure(each, draw, _SHOTS, context) for each in boxes])

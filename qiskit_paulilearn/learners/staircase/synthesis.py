@@ -10,15 +10,11 @@ from qiskit_paulilearn.algebra.matrices import dagger, polar_factor, shortest_ar
 from qiskit_paulilearn.algebra.transfer import pauli_matrices
 from qiskit_paulilearn.algebra.weyl import Weyl
 
-_AMPLITUDES = 512
-"""A larger matrix is compared on as many random states as have this many amplitudes."""
-
 _MAX_STEPS, _MAX_REJECTIONS = 150, 6
 _FIRST_DAMPING, _DAMPING_GROWTH, _DAMPING_DECAY = 0.1, 4, 5
 # A fit has stalled if so many steps leave more than this share of the cost.
 _STALL_STEPS, _STALL_RATIO = 6, 0.9
 _POLISHED_RATIO = 0.97
-_ROUNDING_SIZES = 1.0
 
 
 def random_gate(qubits: tuple[int, ...], rng: np.random.Generator) -> Gate:
@@ -53,12 +49,16 @@ def without(gate: Gate, qubits: tuple[int, ...]) -> tuple[Gate, float]:
 
 
 def with_fewest_czs(gates: Sequence[Gate], size: float) -> tuple[list[Gate], list[int]]:
-    """Round each gate to the fewest CZs that move it by no more than some Frobenius norm."""
+    """Round each two-qubit gate to the fewest CZs that are within some Frobenius norm of it."""
     rounded, counts = [], []
     for gate in (gate.sorted() for gate in gates):
+        if len(gate.qubits) != 2:
+            rounded.append(gate)
+            counts.append(0)
+            continue
         weyl = Weyl.of(gate.matrix)
         moves = [np.linalg.norm(weyl.rounded(n).coordinates - weyl.coordinates) for n in range(4)]
-        counts.append(int(np.argmax(np.array(moves) <= _ROUNDING_SIZES * size)))
+        counts.append(int(np.argmax(np.array(moves) <= size)))
         rounded.append(Gate(gate.qubits, weyl.rounded(counts[-1]).matrix()))
     return rounded, counts
 
@@ -69,13 +69,21 @@ class Synthesis:
     Args:
         target: The matrix.
         unfinished: Qubits on which any unitary may follow the gates.
-        rng: For the states on which a large matrix is compared.
+        rng: For the random states on which the two are compared.
+        amplitudes: How many numbers those states hold together.
     """
 
-    def __init__(self, target: Gate, unfinished: tuple[int, ...], rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        target: Gate,
+        unfinished: tuple[int, ...],
+        rng: np.random.Generator,
+        *,
+        amplitudes: int = 512,
+    ) -> None:
         self._qubits = (*unfinished, *(q for q in target.qubits if q not in unfinished))
         self._unfinished, size = unfinished, len(target.matrix)
-        count = min(size, max(2, _AMPLITUDES // size))
+        count = min(size, max(2, amplitudes // size))
         self._inputs = polar_factor(rng.normal(size=(size, size, 2)) @ [1, 1j])[:, :count]
         self._inputs /= np.sqrt(count)
         self._outputs = target.on(self._qubits).matrix @ self._inputs

@@ -8,7 +8,7 @@ from qiskit.quantum_info import Clifford
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn import random
-from qiskit_paulilearn.learners.automatic import survey
+from qiskit_paulilearn.learners.automatic import candidates
 from qiskit_paulilearn.results.models import BlockModel
 from testbed.layered import brickwork, haar_layers, pairwise_ansatz
 from testbed.truth import light_cone_error
@@ -114,14 +114,14 @@ def test_a_circuit_beyond_the_simulator_says_so():
 
 
 def test_a_wrong_answer_does_not_survive_the_fresh_circuits(monkeypatch):
-    honest = survey.learn_in_span
+    honest = candidates.learn_in_span
 
     def inverted(*arguments):
         estimate = yield from honest(*arguments)
         operator = estimate.model.operator
         return replace(estimate, model=BlockModel(replace(operator, blocks=operator.blocks.conj())))
 
-    monkeypatch.setattr(survey, "learn_in_span", inverted)
+    monkeypatch.setattr(candidates, "learn_in_span", inverted)
     unitary = rotations(("XZ", 1.0))
     result = pl.learn(pl.Oracle(unitary), seed=1, **SURE)
     assert result.method == "sparse"
