@@ -1,9 +1,12 @@
 """Reading and writing the user's files: encodings, size limits and safe replacement."""
 
 import codecs
+import gc
 import os
 import secrets
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from qiskit_paulilearn.errors import InvalidInputError
@@ -94,6 +97,18 @@ def read_bytes(path: str | os.PathLike[str], *, max_bytes: int) -> bytes:
     if not data:
         raise InvalidInputError(f"{path} is empty. Check that it was saved or copied in full.")
     return bytes(data)
+
+
+@contextmanager
+def garbage_collection_paused() -> Iterator[None]:
+    """Spare a parser the collector, which would search its growing tree again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -1,6 +1,5 @@
 """Parse OpenQASM 3 with the reference parser, widened to what tools write."""
 
-import gc
 import re
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -10,6 +9,7 @@ from antlr4.error.ErrorListener import ErrorListener
 from openqasm3 import ast
 from openqasm3.parser import QASM3ParsingError, QASMNodeVisitor, qasm3Lexer, qasm3Parser
 
+from qiskit_paulilearn.files import garbage_collection_paused
 from qiskit_paulilearn.inputs.limits import MAX_BRACKET_DEPTH
 
 # Qiskit defines its global phase as a gate on no qubits, which the grammar does not allow.
@@ -34,14 +34,8 @@ def parse(text: str) -> ast.Program:
     Raises:
         ParseError: The syntax is wrong.
     """
-    # The collector would search the growing tree again and again, and find nothing to free.
-    was_collecting = gc.isenabled()
-    gc.disable()
-    try:
+    with garbage_collection_paused():
         return _program(text)
-    finally:
-        if was_collecting:
-            gc.enable()
 
 
 def _program(text: str) -> ast.Program:

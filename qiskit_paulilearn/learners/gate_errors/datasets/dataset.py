@@ -9,7 +9,7 @@ from typing import Any, Literal, Self
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.files import write_atomically
+from qiskit_paulilearn.files import garbage_collection_paused, write_atomically
 from qiskit_paulilearn.learners.gate_errors.datasets.counts import to_counts
 from qiskit_paulilearn.learners.gate_errors.datasets.encoding import (
     DATASET_FILE,
@@ -59,7 +59,8 @@ class Dataset:
     def __init__(
         self, circuits: Any, counts: Any, *, targets: Mapping[str, Any] | None = None
     ) -> None:
-        self._hold(*read_qiskit(circuits, counts, GivenTargets(targets)))
+        with garbage_collection_paused():
+            self._hold(*read_qiskit(circuits, counts, GivenTargets(targets)))
 
     @classmethod
     def _of(cls, records: Iterable[Record], targets: Targets) -> Self:
@@ -166,7 +167,12 @@ def read_counts(path: str | PathLike[str], *, targets: Mapping[str, Any] | None 
             f"path is a {type(path).__name__}. Pass the path of a file, or use Dataset(circuits, "
             "counts)."
         )
-    given, text = GivenTargets(targets), read_text(path)
+    with garbage_collection_paused():
+        return _read_file(path, GivenTargets(targets))
+
+
+def _read_file(path: str | PathLike[str], given: GivenTargets) -> Dataset:
+    text = read_text(path)
     # The empty circuit, {}, opens most text files.
     if not re.match(r'[\s[]*\{\s*"', text) and f'"{DATASET_FILE.format}"' not in text:
         return Dataset._of(*read_pygsti(text, str(path), given))
