@@ -77,6 +77,7 @@ def learn_layered(
 
     Searches that are given the same list as `walks` share that batch.
     """
+    limits = limits._replace(knows_grids=context.protocol.knows_grids)
     run = _Run(limits, box, goal, context)
     count, shots = _walk(likely_depth or limits.depth)
     walks = [] if walks is None else walks

@@ -66,6 +66,7 @@ class Marginal:
     Attributes:
         cone: The positions of the gates that affect it.
         inputs: The qubits that those gates act on.
+        width: The most qubits that a state on the way holds.
         observed: Each qubit's mean in each setting, and for a pair also the mean product.
         weights: One over the largest standard error of `observed`.
         variances: What shot noise gives each weighted residual.
@@ -78,6 +79,7 @@ class Marginal:
         self.inputs = sorted({qubit for place in places.values() for qubit in place})
         self._contractions = _contractions(places, self.inputs, qubits)
         self.cone = [contraction.position for contraction in self._contractions]
+        self.width = max(len(contraction.axes) for contraction in self._contractions)
         ones = np.ones((1, len(samples.shots)))
         self._states = [np.vstack([ones, samples.directions.inputs[q]]) for q in self.inputs]
         probes = [np.vstack([0 * ones, samples.directions.bases[qubit]]) for qubit in qubits]

@@ -12,6 +12,7 @@ from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.learners.layers import arrangement
 from qiskit_paulilearn.learners.layers.arrangement import CERTAIN, LIKELY, POSSIBLE, Slot
+from qiskit_paulilearn.learners.layers.commuting import commuting_layers
 from qiskit_paulilearn.learners.layers.direct import DirectFit
 from qiskit_paulilearn.learners.layers.influence import MissingCoupling, walk_influences
 from qiskit_paulilearn.learners.layers.network import NoisyGate, marginals_of
@@ -25,6 +26,8 @@ _GROSS_MISFIT, _MAX_HOPELESS = 20, 4
 _MAX_MIXED_QUBITS, _MIXED_SHARE = 6, 0.85
 # From this depth one failed fit takes about a minute, which a mere guess does not deserve.
 _SLOW_DEPTH = 4
+# The same holds for a light cone that wraps around all the qubits, with a wider state than this.
+_MAX_GUESSED_WIDTH = 4
 # An absent gate is fitted with a Weyl coordinate below this, over the root of the shots.
 _IDLE_STRENGTH = 13
 # Missing couplings below this share of the largest may be its side effects.
@@ -41,12 +44,14 @@ class Limits(NamedTuple):
         graph: The pairs that may hold a gate, if they are known.
         is_promised: Whether the user stated the depth. If not, it is only where to give up.
         is_patient: Whether to go on after a gross misfit, or when nothing points the way.
+        knows_grids: Whether to try commuting gates first, and to spare a guess the widest cones.
     """
 
     depth: int
     graph: Collection[Pair] | None
     is_promised: bool = True
     is_patient: bool = True
+    knows_grids: bool = False
 
 
 class Search:
@@ -81,7 +86,10 @@ class Search:
             and len(self._seen | self._doubtful) > _MIXED_SHARE * n**2
         ):
             raise self._violation("nearly every qubit affects every other")
-        self._slots, _ = self._arrange()
+        self._slots: list[Slot] = []
+        self._commutes = limits.knows_grids
+        if not self._move_to_commuting({(min(p), max(p)) for p in self._seen if p[0] != p[1]}):
+            self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:
         """Take in more data."""
@@ -137,6 +145,9 @@ class Search:
     ) -> None:
         """Move on from gates that lack some couplings, or leave some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
+        faint = {(c.first.qubit, c.second.qubit) for c in _strong(couplings) if c.direct}
+        if self._move_to_commuting({*pairs_of(gates), *((min(p), max(p)) for p in faint)}):
+            return
         idle = set(pairs_of(gates)) - set(
             pairs_of(gate for gate in gates if not self._is_idle(gate))
         )
@@ -144,11 +155,7 @@ class Search:
         troubled = {*misfits} or {wire.qubit for coupling in couplings for wire in coupling[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
         # A missing gate also looks like faults in those beside it, so new pairs go first.
-        pairs, largest = (
-            set(pairs_of(gates)),
-            max((coupling.size for coupling in couplings), default=0),
-        )
-        strong = [coupling for coupling in couplings if coupling.size >= _STRONG_SHARE * largest]
+        pairs, strong = set(pairs_of(gates)), _strong(couplings)
         new = [s for s in strong if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
         # A second gate on a pair adds few influences, so it is the likeliest to have been left out.
         if misfits or not new:
@@ -181,6 +188,17 @@ class Search:
             return False
         self._slots = slots
         return True
+
+    def _move_to_commuting(self, pairs: set[Pair]) -> bool:
+        """Take up commuting gates on some pairs, unless that has once failed."""
+        graph, found = self._limits.graph, None
+        if self._commutes and (graph is None or pairs <= set(graph)):
+            found = commuting_layers(self.samples, pairs, self._limits.depth)
+        self._commutes = found is not None and self._move_to(found[0])
+        if found and self._commutes:
+            keys = self._keys([pair for _, pair in self._slots])
+            self._fitted_gates |= dict(zip(keys, map(NoisyGate, found[1]), strict=True))
+        return self._commutes
 
     def _arrange(self) -> tuple[list[Slot], int]:
         """Return the first layers that carry what was seen, and if possible what is likely."""
@@ -219,18 +237,19 @@ class Search:
         places: list[tuple[int, ...]] = [pair for _, pair in self._slots]
         idle = set(range(self.samples.num_qubits)).difference(*places)
         places += [(qubit,) for qubit in sorted(idle)]
-        # A gate keeps its fit if the same gates act on its qubits, in the same order.
-        wiring = self._wiring(self._slots)
-        keys = [
-            (place, places[:position].count(place), *(wiring[qubit] for qubit in place))
-            for position, place in enumerate(places)
-        ]
+        keys = self._keys(places)
         channels = {
             position: self._fitted_gates.get(key) or NoisyGate(Gate(place, np.eye(2 ** len(place))))
             for position, (place, key) in enumerate(zip(places, keys, strict=True))
         }
         fresh = [position for position, key in enumerate(keys) if key not in self._fitted_gates]
         marginals, is_noisy = marginals_of(places, self.samples), self.samples.readout is not None
+        is_guess = self._limits.knows_grids and not (self._limits.is_promised or self._commutes)
+        whole = [m.width for m in marginals if len(m.inputs) == self.samples.num_qubits]
+        if is_guess and max(whole, default=0) > _MAX_GUESSED_WIDTH:
+            raise PromiseViolationError(
+                "Layers that join its qubits would be slow to fit. learn_layers goes ahead."
+            )
         channels = fit_with_restarts(
             marginals, channels, fresh, self._rng, self._spread, noisy=is_noisy
         )
@@ -245,6 +264,14 @@ class Search:
             self._doubtful -= unfounded
             self._guesses |= dict.fromkeys(unfounded, POSSIBLE)
         return fit
+
+    def _keys(self, places: Sequence[tuple[int, ...]]) -> list[object]:
+        """A gate keeps its fit if the same gates act on its qubits, in the same order."""
+        wiring = self._wiring(self._slots)
+        return [
+            (place, places[:position].count(place), *(wiring[qubit] for qubit in place))
+            for position, place in enumerate(places)
+        ]
 
     def _is_idle(self, gate: Gate) -> bool:
         least = _IDLE_STRENGTH / np.sqrt(self.samples.shots.sum())
@@ -264,6 +291,11 @@ class Search:
             f"The unitary is not {depth} layer{'s' * (depth != 1)} of two-qubit gates"
             f"{'' if graph is None else ' on the coupling map'}: {finding}."
         )
+
+
+def _strong(couplings: Sequence[MissingCoupling]) -> list[MissingCoupling]:
+    largest = max((coupling.size for coupling in couplings), default=0)
+    return [coupling for coupling in couplings if coupling.size >= _STRONG_SHARE * largest]
 
 
 def _implied(

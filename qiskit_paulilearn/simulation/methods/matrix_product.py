@@ -74,7 +74,7 @@ def prepare(part: Part, shots: int, budget: float) -> MatrixProductSimulation | 
     best = None
     for sites in candidate_layouts(fused, part.width):
         ops = place(fused, sites)
-        seconds = overhead + _bond_seconds(ops, part.width, shots)
+        seconds = overhead + _bond_seconds(ops, part.width, shots, budget)
         if seconds < budget:
             measured = [sites[qubit] for qubit in part.measured]
             best, budget = (
@@ -84,14 +84,14 @@ def prepare(part: Part, shots: int, budget: float) -> MatrixProductSimulation | 
     return best
 
 
-def _bond_seconds(ops: tuple[Op, ...], width: int, shots: int) -> float:
-    """Estimate the time that the bonds cost, which is infinite past the limits."""
+def _bond_seconds(ops: tuple[Op, ...], width: int, shots: int, budget: float) -> float:
+    """Estimate the time that the bonds cost, which is infinite past the limits or a budget."""
     if sum(max(sites) - min(sites) for _, sites in ops) > _MAX_OPS:
         return np.inf
     seconds, largest = 0.0, 1
     for bonds in bond_growth(ops, width):
         largest = max([largest, *bonds])
-        if largest > MAX_BOND_DIMENSION:
+        if largest > MAX_BOND_DIMENSION or seconds > budget:
             return np.inf
         seconds += sum(2e-4 + 1e-7 * bond**3 for bond in bonds)
     return seconds + 2e-8 * shots * width * largest**2

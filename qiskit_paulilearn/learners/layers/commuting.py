@@ -1,0 +1,129 @@
+"""Gates that all commute, as in an Ising or a QAOA step on any graph.
+
+Such a circuit is exp(-i·Σ J·N⊗N), for one axis N of each qubit, followed by single-qubit gates. An
+output then depends on its neighbours alone, however many layers the gates take, and gives their
+angles in closed form. A search from random gates would face the light cones of generic ones.
+"""
+
+from collections.abc import Collection, Sequence
+from functools import reduce
+
+import numpy as np
+import rustworkx
+from scipy.spatial.transform import Rotation
+
+from qiskit_paulilearn.algebra.layers import Gate, Pair
+from qiskit_paulilearn.algebra.least_squares import solver
+from qiskit_paulilearn.algebra.matrices import evolution
+from qiskit_paulilearn.algebra.transfer import pauli_matrices
+from qiskit_paulilearn.learners.layers.arrangement import Slot
+from qiskit_paulilearn.learners.layers.samples import Samples
+
+_MIN_DEGREE, _MAX_DEGREE = 3, 5
+"""The search finds the gates of a chain by itself, and a higher degree needs more settings."""
+
+_MAX_UNEXPLAINED = 0.25
+
+
+def commuting_layers(
+    samples: Samples, pairs: Collection[Pair], depth: int
+) -> tuple[list[Slot], list[Gate]] | None:
+    """Return commuting gates on some pairs, with their layers, if they roughly give the data."""
+    neighbours: dict[int, list[int]] = {}
+    for a, b in sorted(pairs):
+        neighbours.setdefault(a, []).append(b)
+        neighbours.setdefault(b, []).append(a)
+    if not _MIN_DEGREE <= max(map(len, neighbours.values()), default=0) <= _MAX_DEGREE:
+        return None
+    slots = _coloured(sorted(pairs))
+    if slots[-1][0] >= depth:
+        return None
+    frames = {qubit: _frames(samples, qubit, near) for qubit, near in neighbours.items()}
+    turns, phasors = {}, dict.fromkeys(pairs, 0j)
+    for qubit, near in neighbours.items():
+        turns[qubit], unexplained = _turn(samples, qubit, near, frames)
+        if unexplained > _MAX_UNEXPLAINED:
+            return None
+        for axis, other in enumerate(near):
+            cosine, sine = np.moveaxis(turns[qubit], axis, 0)
+            phasors[min(qubit, other), max(qubit, other)] += np.vdot(cosine - sine, cosine + sine)
+    angles = {pair: float(np.angle(phasor)) / 2 for pair, phasor in phasors.items()}
+
+    last = {qubit: pair for _, pair in slots for qubit in pair}
+    gates = []
+    for _, pair in slots:
+        axes = [_pauli(frames[qubit][0][2]) for qubit in pair]
+        singles = [
+            _single(*frames[q], turns[q], [angles[min(q, s), max(q, s)] for s in neighbours[q]])
+            if last[q] == pair
+            else np.eye(2)
+            for q in pair
+        ]
+        gates.append(Gate(pair, np.kron(*singles) @ evolution(angles[pair] / 2 * np.kron(*axes))))
+    return slots, gates
+
+
+def _coloured(pairs: list[Pair]) -> list[Slot]:
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list(pairs)
+    if rustworkx.is_bipartite(graph):
+        layers = rustworkx.graph_bipartite_edge_color(graph)
+    else:
+        colourings = rustworkx.graph_greedy_edge_color, rustworkx.graph_misra_gries_edge_color
+        layers = min((colour(graph) for colour in colourings), key=lambda c: max(c.values()))
+    return sorted((layers[index], pair) for index, pair in enumerate(pairs))
+
+
+def _frames(samples: Samples, qubit: int, near: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Return axes before and after, as rows. The neighbours leave the last one alone."""
+    inputs, bases = samples.directions
+    others = np.vstack([np.ones(len(samples.shots)), *inputs[list(near)]])
+    features = np.einsum("ks,as,bs->kabs", others, bases[qubit], inputs[qubit])
+    maps = _regression(features.reshape(-1, features.shape[-1]), samples.moment([qubit]))
+    alone, *moved = maps.reshape(-1, 3, 3)
+    kept = np.linalg.eigh(alone.T @ alone - sum(part.T @ part for part in moved))[1][:, -1]
+    kept *= np.sign(kept @ [1, np.e, np.pi])
+    before, after = (Rotation.align_vectors([[0, 0, 1]], [v])[0] for v in (kept, alone @ kept))
+    return before.as_matrix(), after.as_matrix()
+
+
+def _turn(
+    samples: Samples,
+    qubit: int,
+    near: Sequence[int],
+    frames: dict[int, tuple[np.ndarray, np.ndarray]],
+) -> tuple[np.ndarray, float]:
+    """Fit the factor exp(iφ)·Π(cos θ + i·z·sin θ) on a qubit's x + iy, for its neighbours' z.
+
+    Returns:
+        Its coefficients, with an axis for each neighbour, and the share of the data that it leaves.
+    """
+    inputs, bases = samples.directions
+    state, probe = frames[qubit][0] @ inputs[qubit], frames[qubit][1] @ bases[qubit]
+    terms = ((state[0] + 1j * state[1]) * (probe[0] - 1j * probe[1]))[None]
+    for other in near:
+        terms = np.stack([terms, terms * (frames[other][0][2] @ inputs[other])], axis=1)
+        terms = terms.reshape(-1, terms.shape[-1])
+    features = np.vstack([terms.real, -terms.imag, state[2] * probe[2]])
+    observed = samples.moment([qubit])
+    fitted = _regression(features, observed)
+    unexplained = np.sum((observed - fitted @ features) ** 2) / np.sum(observed**2)
+    coefficients = [1, 1j] @ fitted[:-1].reshape(2, -1)
+    return coefficients.reshape((2,) * len(near)), float(unexplained)
+
+
+def _single(
+    before: np.ndarray, after: np.ndarray, turn: np.ndarray, angles: Sequence[float]
+) -> np.ndarray:
+    """Return the gate that follows a qubit's couplings."""
+    coupled = reduce(np.multiply.outer, [np.array([np.cos(a), 1j * np.sin(a)]) for a in angles])
+    about_axis = Rotation.from_euler("z", np.angle(np.vdot(coupled, turn))).as_matrix()
+    return evolution(_pauli(Rotation.from_matrix(after.T @ about_axis @ before).as_rotvec()) / 2)
+
+
+def _pauli(vector: np.ndarray) -> np.ndarray:
+    return np.tensordot(vector, pauli_matrices(1)[1:], 1)
+
+
+def _regression(features: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    return solver(features @ features.T, 1e-3)(features @ observed)
