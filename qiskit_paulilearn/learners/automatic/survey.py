@@ -173,7 +173,7 @@ class Survey:
         if is_patient and self._context.protocol.prefers_staircases:
             # A long search for layers is wasted on a staircase, so that is ruled out first.
             self._patient_layers = within(limits)
-            return within(limits._replace(is_patient=False))
+            return within(limits._replace(depth=MAX_LAYERS - 1, is_patient=False))
         return within(limits)
 
     def _rival(self) -> Candidate | None:

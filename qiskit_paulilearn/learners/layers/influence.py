@@ -154,6 +154,7 @@ def unmodelled(
     states = np.array([wire.state for wire in wires])
     gradients = np.array([wire.gradient for wire in wires])
     wire_variances = np.array([wire.variance for wire in wires])
+    all_sums, all_variances = _crossed(states, gradients), _crossed(states**2, wire_variances)
     mean_squares = np.mean(states**2, axis=(1, 2)) + 1e-9
     curvature = np.array([wire.curvature for wire in wires]) + 1e-9
     first_wires: dict[int, int] = {}
@@ -161,8 +162,7 @@ def unmodelled(
     for index, wire in enumerate(wires):
         if not (count := first_wires.setdefault(wire.qubit, index)):
             continue
-        sums = states[:count] @ wire.gradient.T + gradients[:count] @ wire.state.T
-        variances = states[:count] ** 2 @ wire.variance.T + wire_variances[:count] @ wire.state.T**2
+        sums, variances = all_sums[:count, :, index], all_variances[:count, :, index]
         squares = sums**2 / (variances + 1e-30)
         sensitivities = (
             mean_squares[:count] * curvature[index] + curvature[:count] * mean_squares[index]
@@ -179,10 +179,8 @@ def unmodelled(
         trio = [wires[first_wires[qubit]] for qubit in row]
         sums, variances = np.zeros((3, 3, 3)), np.full((3, 3, 3), 1e-30)
         for rotated in trio:
-            sums += np.einsum("as,bs,cs", *(w.gradient if w is rotated else w.state for w in trio))
-            variances += np.einsum(
-                "as,bs,cs", *(w.variance if w is rotated else w.state**2 for w in trio)
-            )
+            sums += _triple(*(w.gradient if w is rotated else w.state for w in trio))
+            variances += _triple(*(w.variance if w is rotated else w.state**2 for w in trio))
         excess, sensitivity = (
             np.sum(sums**2 / variances) - 27,
             sum(w.curvature for w in trio) / 9 + 1e-9,
@@ -197,6 +195,12 @@ def unmodelled(
     if suspects:
         found = [entry for entry in found if any(wire.qubit in suspects for wire in entry[1][:2])]
     return Unmodelled(_strongest(found, set(pairs)), faint_gate, commutators)
+
+
+def _crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Sum first·second + second·first over the settings, for each two wires and two axes."""
+    products = np.tensordot(first, second, (2, 2))
+    return np.asarray(products + products.transpose(2, 3, 0, 1))
 
 
 def _strongest(
@@ -217,6 +221,10 @@ def _strongest(
             couplings[ends] = coupling
             best = dict.fromkeys(ends, score) | best
     return list(couplings.values())
+
+
+def _triple(first: np.ndarray, second: np.ndarray, third: np.ndarray) -> np.ndarray:
+    return np.asarray((first[:, None] * second) @ third.T)
 
 
 def _rows_of_three(pairs: Sequence[Pair]) -> list[tuple[int, int, int]]:
