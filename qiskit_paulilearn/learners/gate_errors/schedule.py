@@ -98,7 +98,9 @@ class RoundSchedule:
             shots = 0
         return last._replace(depth=depth, shots=round_shots(max(self.first.shots, shots)))
 
-    def expected(self, epsilon: float, infidelity: float = 0.0) -> tuple[RoundSize, RoundSize]:
+    def expected(
+        self, epsilon: float, infidelity: float = 0.0, max_shots: float = MAX_SHOTS
+    ) -> tuple[RoundSize, RoundSize]:
         """Return the two rounds that should reach the aim, given the whole layer's infidelity."""
         first, (precision, heeds_epsilon, _) = self.first, self._aim
         decay = -math.log1p(-min(infidelity, 0.999)) / len(self._partition.subsystems)
@@ -110,11 +112,13 @@ class RoundSchedule:
             bound = error * (4 + 2 * sum(map(math.sqrt, self._terms)))
             excess = max(excess, bound / reachable_error(epsilon, 2 * infidelity))
         second = self.after(first, lacking(excess), decay, is_noisy=True)
-        return first, second if second.shots <= MAX_SHOTS else second._replace(shots=first.shots)
+        return first, second if second.shots <= max_shots else second._replace(shots=first.shots)
 
     def cost(self, epsilon: float, infidelity: float = 0.0) -> Cost:
         """Return the cost of the `expected` rounds."""
-        first, second = self.expected(epsilon, infidelity)
+        # Near the limit the data decide whether the run goes on, so it is priced as if it did.
+        first, second = self.expected(epsilon, infidelity, 2 * MAX_SHOTS)
+        second = second._replace(shots=min(second.shots, MAX_SHOTS))
         return first.cost.plus(second.cost).scaling("O(1/ε) for each gate, all at once")
 
 
