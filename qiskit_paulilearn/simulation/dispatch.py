@@ -16,8 +16,8 @@ _Seeded: TypeAlias = tuple[Simulation, np.random.SeedSequence]
 """A simulation with a seed of its own, so that it gives the same shots wherever it runs."""
 
 # A chunk must be worth its round trip, and its tasks share the matrices that the worker builds.
-_MIN_CHUNK_SECONDS = 0.05
-_MAX_CHUNKS = 64
+_MIN_CHUNK_SECONDS = 0.2
+_MAX_CHUNKS = 32
 _EVEN_CHUNKS = 16
 
 _Item = TypeVar("_Item")

@@ -30,6 +30,7 @@ from qiskit_paulilearn.simulation.simplify import cancel_inverses, components, r
 # A narrower part is as quick as a state vector, which drops nothing.
 _MIN_MPO_WIDTH = 13
 _MAX_GATES_A_QUBIT, _MAX_MPO_GATE = 200, 5
+_IDENTITY = np.eye(2, dtype=complex)
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class Substituter:
             return None
         index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
         box, readout = None, {}
-        before, after = np.tile(np.eye(2, dtype=complex), (2, circuit.num_qubits, 1, 1))
+        before, after = [_IDENTITY] * circuit.num_qubits, [_IDENTITY] * circuit.num_qubits
         for instruction in circuit.data:
             qubits = instruction.qubits
             if instruction.name == "measure":
@@ -117,7 +118,8 @@ class Substituter:
                 return None
             elif len(qubits) == 1 and instruction.is_standard_gate():
                 gates, qubit = before if box is None else after, index[qubits[0]]
-                gates[qubit] = instruction.matrix @ gates[qubit]
+                matrix = instruction.matrix
+                gates[qubit] = matrix if gates[qubit] is _IDENTITY else matrix @ gates[qubit]
             elif box is None and list(qubits) == circuit.qubits:
                 box = instruction.operation
             else:
@@ -126,7 +128,8 @@ class Substituter:
             return None
         if (mpo := self._simplified(box).mpo) is None:
             return None
-        return ProductInputsSimulation(mpo, before[..., 0], after, shots), readout
+        inputs = np.array(before)[..., 0]
+        return ProductInputsSimulation(mpo, inputs, np.array(after), shots), readout
 
     def _simplified(self, item: object) -> _Simplified:
         if isinstance(item, Composite):

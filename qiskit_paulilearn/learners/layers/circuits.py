@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
+from qiskit.circuit import ParameterVector, QuantumCircuit
 
 from qiskit_paulilearn.algebra.layers import Gate, undone
 from qiskit_paulilearn.circuits.black_box import BlackBox
@@ -44,21 +44,18 @@ def _circuits(
     for vectors, sense in zip(directions, senses, strict=True):
         x, y, z = vectors[list(qubits)].transpose(1, 2, 0)
         polar, azimuth = sense * np.arctan2(np.hypot(x, y), z), np.arctan2(sense * y, sense * x)
-        rotations.append(np.stack([polar, azimuth], axis=-1).tolist())
-    empty = QuantumCircuit(box.num_qubits, box.num_qubits)
-    readout = empty.copy()
-    readout.measure(qubits, qubits)
-    wires, circuits = [empty.qubits[qubit] for qubit in qubits], []
-    for preparations, measurements in zip(*rotations, strict=True):
-        circuit = empty.copy()
-        for qubit, (polar, azimuth) in zip(wires, preparations, strict=True):
-            circuit.u(polar, azimuth, 0, qubit)
-        box.append_to(circuit)
-        for qubit, (polar, azimuth) in zip(wires, measurements, strict=True):
-            circuit.u(-polar, 0, -azimuth, qubit)
-        circuit.compose(readout, inplace=True, copy=False)
-        circuits.append(circuit)
-    return circuits
+        rotations.append(np.stack([polar, azimuth], axis=-1))
+    # Filling in a template is several times faster than adding each gate.
+    angles = ParameterVector("angles", 4 * len(qubits))
+    template, unused = QuantumCircuit(box.num_qubits, box.num_qubits), iter(angles)
+    for qubit in qubits:
+        template.u(next(unused), next(unused), 0, qubit)
+    box.append_to(template)
+    for qubit in qubits:
+        template.u(next(unused), 0, next(unused), qubit)
+    template.measure(qubits, qubits)
+    values = np.hstack([rotations[0], -rotations[1]]).reshape(len(senses[0]), -1)
+    return [template.assign_parameters(row) for row in values.tolist()]
 
 
 def residual_box(
