@@ -80,6 +80,7 @@ class Compiler:
         self._cached_gates = 0
         self._bodies = {twirled: PerCircuit[list[Piece]]() for twirled in (False, True)}
         self._programs = {twirled: PerCircuit[_Program]() for twirled in (False, True)}
+        self._durations = {twirled: PerCircuit[float]() for twirled in (False, True)}
         self._calibration = target and Calibration(target)
 
     @property
@@ -110,9 +111,8 @@ class Compiler:
         """Return how long one shot of an experiment takes at most, if the backend says."""
         if not (self._calibration and self._calibration.has_durations):
             return None
-        groups, readout = self._program(circuit, twirled=twirled)
-        gates = sum(count * piece.seconds for pieces, count in groups for piece in pieces)
-        return gates + self._calibration.duration(readout)
+        measure = partial(self._duration, self._calibration, circuit, twirled)
+        return self._durations[twirled].get(circuit, measure)
 
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
         """Return an experiment's circuit with no placeholder left in it.
@@ -146,6 +146,11 @@ class Compiler:
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return query.circuit
+
+    def _duration(self, calibration: Calibration, circuit: QuantumCircuit, twirled: bool) -> float:
+        groups, readout = self._program(circuit, twirled=twirled)
+        gates = sum(count * piece.seconds for pieces, count in groups for piece in pieces)
+        return gates + calibration.duration(readout)
 
     def _timed(self, piece: Piece) -> Piece:
         if self._calibration and self._calibration.has_durations:

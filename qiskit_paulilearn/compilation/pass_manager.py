@@ -8,6 +8,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.transpiler import PassManager, Target
 
+from qiskit_paulilearn.compilation.calibration import Calibration
 from qiskit_paulilearn.compilation.chip import Chip
 from qiskit_paulilearn.compilation.compiler import Compiler, query_circuit
 from qiskit_paulilearn.compilation.isa import check_isa, gates_on
@@ -76,14 +77,6 @@ class PassManagerCompiler(Compiler):
                 "run's initial_layout and seed_transpiler."
             )
 
-    def seconds(self, circuit: QuantumCircuit, *, twirled: bool = False) -> float | None:
-        """Return how long one shot of an experiment takes at most, if the backend says."""
-        if not (self._calibration and self._calibration.has_durations):
-            return None
-        return self._calibration.duration(
-            self.compile(circuit, 0 if twirled else None), twirled=twirled
-        )
-
     def compile(self, circuit: QuantumCircuit, twirl: int | None = None) -> QuantumCircuit:
         """Return the pass manager's output, twirled if there is a seed."""
         if twirl is None:
@@ -96,6 +89,9 @@ class PassManagerCompiler(Compiler):
         self, gates: Sequence[PlacedGate], placement: Placement, role: Role
     ) -> Piece:
         return super()._compile_gates(fence_pulses(gates), placement, role)
+
+    def _duration(self, calibration: Calibration, circuit: QuantumCircuit, twirled: bool) -> float:
+        return calibration.duration(self.compile(circuit, 0 if twirled else None), twirled=twirled)
 
     def _compile_query(self, query: QueryGate, placement: Placement) -> QuantumCircuit:
         return self._known.untimed(query) if self._known else query.circuit

@@ -140,6 +140,12 @@ def test_an_unconverged_result_is_printed_and_saved(run):
     assert 0 < pl.load("r.json").queries <= 20_000
 
 
+def test_a_cap_on_qpu_time_is_kept_and_named_by_its_flag(run):
+    outcome = run("learn turn.qasm --junta 2 --epsilon 1e-6 --max-qpu-seconds 12.5 --seed 1 --json")
+    assert "--max-qpu-seconds=12.5 stopped it" in outcome.err
+    assert 0 < outcome.document["qpu_seconds"] <= 12.5
+
+
 @pytest.mark.usefixtures("no_shots")
 @pytest.mark.parametrize(
     ("command", "status", "cause"),
