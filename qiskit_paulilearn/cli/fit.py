@@ -14,6 +14,7 @@ from qiskit_paulilearn.inputs.formats.qpy_reader import read_qpy_batch
 from qiskit_paulilearn.results.envelope import MAX_BYTES, read_text
 
 _TARGETS_ADVICE = re.compile(r"(?:read_counts\(path, )?targets=\{'([^']*)': [^}]*\}\)?")
+_BARE_COUNTS = "For a list of counts, add --circuits with the QPY file that ran."
 _LIST_OF_COUNTS = 'a JSON list with the counts of each circuit, as in [{"00": 498, "01": 14}, ...]'
 
 
@@ -25,7 +26,8 @@ def fit(arguments: Namespace) -> pl.GateErrorFit:
     try:
         data = _read_dataset(arguments)
     except pl.InvalidInputError as error:
-        error.args = (_TARGETS_ADVICE.sub(r"--gate \1=FILE", str(error)),)
+        message = _TARGETS_ADVICE.sub(r"--gate \1=FILE", str(error))
+        error.args = (message.replace("Dataset.save().", f"Dataset.save(). {_BARE_COUNTS}"),)
         raise
     backend = None if arguments.backend is None else backend_by_name(arguments.backend)
     return pl.fit_gate_errors(data, backend=backend, progress=terminal.is_watched())

@@ -47,6 +47,7 @@ def test_designed_circuits_run_elsewhere_and_their_counts_are_fitted(run):
     simulator = AerSimulator(noise_model=noise, method="density_matrix", seed_simulator=1)
     counts = simulator.run(circuits, shots=size["shots_per_circuit"]).result().get_counts()
     Path("counts.json").write_text(json.dumps(counts))
+    assert "add --circuits" in run("fit counts.json").err
     document = run("fit counts.json --circuits circuits.qpy --json").document
     assert (document["kind"], document["shots"]) == ("gate errors", size["shots"])
     assert over_rotation(document, "x") == pytest.approx(ANGLE, abs=0.003)
