@@ -1,23 +1,21 @@
-"""A layer of CZ gates on the graph of a real chip, with a few faint ZZ terms."""
+"""A layer of CZ gates on the graph of a real chip, with static ZZ and a few faint further terms."""
 
 import warnings
 from functools import partial
 
 import numpy as np
 import rustworkx
-from qiskit import QuantumCircuit
-from qiskit.quantum_info import Pauli
+from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit.transpiler import CouplingMap
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 from qiskit_ibm_runtime.fake_provider import FakeFez
 
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
 from benchmarks.report import Report, Settings, announce
-from testbed.model_device import READOUT
+from testbed.transmons import Chip, DeviceSampler
 
 PLANTED = 0.005
+ZZ_KHZ = (5, 30)
 MAX_ROUNDS, MAX_QPU_SECONDS = 3, 200
 
 
@@ -31,39 +29,29 @@ def run(settings: Settings, report: Report) -> None:
 
 def _map_layer(report: Report, width: int) -> dict[str, object]:
     announce(case := f"a CZ layer on {width} qubits")
-    rng, graph = np.random.default_rng(width), _region(width)
-    couplers = sorted({tuple(sorted(pair)) for pair in graph})
-    matching = rustworkx.max_weight_matching(graph.graph.to_undirected(), max_cardinality=True)
-    gates = sorted(tuple(sorted(pair)) for pair in matching)
-    between = [pair for pair in couplers if pair not in gates]
-    count = 1 + width // 40
-    planted = [pairs[i] for pairs in (gates, between) for i in rng.permutation(len(pairs))[:count]]
-    target, error = QuantumCircuit(width), QuantumCircuit(width)
-    target.cz(*zip(*gates, strict=True))
-    error.rzz(2 * PLANTED, *zip(*planted, strict=True))
-
-    backend = pl.SamplerAdapter(backend=_device(graph, rng), physical_qubits=range(width))
-    learn = partial(pl.learn_coherent_error, error.compose(target), target, backend=backend, seed=0)
-    with warnings.catch_warnings(action="ignore", category=pl.ConvergenceWarning):
+    chip, planted = _chip(width)
+    backend = DeviceSampler(chip).adapter()
+    learn = partial(pl.learn_coherent_error, chip.target, chip.target, backend=backend, seed=0)
+    with warnings.catch_warnings(record=True, action="always") as caught:
         timed = measure(learn)
     result = timed.value
 
-    def zz(pair: tuple[int, ...]) -> Pauli:
-        return Pauli("ZZ").apply_layout(list(pair), width)
-
-    wanted, reported = set(map(zz, planted)), set(result.generator.paulis)
-    errors = {term.pauli: term.standard_error for term in result.terms}
-    found, false = len(wanted & reported), len(reported - wanted)
-    report.require(found == len(wanted) and false <= 1, f"{case}: {found} found, {false} false")
+    truth = dict(zip(chip.hamiltonian.paulis, chip.hamiltonian.coeffs.real, strict=True))
+    scores = np.array([(h - truth.get(pauli, 0)) / error for pauli, h, error in result.terms])
+    reported = set(result.generator.paulis)
+    found, false = len(reported & planted), len(reported - truth.keys())
+    report.require(found == len(planted) and false <= 1, f"{case}: {found} found, {false} false")
     is_cheap = result.rounds <= MAX_ROUNDS and result.qpu_seconds <= MAX_QPU_SECONDS
     bill = f"{result.rounds} rounds and {result.qpu_seconds:.0f} QPU seconds"
     report.target(case, f"{MAX_ROUNDS} and {MAX_QPU_SECONDS}", bill, is_cheap)
     return {
         "Qubits": width,
-        "Terms": len(errors),
-        "Found": f"{found} of {len(wanted)}",
-        "False": false,
-        "Largest standard error of a ZZ": f"{max(errors[zz(pair)] for pair in couplers):.5f}",
+        "Terms": len(scores),
+        "Planted terms found": f"{found} of {len(planted)}",
+        "False terms": false,
+        "Spread of miss/σ": f"{np.sqrt(np.mean(scores**2)):.2f}",
+        "Worst miss/σ": f"{np.abs(scores).max():.1f}",
+        "Test of fit": "failed" if any("poorly" in str(w.message) for w in caught) else "passed",
         "Rounds": result.rounds,
         "Shots": result.shots,
         "QPU seconds": f"{result.qpu_seconds:.0f}",
@@ -71,21 +59,25 @@ def _map_layer(report: Report, width: int) -> dict[str, object]:
     }
 
 
+def _chip(width: int) -> tuple[Chip, set[Pauli]]:
+    """Return a chip, and the terms that were planted on its gates and between them."""
+    rng, graph = np.random.default_rng(width), _region(width)
+    couplers = sorted({tuple(sorted(pair)) for pair in graph})
+    matching = rustworkx.max_weight_matching(graph.graph.to_undirected(), max_cardinality=True)
+    gates = sorted(tuple(sorted(pair)) for pair in matching)
+    between = [pair for pair in couplers if pair not in gates]
+    terms = [
+        (str(rng.choice(["ZZ", "ZX", "XY"])), pairs[index], PLANTED)
+        for pairs in (gates, between)
+        for index in rng.permutation(len(pairs))[: 1 + width // 40]
+    ]
+    planted = SparsePauliOp.from_sparse_list(terms, width)
+    zz_khz, noise = rng.uniform(*ZZ_KHZ, len(couplers)), rng.uniform(0.002, 0.008, len(gates))
+    return Chip(couplers, gates, planted, zz_khz=zz_khz, depolarizing=noise), set(planted.paulis)
+
+
 def _region(width: int) -> CouplingMap:
     """The qubits of FakeFez that are nearest to its first."""
     chip = FakeFez().coupling_map
     nearest = np.argsort(chip.distance_matrix[0], kind="stable")[:width]
     return chip.reduce(sorted(nearest.tolist()))
-
-
-def _device(graph: CouplingMap, rng: np.random.Generator) -> AerSimulator:
-    """Each coupler has Pauli noise of its own. rzz has none, since it only plants the terms."""
-    noise = NoiseModel(["rz", "sx", "x", "cz", "rzz"])
-    noise.add_all_qubit_quantum_error(depolarizing_error(2e-4, 1), ["sx", "x"])
-    noise.add_all_qubit_readout_error(ReadoutError(READOUT))
-    labels = [first + second for first in "IXYZ" for second in "IXYZ"]
-    for pair in graph:
-        chances = rng.uniform(0.002, 0.008) * rng.dirichlet(np.ones(15))
-        terms = zip(labels, [1 - chances.sum(), *chances], strict=True)
-        noise.add_quantum_error(pauli_error(list(terms)), "cz", pair)
-    return AerSimulator(noise_model=noise, coupling_map=graph, max_parallel_threads=1)

@@ -200,13 +200,14 @@ class _Run:
 
     def _decay(self) -> float:
         """An upper estimate of the share of the signal that the next round loses in each query."""
-        terms, precision = self._pooled.terms, self._aim.precision or 0
-        typical, errors = float(np.median(self._pooled.noise.infidelities)), terms.standard_errors
-        if len(self._sizes) == 1 or not np.median(errors) < precision < errors.max():
-            return typical
-        # Only a few terms are left to refine. If they are near a strong link, that sets the depth.
-        links = terms.regions[len(self._fit.partition.subsystems) :]
-        return max(typical, 2 * max((np.abs(link.mean).max() for link in links), default=0))
+        pooled, precision = self._pooled, self._aim.precision or 0
+        typical, errors = float(np.median(pooled.noise.infidelities)), pooled.terms.standard_errors
+        links = pooled.terms.regions[len(self._fit.partition.subsystems) :]
+        strong = self._fit.analysis.likelihood.strong_links
+        sizes = [np.abs(link.mean).max() * (place in strong) for place, link in enumerate(links)]
+        # Crosstalk spoils deep circuits too. The last few terms to refine lie near the strongest.
+        is_few = len(self._sizes) > 1 and np.median(errors) < precision < errors.max()
+        return max(typical, 2 * float(np.quantile(sizes or [0], 1 if is_few else 0.75)))
 
     def _model(self) -> CoherentErrorModel:
         pooled, device = self._pooled, self._context.device

@@ -1,7 +1,7 @@
 """Experiments that repeat a gate with only single-qubit Cliffords around and between its uses."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -127,8 +127,13 @@ def query_terms(gate_set: GateSet) -> np.ndarray:
 
 def gate_set_for(target: np.ndarray) -> GateSet:
     """Return the model of a subsystem that runs these sequences around a target."""
-    width = len(target).bit_length() - 1
-    targets = {query_of(width): target}
+    return _gate_set_for(target.astype(complex).tobytes(), len(target).bit_length() - 1)
+
+
+@lru_cache(maxsize=16)
+def _gate_set_for(target: bytes, width: int) -> GateSet:
+    """The like gates of a chip share one model, and so all that is derived from it."""
+    targets = {query_of(width): np.frombuffer(target, dtype=complex).reshape(2**width, -1)}
     for pulse in PULSES[1:]:
         targets |= {Gate(pulse.name, (qubit,)): pulse.to_matrix() for qubit in range(width)}
     choices = np.indices([len(PULSES)] * width).reshape(width, -1).T.tolist()

@@ -3,12 +3,20 @@
 from itertools import permutations
 
 import numpy as np
+from qiskit.circuit.library import RVGate
 from qiskit.quantum_info import Kraus, Operator, SuperOp
-from qiskit_aer.noise import NoiseModel, ReadoutError, kraus_error
+from qiskit_aer.noise import NoiseModel, ReadoutError, coherent_unitary_error, kraus_error
 
 from qiskit_paulilearn.algebra.matrices import reorder_qubits
 from qiskit_paulilearn.errors import InputWarning, warn
-from qiskit_paulilearn.results.gate_errors.budget import SEVERAL_GATES, Budget, GateErrors
+from qiskit_paulilearn.results.gate_errors.budget import (
+    SEVERAL_GATES,
+    Budget,
+    GateErrors,
+    QubitErrors,
+)
+
+_CLEAR_TILT = 3
 
 
 def noise_model_of(budget: Budget) -> NoiseModel:
@@ -34,15 +42,7 @@ def noise_model_of(budget: Budget) -> NoiseModel:
                 reordered = error if is_own else _reordered(after, order)
                 model.add_quantum_error(reordered, name, physical(listed), warnings=False)
     for qubit in budget.qubit_errors:
-        # Aer has no error of preparation. In the readout, it has about the same effect.
-        flip, rise, fall = (
-            figure.value for figure in (qubit.preparation, qubit.reads_1_for_0, qubit.reads_0_for_1)
-        )
-        table = np.array([[1 - flip, flip], [flip, 1 - flip]]) @ [
-            [1 - rise, rise],
-            [fall, 1 - fall],
-        ]
-        model.add_readout_error(ReadoutError(table), physical((qubit.qubit,)))
+        _add_spam(model, qubit, physical((qubit.qubit,)))
     if left_out:
         warn(
             f"The noise model leaves out {'; '.join(left_out)}. Aer attaches one error to each "
@@ -50,6 +50,19 @@ def noise_model_of(budget: Budget) -> NoiseModel:
             InputWarning,
         )
     return model
+
+
+def _add_spam(model: NoiseModel, errors: QubitErrors, qubits: list[int]) -> None:
+    # Aer has no error of preparation. In the readout, a flip has about the same effect.
+    flip = errors.preparation.value
+    rise, fall = errors.reads_1_for_0.value, errors.reads_0_for_1.value
+    table = np.array([[1 - flip, flip], [flip, 1 - flip]]) @ [[1 - rise, rise], [fall, 1 - fall]]
+    model.add_readout_error(ReadoutError(table), qubits)
+    for name, (x, y) in (("reset", errors.preparation_tilt), ("measure", errors.measurement_tilt)):
+        # A tilt that chance could give would add error to the model, and slow Aer down.
+        if max(abs(angle.value) - _CLEAR_TILT * angle.standard_error for angle in (x, y)) > 0:
+            turn = RVGate(x.value, y.value, 0).to_matrix()
+            model.add_quantum_error(coherent_unitary_error(turn), name, qubits, warnings=False)
 
 
 def _is_symmetric(gate: GateErrors, order: tuple[int, ...]) -> bool:

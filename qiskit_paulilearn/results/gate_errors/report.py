@@ -51,10 +51,11 @@ class BudgetReport(ABC):
     def to_noise_model(self) -> "NoiseModel":
         """Return an Aer noise model of what was fitted, on the device's own qubits.
 
-        It holds each gate's and each pulse's channel, coherent errors included, and the readout.
-        Aer attaches errors to instructions, so it leaves out leakage, the tilts, crosstalk, and
-        what happens to a qubit while it waits, static ZZ included. A gate's error applies whatever
-        its angle, and a delay's whatever its length.
+        It holds each gate's and each pulse's channel, coherent errors included, the readout, and
+        any clear tilt of the measurement. A tilt of the preparation follows each ``reset``. Aer
+        attaches errors to instructions, so the model leaves out leakage, crosstalk, and what
+        happens to a qubit while it waits, static ZZ included. A gate's error applies whatever its
+        angle, and a delay's whatever its length.
 
         Raises:
             InvalidInputError: The result has no budget.

@@ -1,6 +1,7 @@
 """The likelihood equations of each region, linearised at some values of the parameters."""
 
 from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +14,12 @@ from qiskit_paulilearn.learners.gate_errors.fit.crosstalk import (
 from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import Channels
 from qiskit_paulilearn.learners.gate_errors.model.propagation import Trace
+from qiskit_paulilearn.simulation.dispatch import spread
 
 FLOOR = 0.001
 """Added to each probability in the weights, so that no near-impossible outcome rules the fit."""
+
+_MAX_TASKS, _MIN_TASK_MOMENTS = 4, 50_000
 
 
 class Residuals(NamedTuple):
@@ -54,103 +58,113 @@ class Equations(NamedTuple):
     residuals: dict[int, Residuals]
 
 
-class Linearisation(NamedTuple):
-    """A task: the equations of some regions in some groups."""
-
-    problem: Problem
-    values: np.ndarray
-    groups: Sequence[int]
-    regions: Collection[int]
-    strong_links: Collection[int]
-
-
-def linearise(task: Linearisation) -> dict[int, Equations]:
-    """Return the equations of each of a task's regions."""
-    problem, equations = task.problem, dict[int, Equations]()
+def linearise(
+    problem: Problem,
+    values: np.ndarray,
+    groups: Sequence[int],
+    strong_links: Collection[int],
+    executor: Executor | None,
+) -> list[Equations]:
+    """Return the equations of each region in some groups."""
     channels = [
-        Channels(subsystem.gate_set, task.values[own])
+        Channels(subsystem.gate_set, values[own])
         for subsystem, own in zip(problem.subsystems, problem.columns, strict=False)
     ]
-    for group in task.groups:
-        in_round = problem.groups[group].round
-        for region, columns, jacobian, residuals in _rows(task, channels, group):
-            known = equations.setdefault(region, Equations(columns, {}, {}, {}))
+    tasks = [
+        _Task(problem.only(share), values, channels, strong_links, share)
+        for share in _shares(problem, groups)
+    ]
+    return [*map(_summed, zip(*spread(_linearise, tasks, executor), strict=True))]
+
+
+class _Task(NamedTuple):
+    problem: Problem
+    values: np.ndarray
+    channels: Sequence[Channels]
+    strong_links: Collection[int]
+    groups: Sequence[int]
+
+
+def _shares(problem: Problem, groups: Sequence[int]) -> list[list[int]]:
+    """Deal the groups out by their work. The same deal with any executor gives the same sums."""
+    work = {index: problem.groups[index].program.circuits.actions.size for index in groups}
+    total = sum(work.values()) * len(problem.subsystems)
+    shares: list[list[int]] = [[] for _ in range(min(_MAX_TASKS, 1 + total // _MIN_TASK_MOMENTS))]
+    for index in sorted(groups, key=lambda index: -work[index]):
+        min(shares, key=lambda share: sum(work[other] for other in share)).append(index)
+    return [share for share in shares if share]
+
+
+def _linearise(task: _Task) -> list[Equations]:
+    total: list[Equations] = []
+    for index, group in enumerate(task.groups):
+        in_round, found = task.problem.groups[index].round, []
+        for columns, jacobian, residuals in _rows(task, index):
             roots = np.sqrt(residuals.weights)
             whitened = (jacobian * roots[:, None]).swapaxes(0, 1).reshape(len(columns), -1)
-            information, gradient = (
-                whitened @ whitened.T,
-                whitened @ (roots * residuals.gaps).ravel(),
-            )
-            known.information[in_round] = known.information.get(in_round, 0) + information
-            known.gradient[in_round] = known.gradient.get(in_round, 0) + gradient
-            known.residuals[group] = residuals
-    return equations
+            gradient = whitened @ (roots * residuals.gaps).ravel()
+            parts = {in_round: whitened @ whitened.T}, {in_round: gradient}, {group: residuals}
+            found.append(Equations(columns, *parts))
+        total = [*map(_summed, zip(total, found, strict=True))] if total else found
+    return total
 
 
-def _rows(
-    task: Linearisation, channels: Sequence[Channels], index: int
-) -> Iterator[tuple[int, np.ndarray, np.ndarray, Residuals]]:
-    """Yield each region with its columns, its (C, columns, outcomes) Jacobian and its residuals."""
-    problem, count = task.problem, len(channels)
-    own_links = [place for place in range(len(problem.links)) if count + place in task.regions]
-    predicted = {region for region in task.regions if region < count}
-    predicted |= {end for place in own_links for end in problem.links[place].link.ends}
-    links = {
-        place: link for place, (link, _) in enumerate(problem.links) if predicted & {*link.ends}
-    }
-    # The allowance at one end of a link counts the strong links at its other end too.
-    near = predicted.union(*(link.ends for link in links.values()))
-    links |= {
-        place: problem.links[place].link
-        for place in task.strong_links
-        if near & {*problem.links[place].link.ends}
-    }
-    linked = {end for link in links.values() for end in link.ends}
-    groups = {region: problem.subsystems[region].groups[index] for region in predicted | linked}
-    traces = {region: Trace(group.program, channels[region]) for region, group in groups.items()}
+def _summed(parts: Sequence[Equations]) -> Equations:
+    """Add up one region's equations in different groups."""
+    information, gradient, residuals = dict[int, np.ndarray](), dict[int, np.ndarray](), {}
+    for part in parts:
+        for in_round in part.gradient:
+            information[in_round] = information.get(in_round, 0) + part.information[in_round]
+            gradient[in_round] = gradient.get(in_round, 0) + part.gradient[in_round]
+        residuals.update(part.residuals)
+    return Equations(parts[0].columns, information, gradient, dict(sorted(residuals.items())))
+
+
+def _rows(task: _Task, index: int) -> Iterator[tuple[np.ndarray, np.ndarray, Residuals]]:
+    """Yield each region's columns, its (C, columns, outcomes) Jacobian and its residuals."""
+    problem, links = task.problem, [link for link, _ in task.problem.links]
+    groups = [subsystem.groups[index] for subsystem in problem.subsystems]
+    traces = [Trace(g.program, channels) for g, channels in zip(groups, task.channels, strict=True)]
     ends = {
-        region: End(groups[region].program, channels[region], traces[region]) for region in linked
+        end: End(groups[end].program, task.channels[end], traces[end])
+        for link in links
+        for end in link.ends
     }
-    values = {place: task.values[problem.link_columns[place]] for place in links}
-    responses = {
-        place: link_response(
-            link, [ends[end] for end in link.ends], values[place], place in task.strong_links
-        )
-        for place, link in sorted(links.items())
-    }
+    values = [task.values[own] for own in problem.link_columns]
+    responses = [
+        link_response(link, [ends[e] for e in link.ends], values[place], place in task.strong_links)
+        for place, link in enumerate(links)
+    ]
     strong = [
         (links[place], responses[place].angles, float(np.linalg.norm(values[place])))
-        for place in sorted(links.keys() & task.strong_links)
+        for place in sorted(task.strong_links)
     ]
-    shots = problem.groups[index].shots
-    queries = ends[min(linked)].is_query.sum(axis=0) if linked else 0 * shots
-    tapers, unmodelled = crosstalk_allowance(strong, queries, count)
+    shots = groups[0].shots
+    queries = ends[min(ends)].is_query.sum(axis=0) if ends else 0 * shots
+    tapers, unmodelled = crosstalk_allowance(strong, queries, len(groups))
 
-    variances = {}
-    for region in sorted(predicted):
-        group, trace = groups[region], traces[region]
-        sides = [(p, links[p].ends.index(region)) for p in responses if region in links[p].ends]
+    variances = []
+    for region, (group, trace) in enumerate(zip(groups, traces, strict=True)):
+        sides = [
+            (p, link.ends.index(region)) for p, link in enumerate(links) if region in link.ends
+        ]
         probabilities = group.observed(trace.probabilities[:, None])[:, 0]
         probabilities = probabilities + sum(responses[p].change.marginals[s] for p, s in sides)
         gaps = group.frequencies - probabilities
         # With the gap in it, no circuit far from its prediction can rule the fit.
-        variances[region] = np.clip(probabilities, 0, 1) + gaps**2 + FLOOR
-        if region in task.regions:
-            counted = shots / tapers[region] / (1 + 4 * shots * unmodelled[region])
-            jacobians = [group.observed(trace.jacobian())]
-            jacobians += [responses[place].jacobian.marginals[side] for place, side in sides]
-            columns = [problem.columns[region], *(problem.link_columns[p] for p, _ in sides)]
-            weights = counted[:, None] / variances[region]
-            residuals = Residuals(gaps, weights, counted, unmodelled[region])
-            yield region, np.concatenate(columns), np.concatenate(jacobians, axis=1), residuals
-    for place in own_links:
-        (first, second), response = links[place].ends, responses[place]
+        variances.append(np.clip(probabilities, 0, 1) + gaps**2 + FLOOR)
+        counted = shots / tapers[region] / (1 + 4 * shots * unmodelled[region])
+        jacobians = [group.observed(trace.jacobian())]
+        jacobians += [responses[place].jacobian.marginals[side] for place, side in sides]
+        columns = [problem.columns[region], *(problem.link_columns[p] for p, _ in sides)]
+        residuals = Residuals(gaps, counted[:, None] / variances[-1], counted, unmodelled[region])
+        yield np.concatenate(columns), np.concatenate(jacobians, axis=1), residuals
+    for data, response, own in zip(problem.links, responses, problem.link_columns, strict=True):
+        first, second = data.link.ends
         missing = (unmodelled[first] + unmodelled[second]) / 4
         allowed = variances[first][:, :, None] * variances[second][:, None] / shots[:, None, None]
         allowed = allowed.reshape(len(shots), -1) + missing[:, None]
         taper = np.maximum(tapers[first], tapers[second])
-        gaps = problem.links[place].covariances[index] - response.change.covariances
-        weights = 1 / (taper[:, None] * allowed)
-        residuals = Residuals(gaps.reshape(allowed.shape), weights, shots / taper, missing)
-        jacobian = response.jacobian.covariances.reshape(len(shots), -1, allowed.shape[1])
-        yield count + place, problem.link_columns[place], jacobian, residuals
+        gaps = (data.covariances[index] - response.change.covariances).reshape(allowed.shape)
+        residuals = Residuals(gaps, 1 / (taper[:, None] * allowed), shots / taper, missing)
+        yield own, response.jacobian.covariances.reshape(len(shots), -1, gaps.shape[1]), residuals

@@ -8,13 +8,13 @@ import numpy as np
 from scipy import special
 
 from qiskit_paulilearn.algebra.least_squares import Matrix, normal_matrix, solver
-from qiskit_paulilearn.learners.gate_errors.fit.equations import Equations, Linearisation, linearise
+from qiskit_paulilearn.learners.gate_errors.fit.equations import Equations, linearise
 from qiskit_paulilearn.learners.gate_errors.fit.gauge import gauge_penalty
 from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.fit.scores import widening
 
 _MAX_STEPS, _MAX_HALVINGS, _MAX_ACTIVE_SETS = 25, 3, 6
-_LINK_SPREAD = 0.5
+_LINK_SPREAD, _LINKED_TOLERANCE = 0.5, 2.5
 _MAX_CHANGE = 0.2
 """The most χ² a shot by which one step may move a subsystem, to stay where it is nearly linear."""
 
@@ -70,6 +70,8 @@ class Likelihood:
 
     def maximise(self, groups: Sequence[int], tolerance: float) -> None:
         """Fit some groups, until a step is within so many standard errors in every region."""
+        # Across a link the Jacobian is approximate, and the last digits would take many steps.
+        tolerance = max(tolerance, _LINKED_TOLERANCE * bool(self.problem.links))
         self._climb(groups, tolerance)
         if found := self._clear_links() - self.strong_links:
             self.strong_links |= found
@@ -138,9 +140,7 @@ class Likelihood:
         return float(total)
 
     def _linearise(self, values: np.ndarray, groups: Sequence[int]) -> list[Equations]:
-        regions = range(len(self.problem.columns))
-        found = linearise(Linearisation(self.problem, values, groups, regions, self.strong_links))
-        return [found[region] for region in regions]
+        return linearise(self.problem, values, groups, self.strong_links, self.executor)
 
     def _normal_equations(self, in_round: int | None = None) -> tuple[Matrix, np.ndarray]:
         """Return the information without the priors, and the gradient, of one round or of all."""

@@ -83,3 +83,12 @@ class Problem:
     def link_columns(self) -> list[np.ndarray]:
         """The positions of each link's parameters."""
         return self.columns[len(self.subsystems) :]
+
+    def only(self, groups: Sequence[int]) -> "Problem":
+        """Keep some groups, in this order and without their timelines, to send to a worker."""
+        subsystems = [
+            each._replace(groups=[each.groups[index]._replace(timelines=()) for index in groups])
+            for each in self.subsystems
+        ]
+        links = [LinkData(link, [seen[index] for index in groups]) for link, seen in self.links]
+        return Problem(subsystems, links)

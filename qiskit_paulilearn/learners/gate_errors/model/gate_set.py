@@ -245,6 +245,10 @@ class Channels(dict[Slot, Channel]):
         super().__init__()
         self.gate_set, self.parameters, self.space = gate_set, values, gate_set.space
 
+    def __reduce__(self) -> tuple[type, tuple[GateSet, np.ndarray]]:
+        """A worker makes the channels again sooner than it could receive them."""
+        return Channels, (self.gate_set, self.parameters)
+
     def __missing__(self, slot: Slot) -> Channel:
         self[slot] = Channel(self.gate_set.recipe(slot), self.parameters)
         return self[slot]
