@@ -14,6 +14,7 @@ from qiskit_paulilearn.learners.gate_errors.model.moments import (
     Moment,
     Slot,
     Timeline,
+    added,
     folded,
     repeated,
     unrolled,
@@ -37,6 +38,7 @@ class Scheduler:
         self, subsystems: Sequence[tuple[int, ...]], placements: Mapping[Operation, Placement]
     ) -> None:
         self._widths, self._placements = [*map(len, subsystems)], placements
+        self._bodies: dict[tuple[int, tuple[int, ...]], dict[int, _Track]] = {}
         self._homes = {
             qubit: (place, own)
             for place, qubits in enumerate(subsystems)
@@ -61,17 +63,28 @@ class Scheduler:
         for item in items:
             if isinstance(item, Repeat) and item.count <= _SHORT_REPEAT:
                 self._play(item.body * item.count, tracks)
-            elif isinstance(item, Repeat):
+            elif isinstance(item, Repeat | Layer):
                 _meet(tracks.values())
-                for place, body in self._tracks(item.body, tracks).items():
-                    tracks[place].repeat(body, item.count)
-            elif isinstance(item, Layer):
-                _meet(tracks.values())
+                count = item.count if isinstance(item, Repeat) else 1
+                for place, body in self._body(item, tuple(tracks)).items():
+                    tracks[place].extend(body, count)
+            else:
+                self._apply(item, tracks, is_alone=True)
+
+    def _body(self, item: Repeat | Layer, places: tuple[int, ...]) -> dict[int, "_Track"]:
+        """One pass through an item. A data set shares equal items, so each is scheduled once."""
+        key = id(item), places
+        if key not in self._bodies:
+            if isinstance(item, Repeat):
+                self._bodies[key] = self._tracks(item.body, places)
+            else:
+                tracks = self._bodies[key] = {
+                    place: _Track(self._widths[place]) for place in places
+                }
                 for operation in item.operations:
                     self._apply(operation, tracks, is_alone=False)
                 _meet(tracks.values())
-            else:
-                self._apply(item, tracks, is_alone=True)
+        return self._bodies[key]
 
     def _apply(self, operation: Operation, tracks: dict[int, "_Track"], *, is_alone: bool) -> None:
         if operation.name == "barrier":
@@ -126,11 +139,18 @@ class _Track:
         idles = [Gate("id", (qubit,), (), QUERY) for qubit in range(len(self.angles))]
         self.moments.append(Moment((0.0,) * len(idles), Slot.of(*[] if for_pulses else idles)))
 
-    def repeat(self, body: "_Track", count: int) -> None:
-        if body.moments:
+    def extend(self, body: "_Track", count: int) -> None:
+        """Play another track so many times."""
+        if body.moments and count == 1:
+            first, *others = body.moments
+            if any(self.angles):
+                first = first._replace(angles=added(self.angles, first.angles))
+            self.moments += [first, *others]
+            self.angles = [*body.angles]
+        elif body.moments:
             flat = tuple(unrolled(body.moments, float("inf")))
             self.moments.append(repeated(self.angles, flat, body.angles, count))
-            self.angles = body.angles
+            self.angles = [*body.angles]
         else:
             self.angles = [a + count * b for a, b in zip(self.angles, body.angles, strict=True)]
 

@@ -107,14 +107,14 @@ class GateErrors(Tabular):
 class QubitErrors(Tabular):
     """What goes wrong on one qubit, apart from the gates that are under test.
 
-    A flip in preparation and one in readout look alike, so often only their sum is determined.
+    A wrong bit may come from preparation or from readout. The two look alike, so the first three
+    figures hold both, as a backend's own do.
 
     Attributes:
-        spam: The probability of a wrong bit from preparation and readout together.
         readout: The mean of the next two.
-        reads_1_for_0: The probability that a qubit in 0 is read as 1.
+        reads_1_for_0: The probability that a qubit which was prepared in 0 is read as 1.
         reads_0_for_1: The probability of the reverse.
-        preparation: The probability that the qubit starts in 1.
+        preparation: The probability that the qubit starts in 1. It is often not determined.
         preparation_tilt: The angles about X and about Y by which its first state is turned.
         measurement_tilt: Those by which it is turned just before it is read.
         idle_angle: The angle about Z by which it turns while it waits for another qubit's pulse.
@@ -124,7 +124,6 @@ class QubitErrors(Tabular):
     """
 
     qubit: int
-    spam: Quantity
     readout: Quantity
     reads_1_for_0: Quantity
     reads_0_for_1: Quantity
@@ -139,7 +138,7 @@ class QubitErrors(Tabular):
 
     def _rows(self) -> list[tuple[str, str]]:
         figures = {
-            "Preparation and readout": self.spam,
+            "Readout": self.readout,
             "  reads 1 for 0": self.reads_1_for_0,
             "  reads 0 for 1": self.reads_0_for_1,
             "  starts in 1": self.preparation,

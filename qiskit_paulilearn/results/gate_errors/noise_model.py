@@ -53,11 +53,8 @@ def noise_model_of(budget: Budget) -> NoiseModel:
 
 
 def _add_spam(model: NoiseModel, errors: QubitErrors, qubits: list[int]) -> None:
-    # Aer has no error of preparation. In the readout, a flip has about the same effect.
-    flip = errors.preparation.value
     rise, fall = errors.reads_1_for_0.value, errors.reads_0_for_1.value
-    table = np.array([[1 - flip, flip], [flip, 1 - flip]]) @ [[1 - rise, rise], [fall, 1 - fall]]
-    model.add_readout_error(ReadoutError(table), qubits)
+    model.add_readout_error(ReadoutError([[1 - rise, rise], [fall, 1 - fall]]), qubits)
     for name, (x, y) in (("reset", errors.preparation_tilt), ("measure", errors.measurement_tilt)):
         # A tilt that chance could give would add error to the model, and slow Aer down.
         if max(abs(angle.value) - _CLEAR_TILT * angle.standard_error for angle in (x, y)) > 0:

@@ -5,7 +5,14 @@ from collections.abc import Callable, Sequence, Sized
 from typing import TYPE_CHECKING, TypeVar
 
 from qiskit_paulilearn.errors import InvalidInputError
-from qiskit_paulilearn.results.gate_errors.budget import Budget, Coupling, GateErrors, QubitErrors
+from qiskit_paulilearn.results.gate_errors.budget import (
+    Budget,
+    Coupling,
+    ErrorTerm,
+    GateErrors,
+    Quantity,
+    QubitErrors,
+)
 
 if TYPE_CHECKING:
     from qiskit_aer.noise import NoiseModel
@@ -75,7 +82,7 @@ class BudgetReport(ABC):
         every: tuple[Sized, ...] = self.gates, self.qubit_errors, self.couplings
         tables = _tables(
             _worst(self.gates, _SHOWN_GATES, lambda gate: gate.infidelity.value),
-            _worst(self.qubit_errors, _SHOWN_QUBITS, lambda qubit: qubit.spam.value),
+            _worst(self.qubit_errors, _SHOWN_QUBITS, lambda qubit: qubit.readout.value),
             _worst(self.couplings, _SHOWN_COUPLINGS, lambda pair: abs(pair.coefficient.value)),
         )
         rows: list[tuple[str, str]] = []
@@ -103,6 +110,7 @@ def _tables(
         "stochastic": [gate.stochastic_infidelity for gate in gates],
         "leakage": [gate.leakage if gate.leakage.is_determined else None for gate in gates],
         "crosstalk": [gate.crosstalk_infidelity for gate in gates],
+        "largest term": [_in_words(gate.terms[0]) for gate in gates],
         "Z in kHz": [gate.frequencies_khz.get("Z") for gate in gates],
         "reported": [gate.reported_infidelity for gate in gates],
     }
@@ -110,7 +118,6 @@ def _tables(
         "Qubit": [qubit.qubit for qubit in qubits],
         "reads 1 for 0": [qubit.reads_1_for_0 for qubit in qubits],
         "reads 0 for 1": [qubit.reads_0_for_1 for qubit in qubits],
-        "starts in 1": [qubit.preparation for qubit in qubits],
         "infidelity of sx": [qubit.sx and qubit.sx.infidelity for qubit in qubits],
         "detuning in kHz": [qubit.detuning_khz for qubit in qubits],
         "reported readout": [qubit.reported_readout for qubit in qubits],
@@ -121,6 +128,10 @@ def _tables(
         "in kHz": [pair.khz for pair in couplings],
     }
     return [_table(by_gate), _table(by_qubit), _table(by_pair)]  # type: ignore[arg-type]
+
+
+def _in_words(term: ErrorTerm) -> str:
+    return f"{term.pauli.to_label()} {Quantity(term.coefficient, term.standard_error)}"
 
 
 def _table(columns: dict[str, Sequence[object]]) -> list[list[str]]:

@@ -15,6 +15,7 @@ from qiskit_paulilearn.learners.gate_errors.fit.analysis import Analysis
 from qiskit_paulilearn.learners.gate_errors.fit.gate_figures import GateFigures, quantity
 from qiskit_paulilearn.learners.gate_errors.fit.likelihood import Gaussian
 from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
+from qiskit_paulilearn.learners.gate_errors.fit.readout import wrong_bits
 from qiskit_paulilearn.learners.gate_errors.model.moments import SECONDS, Gate
 from qiskit_paulilearn.learners.gate_errors.model.sources import Source
 from qiskit_paulilearn.results.gate_errors.budget import (
@@ -176,25 +177,11 @@ class SubsystemBudget:
 
     def _qubit_errors(self) -> Iterator[QubitErrors]:
         for own, qubit in enumerate(self._qubits):
-            first, last = (self._gate_set.columns[Source(kind, (own,))] for kind in _ENDS)
-            estimate = self._estimate.part(np.r_[first[2:], last[2:]])
-            values = _flips(estimate.mean)
-            gradients = (
-                np.transpose([_flips(estimate.mean + 1e-7 * e) - values for e in np.eye(3)]) / 1e-7
-            )
-            flips = [quantity(*pair, estimate) for pair in zip(values, gradients, strict=True)]
-            if not flips[0].is_determined:
-                self._undetermined.append(
-                    f"whether qubit {qubit} errs in preparation or in readout"
-                )
-                # Either may hold all that the two have in common.
-                room = float(values[0] + values[1:3].min()) / 2
-                flips[:4] = [
-                    Quantity(f.value, max(room, flips[4].standard_error), False) for f in flips[:4]
-                ]
-            tilts = [
-                (self._angle(columns[0]), self._angle(columns[1])) for columns in (first, last)
-            ]
+            bits = wrong_bits(self._gate_set, self._estimate, own)
+            if not bits.preparation.is_determined:
+                self._undetermined.append(f"whether qubit {qubit} errs in preparation or readout")
+            ends = (self._gate_set.columns[Source(kind, (own,))] for kind in _ENDS)
+            tilts = [(self._angle(columns[0]), self._angle(columns[1])) for columns in ends]
             if not all(tilt.is_determined for pair in tilts for tilt in pair):
                 self._undetermined.append(
                     f"the tilts of qubit {qubit}'s preparation and measurement"
@@ -202,11 +189,7 @@ class SubsystemBudget:
             idle = self._static(Source("idle", (own,)))
             yield QubitErrors(
                 qubit=qubit,
-                preparation=flips[0],
-                reads_1_for_0=flips[1],
-                reads_0_for_1=flips[2],
-                readout=flips[3],
-                spam=flips[4],
+                **bits._asdict(),
                 preparation_tilt=tilts[0],
                 measurement_tilt=tilts[1],
                 idle_angle=idle and _scaled(idle, 2),
@@ -262,14 +245,3 @@ def _scaled(figure: Quantity, factor: float) -> Quantity:
     return figure._replace(
         value=factor * figure.value, standard_error=factor * figure.standard_error
     )
-
-
-def _flips(rates: np.ndarray) -> np.ndarray:
-    """From the rates of a flip in preparation and of the two in readout, to their probabilities.
-
-    The mean of the last two follows, and then that of preparation and readout together.
-    """
-    flip, total = -np.expm1(-2 * rates[0]) / 2, max(rates[1:].sum(), 1e-300)
-    rise, fall = rates[1:] * -np.expm1(-total) / total
-    mean = (rise + fall) / 2
-    return np.array([flip, rise, fall, mean, flip + mean - 2 * flip * mean])

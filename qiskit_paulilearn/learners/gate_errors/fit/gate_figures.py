@@ -121,10 +121,13 @@ class GateFigures:
     def pauli_rates(self) -> dict[str, Quantity]:
         """Return each Pauli's probability, added up over those that cannot be told apart."""
         (_, probabilities, jacobian), labels = self._noise, self._paulis.to_labels()
+        total = quantity(1 - probabilities[0], jacobian[0], self._estimate)
 
         def rate(group: list[int]) -> Quantity:
             value = max(0, probabilities[group].sum())
-            return quantity(value, jacobian[group].sum(axis=0), self._estimate)
+            found = quantity(value, jacobian[group].sum(axis=0), self._estimate)
+            is_telling = found.standard_error <= max(2 * total.standard_error, total.value / 4)
+            return found._replace(is_determined=found.is_determined and is_telling)
 
         groups = [[pauli] for pauli in range(1, len(labels)) if rate([pauli]).is_determined]
         left, unpaired = [p for p in range(1, len(labels)) if [p] not in groups], []

@@ -21,6 +21,8 @@ FALSE_ALARM = 0.01
 
 _MAX_PATTERN_ERROR = 0.05
 _EXPLAINED_SHARE = 0.4
+_SAFE_LENGTH, _SAFE_GROWTH, _LOST_MISFIT = 6, 12, 2
+"""A fit this poor may have lost its way, if the lengths leap by such a factor from short ones."""
 
 
 class Verdict(NamedTuple):
@@ -101,6 +103,10 @@ def judge_fit(fitted: Fitted) -> Verdict:
         cause = _broad_cause(chi_squared, is_long, has_gate)
     factor = widening(max(excess, best.excess), freedom)
     covariance = best.covariance + np.zeros((len(fitted.values),) * 2)
+    steps = np.unique(np.r_[_SAFE_LENGTH, np.maximum(lengths, _SAFE_LENGTH)])
+    if misfit > _LOST_MISFIT and np.any(steps[1:] > _SAFE_GROWTH * steps[:-1]):
+        cause = "a lack of shorter circuits, without which long ones fit many different angles"
+        covariance = covariance + np.diag(fitted.subsystem.gate_set.spreads**2)
     shortest = has_gate & (lengths == lengths[has_gate].min(initial=lengths.max()))
     shots = np.mean([residuals.shots.mean() for residuals in fitted.residuals.values()])
     mismatch = (chi_squared.misfit(shortest) - 1) / shots
