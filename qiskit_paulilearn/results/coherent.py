@@ -1,6 +1,6 @@
 """A known target preceded by a small unknown Hamiltonian evolution."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_paulilearn.algebra.hamiltonians import evolve_observable
 from qiskit_paulilearn.algebra.pauli_sums import propagate
 from qiskit_paulilearn.circuits.synthesis import evolution_circuit
-from qiskit_paulilearn.results.gate_errors.budget import Budget
+from qiskit_paulilearn.results.gate_errors.budget import Budget, ErrorTerm
 from qiskit_paulilearn.results.models import Model
 
 
@@ -65,6 +65,11 @@ class CoherentErrorModel(Model):
     def is_whole(self) -> bool:
         """Whether every Pauli term was estimated."""
         return bool(len(self.terms) == 4**self.num_qubits - 1)
+
+    def error_terms(self) -> Iterator[ErrorTerm]:
+        """Yield every coefficient that was estimated, largest first."""
+        columns = self.terms.coeffs.real.tolist(), self.standard_errors.tolist()
+        return map(ErrorTerm, self.terms.paulis, *columns)
 
     def to_circuit(self) -> QuantumCircuit:
         return evolution_circuit(self.hamiltonian).compose(self.target)

@@ -55,9 +55,7 @@ class CoherentErrorResult(BudgetReport, LearnResult):
     @property
     def terms(self) -> list[ErrorTerm]:
         """Every coefficient that was estimated, significant or not, largest first."""
-        model = self._model
-        columns = model.terms.paulis, model.terms.coeffs.real, model.standard_errors
-        return [ErrorTerm(p, float(h), float(error)) for p, h, error in zip(*columns, strict=True)]
+        return list(self._model.error_terms())
 
     @property
     def unexamined_qubits(self) -> tuple[int, ...]:

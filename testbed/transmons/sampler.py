@@ -103,7 +103,8 @@ class PublishedBackend(BackendV2):
 
     @classmethod
     def _default_options(cls) -> Options:
-        return Options()
+        # This option marks a backend as a simulator, whose jobs wait in no queue.
+        return Options(seed_simulator=None)
 
     def run(self, run_input: Any, **options: Any) -> Any:
         """Refuse, as IBM's backends do."""

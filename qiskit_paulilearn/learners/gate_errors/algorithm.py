@@ -214,13 +214,13 @@ class _Run:
         coefficients = pooled.terms.coefficients
         order = np.argsort(-np.abs(coefficients), kind="stable")
         gates = list(target_gates(self._target, device.query_seconds if device else None))
-        return CoherentErrorModel(
-            self._target,
-            SparsePauliOp(to_paulis(self._vectors[order]), coefficients[order]),
-            pooled.terms.standard_errors[order],
-            pooled.kept[order],
-            run_budget(pooled, gates, device),
-            partial(run_dataset, self._fit.rounds, gates),
+        terms = SparsePauliOp(to_paulis(self._vectors[order]), coefficients[order])
+        errors = pooled.terms.standard_errors[order]
+        model = CoherentErrorModel(self._target, terms, errors, pooled.kept[order])
+        return replace(
+            model,
+            budget=run_budget(pooled, model.error_terms(), gates, device),
+            make_dataset=partial(run_dataset, self._fit.rounds, gates),
         )
 
     def _why_short(self) -> str:

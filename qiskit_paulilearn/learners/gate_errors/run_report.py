@@ -1,6 +1,6 @@
 """What a run hands over besides H: the budget of the target's gates, and its own data set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from qiskit_paulilearn.compilation.device_view import DeviceView
 from qiskit_paulilearn.learners.gate_errors.circuits import sequence_items
@@ -15,6 +15,7 @@ from qiskit_paulilearn.learners.gate_errors.fit.budget import (
     PublishedFigures,
     SubsystemBudget,
     budget_of,
+    delay_couplings,
     link_couplings,
 )
 from qiskit_paulilearn.learners.gate_errors.model.moments import QUERY
@@ -22,18 +23,26 @@ from qiskit_paulilearn.learners.gate_errors.pooling import Pooled
 from qiskit_paulilearn.learners.gate_errors.round_data import RoundData
 from qiskit_paulilearn.learners.gate_errors.sequences import PULSES, query_of
 from qiskit_paulilearn.learners.gate_errors.target_gates import TargetGate
-from qiskit_paulilearn.results.gate_errors.budget import SEVERAL_GATES, Budget
+from qiskit_paulilearn.results.gate_errors.budget import SEVERAL_GATES, Budget, ErrorTerm
 
 
-def run_budget(pooled: Pooled, gates: Sequence[TargetGate], device: DeviceView | None) -> Budget:
+def run_budget(
+    pooled: Pooled,
+    terms: Iterable[ErrorTerm],
+    gates: Sequence[TargetGate],
+    device: DeviceView | None,
+) -> Budget:
     """Return the budget of every gate of the target that was measured."""
     analysis, published = pooled.analyses[-1], PublishedFigures.of(device)
     parts = []
     for place, (qubits, _, _) in enumerate(analysis.problem.subsystems):
         own = [(query_of(len(qubits)), *each) for each in gates if each.gate.qubits[0] in qubits]
         parts.append(SubsystemBudget(analysis, place, pooled.estimates[place], published).read(own))
-    couplings = link_couplings(analysis.problem, pooled.estimates, published)
-    budget = budget_of([*parts, Budget(couplings=tuple(couplings))])
+    couplings = (
+        *link_couplings(analysis.problem, pooled.estimates, published),
+        *delay_couplings([gate for part in parts for gate in part.gates], terms),
+    )
+    budget = budget_of([*parts, Budget(couplings=couplings)])
     return budget._replace(physical_qubits=device.physical_qubits or None if device else None)
 
 

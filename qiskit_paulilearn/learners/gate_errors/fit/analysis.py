@@ -22,9 +22,6 @@ from qiskit_paulilearn.learners.gate_errors.model.moments import Gate
 from qiskit_paulilearn.results.gate_errors.budget import Quantity
 from qiskit_paulilearn.simulation.dispatch import spread
 
-_ROUGH, _FINE = 4.0, 0.7
-"""The standard errors by which a last step may move an early stage, and the final one."""
-
 _LEAKAGE_LENGTHS = (12, 40)
 """Leakage is also looked for in circuits this long, before strong leakage can spoil longer ones."""
 
@@ -144,12 +141,12 @@ def analyse(
     lengths = sorted({group.length for group in groups if group.length > known_length})
     for length in lengths[:-1]:
         stage = [index for index, group in enumerate(groups) if group.length <= length]
-        likelihood.maximise(stage, _ROUGH)
+        likelihood.maximise(stage, roughly=True)
         if may_leak and _LEAKAGE_LENGTHS[0] <= length <= _LEAKAGE_LENGTHS[1]:
             likelihood, _ = _with_leakage(likelihood, stage, _EARLY_LEAKAGE)
         advance()
     everything = range(len(groups))
-    likelihood.maximise(everything, _FINE)
+    likelihood.maximise(everything)
     advance()
     if not may_leak:
         return Analysis(likelihood, [None] * len(likelihood.problem.subsystems), share)
@@ -163,7 +160,7 @@ def refit_alone(joint: Analysis, in_round: int) -> Analysis:
     own = {i: group.length for i, group in enumerate(problem.groups) if group.round == in_round}
     for length in sorted({*own.values()}):
         stage = [index for index in own if own[index] <= length]
-        alone.maximise(stage, _FINE if len(stage) == len(own) else _ROUGH)
+        alone.maximise(stage, roughly=len(stage) < len(own))
     return replace(joint, likelihood=alone)
 
 
@@ -215,5 +212,5 @@ def _refitted(
         subsystems[place], values[place] = subsystems[place]._replace(gate_set=gate_set), start
     problem = replace(likelihood.problem, subsystems=subsystems)
     refitted = Likelihood(problem, values, likelihood.strong_links, likelihood.executor)
-    refitted.maximise(groups, _FINE)
+    refitted.maximise(groups)
     return refitted

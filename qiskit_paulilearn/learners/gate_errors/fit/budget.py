@@ -21,6 +21,7 @@ from qiskit_paulilearn.learners.gate_errors.model.sources import Source
 from qiskit_paulilearn.results.gate_errors.budget import (
     Budget,
     Coupling,
+    ErrorTerm,
     GateErrors,
     Quantity,
     QubitErrors,
@@ -91,6 +92,19 @@ def budget_of(parts: Sequence[Budget]) -> Budget:
         tuple(sorted((c for part in parts for c in part.couplings), key=lambda c: c.qubits)),
         tuple(remark for part in parts for remark in part.undetermined),
     )
+
+
+def delay_couplings(gates: Sequence[GateErrors], terms: Iterable[ErrorTerm]) -> Iterator[Coupling]:
+    """Yield the static ZZ of the pairs that wait together in a target, given the terms of its H."""
+    delays = {gate.qubits[0]: gate for gate in gates if gate.name == "delay"}
+    for pauli, coefficient, error in terms if delays else ():
+        pair = np.flatnonzero(pauli.z).tolist()
+        if len(pair) == 2 and not pauli.x.any() and delays.keys() >= {*pair}:
+            first, second = (delays[qubit] for qubit in pair)
+            is_timed = first.label == second.label == SECONDS
+            seconds = max(first.params + second.params) if is_timed else None
+            found = Quantity(coefficient, error)
+            yield Coupling((pair[0], pair[1]), "delay", found, in_khz(found, 2, seconds))
 
 
 def link_couplings(

@@ -60,7 +60,8 @@ class _ChiSquared(NamedTuple):
     variances: np.ndarray
 
     def misfit(self, chosen: np.ndarray) -> float:
-        return float(self.values[chosen].sum() / self.means[chosen].sum()) if chosen.any() else 1.0
+        expected = self.means[chosen].sum()
+        return float(self.values[chosen].sum() / expected) if expected > 0 else 1.0
 
     def p_value(self, chosen: np.ndarray, leverage: float = 0.0) -> float:
         """Match the sum over some circuits to a scaled χ²."""

@@ -14,9 +14,15 @@ from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.fit.scores import widening
 
 _MAX_STEPS, _MAX_HALVINGS, _MAX_ACTIVE_SETS = 25, 3, 6
-_LINK_SPREAD, _LINKED_TOLERANCE = 0.5, 2.5
-_MAX_CHANGE = 0.2
-"""The most χ² a shot by which one step may move a subsystem, to stay where it is nearly linear."""
+_LINK_SPREAD = 0.5
+_ROUGH, _LINKED, _FINE = 4.0, 2.5, 0.7
+"""The standard errors by which a last step may move a region.
+
+Across a link the Jacobian is approximate, and the last digits would take many steps.
+"""
+
+_LINEAR_CHANGE, _MAX_CHANGE = 0.004, 0.2
+"""The χ² a shot of a step that is surely linear, and the most that one step may make."""
 
 _STRONG_LINK = 1e-3
 """A link is strong if chance would give its terms less often than this."""
@@ -68,14 +74,12 @@ class Likelihood:
         """The values of each region's parameters."""
         return [self.values[own] for own in self.problem.columns]
 
-    def maximise(self, groups: Sequence[int], tolerance: float) -> None:
-        """Fit some groups, until a step is within so many standard errors in every region."""
-        # Across a link the Jacobian is approximate, and the last digits would take many steps.
-        tolerance = max(tolerance, _LINKED_TOLERANCE * bool(self.problem.links))
-        self._climb(groups, tolerance)
+    def maximise(self, groups: Sequence[int], *, roughly: bool = False) -> None:
+        """Fit some groups. A rough fit only has to lead the way to longer circuits."""
+        self._climb(groups, roughly)
         if found := self._clear_links() - self.strong_links:
             self.strong_links |= found
-            self._climb(groups, tolerance)
+            self._climb(groups, roughly)
 
     def estimates(self, in_round: int | None = None) -> list[Gaussian]:
         """Return each region's parameters, or as one round alone would move them."""
@@ -93,7 +97,8 @@ class Likelihood:
         covariance = (inverse[columns] + inverse[columns].T) / 2
         return Gaussian(values[columns], covariance, (inverse.T * self._prior) @ inverse)
 
-    def _climb(self, groups: Sequence[int], tolerance: float) -> None:
+    def _climb(self, groups: Sequence[int], roughly: bool) -> None:
+        tolerance = _ROUGH if roughly else _LINKED if self.problem.links else _FINE
         self.equations = self._linearise(self.values, groups)
         for _ in range(_MAX_STEPS):
             step = self._bounded_step(*self._normal_equations())
@@ -104,8 +109,9 @@ class Likelihood:
                 # A poor fit converges slowly, and will have wide errors anyway.
                 freedom = sum(each.gaps.size - len(each.gaps) for each in residuals)
                 excess = sum(each.squares for each in residuals) - size - freedom
-                is_small &= size < (tolerance * widening(excess, freedom)) ** 2
                 shots = sum(each.shots.sum() for each in residuals)
+                is_linear = roughly and size < _LINEAR_CHANGE * shots
+                is_small &= is_linear or size < (tolerance * widening(excess, freedom)) ** 2
                 step[own] /= np.sqrt(max(1, size / (_MAX_CHANGE * shots)))
             if is_small:
                 self._move_linearly(step)
