@@ -35,6 +35,16 @@ def heavy_hex() -> Layers:
     return [[edge for i, edge in enumerate(edges) if colours[i] == layer] for layer in range(3)]
 
 
+def square_grid(rows: int, columns: int) -> Layers:
+    """Return the couplers of a grid, in four layers."""
+    qubits = np.arange(rows * columns).reshape(rows, columns)
+    return [
+        [pair for line in lines.tolist() for pair in list(pairwise(line))[first::2]]
+        for lines in (qubits, qubits.T)
+        for first in (0, 1)
+    ]
+
+
 def haar_layers(layers: Layers, seed: int) -> QuantumCircuit:
     """Return a Haar-random gate on each pair."""
     circuit, rng = _empty(layers), np.random.default_rng(seed)

@@ -74,6 +74,22 @@ def light_cone_error(unitary: QuantumCircuit, result: pl.LearnResult) -> float:
     return float(max(errors))
 
 
+def returning_error(unitary: QuantumCircuit, result: pl.LearnResult) -> float:
+    """Return a lower bound on the diamond error of a wide chain, from a matrix product state.
+
+    It is the distance between the two outputs of one product state. Where errors are local it grows
+    as the root of the width, and the diamond error as the width.
+    """
+    circuit = QuantumCircuit(unitary.num_qubits)
+    circuit.u(1, 2, 3, circuit.qubits)
+    circuit = circuit.compose(unitary).compose(result.to_circuit().inverse())
+    circuit.u(-1, -3, -2, circuit.qubits)
+    circuit = transpile(circuit, basis_gates=["u", "cz"], optimization_level=0)
+    circuit.save_amplitudes_squared([0], label="returned")
+    returned = AerSimulator(method="matrix_product_state").run(circuit).result().data()["returned"]
+    return float(2 * np.sqrt(max(1 - returned[0], 0)))
+
+
 def framed_error(
     before: Clifford, core: QuantumCircuit, after: Clifford, result: pl.LearnResult
 ) -> float:

@@ -54,7 +54,7 @@ class Options:
             The run returns what it has, and does not pass the cap.
         max_power: The most queries in one circuit. Lower is shallower, and costs more shots.
         progress: ``True`` for a bar, or a function that takes a `Progress`.
-        executor: A ``concurrent.futures.Executor`` over which to spread the built-in simulator.
+        executor: A ``concurrent.futures.Executor`` over which to spread local simulation and fits.
         checkpoint: A file that stores jobs and bits, so that the same call can resume.
     """
 

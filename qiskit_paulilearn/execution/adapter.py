@@ -26,6 +26,7 @@ from qiskit_paulilearn.execution.checkpoint import (
     RunStart,
 )
 from qiskit_paulilearn.execution.dispatcher import Dispatcher
+from qiskit_paulilearn.execution.local_runner import SamplerRunner
 from qiskit_paulilearn.execution.preview import QueryPreview
 from qiskit_paulilearn.inputs.query_gates import QueryGates
 from qiskit_paulilearn.results.journal import Journal
@@ -54,7 +55,7 @@ class SamplerAdapter:
         checkpoint: A file that stores job ids and bits as they come. The same call resumes from it.
         wait: If False, raise `JobsPending` in place of waiting for a device's queue. The same call
             later collects the jobs and goes on. It needs a checkpoint. A simulator just finishes.
-        executor: Spreads the default simulator's work over processes or a cluster.
+        executor: Spreads local simulation and fits over processes or a cluster.
         max_shots_per_job: The most shots in a job, summed over its circuits.
         max_circuits_per_job: The most circuits in a job.
         max_shots_per_circuit: The most shots of one circuit; more are run as further circuits.
@@ -157,15 +158,18 @@ def connect(
     checkpoint = _either("checkpoint", checkpoint, adapter._checkpoint)
     executor = _either("executor", executor, adapter._executor)
     destination = Destination(adapter._sampler, adapter._backend)
-    if executor is not None and destination.name != DEFAULT_SIMULATOR:
-        message = "The executor is not used: only the default simulator spreads its work."
-        warn(message, InputWarning)
 
     if checkpoint is None and settings is not None and not adapter._wait:
         raise InvalidInputError(
             "wait=False needs a checkpoint, in which a later call finds the jobs. Pass checkpoint=."
         )
     runner = destination.runner(queries, executor, wait=adapter._wait)
+    if executor is not None and isinstance(runner, SamplerRunner):
+        warn(
+            "The executor runs only the fits, since a sampler runs its own circuits. To spread the "
+            "simulation too, pass an AerSimulator or a fake device as the backend.",
+            InputWarning,
+        )
     with ExitStack() as lock:
         store = None
         if checkpoint is not None and settings is not None:

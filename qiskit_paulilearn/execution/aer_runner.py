@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from functools import cache, cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.circuit import QuantumCircuit
@@ -19,6 +20,7 @@ from qiskit_paulilearn.execution.aer_noise import CLIFFORD_NAMES, ConvertedNoise
 from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE, Job, split_shots
 from qiskit_paulilearn.execution.local_runner import LocalRunner, draw_seed
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
+from qiskit_paulilearn.simulation.dispatch import spread
 
 # Up to these widths a circuit is so cheap that taking it apart would not pay.
 _SMALL_NOISY_QUBITS = 5
@@ -26,6 +28,7 @@ _SMALL_IDEAL_QUBITS = 14
 _MAX_DENSITY_MATRIX_QUBITS = 11
 _MAX_NOISY_STATEVECTOR_QUBITS = 14
 _MAX_IDEAL_STATEVECTOR_QUBITS = 24
+_MAX_TASKS, _MIN_TASK_CIRCUITS = 8, 8
 _NOT_GATES = frozenset({"barrier", "delay", "measure"})
 
 
@@ -43,8 +46,8 @@ class AerRunner(LocalRunner):
     simulated apart. The user's simulator is never changed, and a method that it names is kept.
     """
 
-    def __init__(self, backend: BackendV2) -> None:
-        self._backend = backend
+    def __init__(self, backend: BackendV2, executor: Executor | None = None) -> None:
+        self._backend, self._executor = backend, executor
         self._given_noise: NoiseModel | None = backend.options.get("noise_model")
         self._modelled: frozenset[int] | None = None
         self._noise: NoiseModel | None = None
@@ -124,22 +127,47 @@ class AerRunner(LocalRunner):
         if method == "matrix_product_state" and method != self._simulator.options.method:
             # The default direction leaves qubits displaced and the bonds needlessly large.
             options["mps_swap_direction"] = "mps_swap_right"
-        job = self._simulator.run(circuits, shots=shots, seed_simulator=seed, **options)
-        try:
-            result = job.result()
-        except AerError as error:
-            raise JobError(f"Job {job.job_id()} gave no result: {error}") from error
-        if not result.success:
-            # The job's status may say no more than "PARTIAL COMPLETED".
-            reasons = (entry.status for entry in result.results if not entry.success)
-            reason = next(reasons, None) or result.status
-            if "memory" in reason.lower():
-                raise SimulationLimitError(f"Aer's {method} method cannot hold a circuit: {reason}")
-            raise JobError(f"Job {job.job_id()} failed under Aer's {method} method: {reason}")
-        return [
-            _from_counts(experiment.data.counts, circuit.num_clbits)
-            for experiment, circuit in zip(result.results, circuits, strict=True)
+        # A subclass may do more than simulate, so it runs here.
+        if self._executor is None or type(self._simulator) is not AerSimulator:
+            return _run(_Call(circuits, shots, seed, options), self._simulator)
+        options = dict(self._simulator.options.items()) | options
+        # Aer steps its seed from one circuit to the next, so these calls give the bits of one.
+        size = max(_MIN_TASK_CIRCUITS, -(-len(circuits) // _MAX_TASKS))
+        calls = [
+            _Call(circuits[start : start + size], shots, seed + start * AER_SEED_STRIDE, options)
+            for start in range(0, len(circuits), size)
         ]
+        return [outcomes for done in spread(_run, calls, self._executor) for outcomes in done]
+
+
+class _Call(NamedTuple):
+    """One call of Aer."""
+
+    circuits: list[QuantumCircuit]
+    shots: int
+    seed: int
+    options: dict[str, Any]
+
+
+def _run(call: _Call, simulator: AerSimulator | None = None) -> list[Outcomes]:
+    circuits, method = call.circuits, call.options["method"]
+    options = call.options | {"shots": call.shots, "seed_simulator": call.seed}
+    job = (AerSimulator() if simulator is None else simulator).run(circuits, **options)
+    try:
+        result = job.result()
+    except AerError as error:
+        raise JobError(f"Job {job.job_id()} gave no result: {error}") from error
+    if not result.success:
+        # The job's status may say no more than "PARTIAL COMPLETED".
+        reasons = (entry.status for entry in result.results if not entry.success)
+        reason = next(reasons, None) or result.status
+        if "memory" in reason.lower():
+            raise SimulationLimitError(f"Aer's {method} method cannot hold a circuit: {reason}")
+        raise JobError(f"Job {job.job_id()} failed under Aer's {method} method: {reason}")
+    return [
+        _from_counts(experiment.data.counts, circuit.num_clbits)
+        for experiment, circuit in zip(result.results, circuits, strict=True)
+    ]
 
 
 @cache

@@ -134,7 +134,7 @@ class Destination:
         elif service is not None:
             sampler = ibm.make_sampler(self._session or backend)
         elif _runs_on_aer(backend):
-            return AerRunner(backend)
+            return AerRunner(backend, executor)
         else:
             sampler = BackendSamplerV2(backend=backend)
         if backend is None or not self._is_remote:

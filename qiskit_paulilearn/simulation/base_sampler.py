@@ -129,6 +129,10 @@ def _collect(
 ) -> SamplerPubResult:
     """Take one pub's samples from the stream, and move their bits into its registers."""
     circuit = pub.circuit
+    if pub.shape == () and len(rows[0]) == 1 and _is_read_in_order(circuit, rows[0][0][1]):
+        num_bytes = -(-circuit.num_clbits // 8)
+        bits = BitArray(next(samples)[:, num_bytes - 1 :: -1].copy(), circuit.num_clbits)
+        return _result(pub, {circuit.cregs[0].name: bits})
     sources = [
         {
             circuit.clbits[clbit]: (packed[:, column // 8], column % 8)
@@ -150,5 +154,17 @@ def _collect(
         registers[register.name] = BitArray(
             array.reshape(*pub.shape, pub.shots, num_bytes), register.size
         )
-    metadata = {"shots": pub.shots, "circuit_metadata": circuit.metadata}
+    return _result(pub, registers)
+
+
+def _is_read_in_order(circuit: QuantumCircuit, columns: dict[int, int]) -> bool:
+    """Whether a part's samples are, bit for bit, the circuit's one register."""
+    in_order = {clbit: clbit for clbit in range(circuit.num_clbits)}
+    return columns == in_order and [list(register) for register in circuit.cregs] == [
+        circuit.clbits
+    ]
+
+
+def _result(pub: SamplerPub, registers: dict[str, BitArray]) -> SamplerPubResult:
+    metadata = {"shots": pub.shots, "circuit_metadata": pub.circuit.metadata}
     return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
@@ -36,6 +38,14 @@ class SpySimulator(AerSimulator):
     @property
     def methods(self):
         return {call["method"] for call in self.calls}
+
+
+class CountingPool(ThreadPoolExecutor):
+    tasks = 0
+
+    def submit(self, *arguments):
+        self.tasks += 1
+        return super().submit(*arguments)
 
 
 def flips_on(gate, probability):
@@ -175,3 +185,17 @@ def test_a_failure_shows_aers_reason():
     simulator = AerSimulator(noise_model=model, method="density_matrix")
     with opened(simulator, CCZGate()) as connection, pytest.raises(JobError, match="ccz"):
         connection.run([probe(20, num_qubits=3)])
+
+
+@pytest.mark.parametrize("method", ["automatic", "statevector"])
+def test_an_executor_simulates_the_same_bits(method):
+    backend = AerSimulator(noise_model=flips_on("cx", 0.2), method=method)
+    experiments = [Experiment(probe(2), 20) for _ in range(20)]
+
+    def bits(executor):
+        with opened(backend, executor=executor, seed=1) as connection:
+            return [tally(outcomes) for outcomes in connection.run(experiments)]
+
+    with CountingPool(2) as pool:
+        assert bits(pool) == bits(None)
+    assert pool.tasks > 1

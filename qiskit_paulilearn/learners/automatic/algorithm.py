@@ -63,7 +63,7 @@ def learn_any(status: Status, box: BlackBox, goal: Goal, context: Context) -> Ta
             failures.append(error)
             survey.notes.append(f"Learning it as {candidate.name} failed. {error}")
     if not estimates:
-        raise _refusal(box.num_qubits, survey, failures, unasked)
+        raise _refusal(box.num_qubits, survey, failures, unasked, context.meter.spent)
     status.activity = "looking for a shorter circuit"
     best = min(estimates, key=lambda estimate: estimate.error)
     return (yield from _shortest(best, survey, box, goal, context))
@@ -104,7 +104,11 @@ def _shortest(
 
 
 def _refusal(
-    num_qubits: int, survey: Survey, failures: list[PauliLearnError], unasked: list[Candidate]
+    num_qubits: int,
+    survey: Survey,
+    failures: list[PauliLearnError],
+    unasked: list[Candidate],
+    spent: int,
 ) -> PauliLearnError:
     """Give the conclusion, the nearest miss and the way on. All else goes into the details."""
     limits = [e for e in (*failures, *survey.refusals) if isinstance(e, SimulationLimitError)]
@@ -118,7 +122,7 @@ def _refusal(
             'pass metric="local".'
         )
     elif cheapest:
-        budget = _BUDGET_OVER_COST * cheapest.cost.queries
+        budget = spent + _BUDGET_OVER_COST * cheapest.cost.queries
         unit = 10 ** math.floor(math.log10(budget))
         budget = unit * math.ceil(budget / unit)
         conclusion = f"No cheap structure was found in this {num_qubits}-qubit unitary."

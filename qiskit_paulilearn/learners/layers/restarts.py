@@ -31,6 +31,9 @@ _USEFUL_RATIO = 0.8
 """A restart has gained something if it multiplies χ² by less than this."""
 
 _WINDOWS_AT_ONCE = 4
+_STRETCH = 6
+"""The marginals that are fitted together, where a wide circuit is fitted in parts."""
+
 # Faulty single-qubit gates, and noise that is not depolarising, leave errors in each expectation.
 _DEVICE_SLACK, _MAX_SLACK = 0.03, 0.07
 _MAX_DECAY = 1.0
@@ -66,6 +69,7 @@ def fit_with_restarts(
     spread: Spread,
     *,
     noisy: bool,
+    in_stretches: bool = False,
 ) -> dict[int, NoisyGate]:
     """Fit all gates and decays, and restart the light cones that disagree with their data.
 
@@ -76,9 +80,12 @@ def fit_with_restarts(
         rng: For the restarts.
         spread: Runs the restarts of cones that are far apart.
         noisy: Whether the backend is known to be.
+        in_stretches: Whether a wide circuit's first fit may be made in parts, which can be spread.
     """
     current = dict(channels)
-    if fresh:
+    if in_stretches and len(fresh) == len(channels) and len(marginals) >= 4 * _STRETCH:
+        current = _fit_in_stretches(marginals, current, spread)
+    elif fresh:
         current |= _refit(_window(marginals, current, fresh, fresh))
     current = levenberg_marquardt(marginals, current, decays=True)
     attempts: Counter[Marginal] = Counter()
@@ -129,6 +136,28 @@ def _window(
         position for marginal in marginals if marginal not in inside for position in marginal.cone
     }
     return _Window(inside, held, held.keys() - pinned, set(fresh))
+
+
+def _fit_in_stretches(
+    marginals: Sequence[Marginal], channels: Channels, spread: Spread
+) -> dict[int, NoisyGate]:
+    """Fit stretches that share no gate, and then in turn those between, which join up with them."""
+    current, fitted = dict(channels), set[int]()
+    waiting = [list(marginals[at : at + _STRETCH]) for at in range(0, len(marginals), _STRETCH)]
+    done: list[Marginal] = []
+    while waiting:
+        windows: list[_Window] = []
+        for stretch in list(waiting):
+            centre = {position for marginal in stretch for position in marginal.cone}
+            window = _window([*done, *stretch], current, centre, centre - fitted)
+            if all(window.channels.keys().isdisjoint(other.channels) for other in windows):
+                windows.append(window)
+                waiting.remove(stretch)
+        for window, trial in zip(windows, spread(_refit, windows), strict=True):
+            current |= trial
+            fitted |= trial.keys()
+            done += [marginal for marginal in window.marginals if marginal not in done]
+    return current
 
 
 def _perturbed(window: _Window, marginal: Marginal, rng: np.random.Generator) -> _Window:

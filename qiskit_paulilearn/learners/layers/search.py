@@ -251,7 +251,13 @@ class Search:
                 "Layers that join its qubits would be slow to fit. learn_layers goes ahead."
             )
         channels = fit_with_restarts(
-            marginals, channels, fresh, self._rng, self._spread, noisy=is_noisy
+            marginals,
+            channels,
+            fresh,
+            self._rng,
+            self._spread,
+            noisy=is_noisy,
+            in_stretches=self._limits.knows_grids,
         )
         self._fitted_gates = {key: channels[position] for position, key in enumerate(keys)}
         fit = DirectFit(marginals, channels, self.samples, self._rng)

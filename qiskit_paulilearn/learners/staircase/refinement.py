@@ -27,7 +27,6 @@ from qiskit_paulilearn.learners.staircase.returns import (
     returns_power,
 )
 from qiskit_paulilearn.learners.staircase.synthesis import with_fewest_czs
-from qiskit_paulilearn.simulation.dispatch import spread
 from qiskit_paulilearn.storable import storable
 
 # Sizes are Frobenius norms of the generator of U·V†, over the whole circuit.
@@ -211,7 +210,7 @@ class Refinement:
         short, counts = shortened(fitted)
         # No image is further off than the whole, and in a staircase it may be nearly as far.
         metric = "diamond" if self._goal.metric == "local" else self._goal.metric
-        error = short.bound(metric, self._goal.delta, partial(spread, executor=None))
+        error = short.bound(metric, self._goal.delta, map)
         errors, size = tuple(short.gate_errors()), float(np.sqrt(np.mean(short.sizes() ** 2)))
         return Solution(tuple(short.gates), tuple(counts), errors, error, size), misfit
 

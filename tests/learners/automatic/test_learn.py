@@ -1,9 +1,10 @@
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate, quantum_volume
+from qiskit.circuit.library import DiagonalGate, quantum_volume, real_amplitudes
 from qiskit.quantum_info import Clifford
 
 import qiskit_paulilearn as pl
@@ -11,6 +12,7 @@ from qiskit_paulilearn import random
 from qiskit_paulilearn.learners.automatic import candidates
 from qiskit_paulilearn.results.models import BlockModel
 from testbed.layered import brickwork, haar_layers, pairwise_ansatz
+from testbed.staircases import ansatz, haar_sequence
 from testbed.truth import light_cone_error
 from tests.support import Vault, assert_learned, clifford_circuit, rotations
 
@@ -133,3 +135,44 @@ def test_a_clifford_with_few_terms_still_comes_back_exactly():
     circuit.cx(13, 2)
     circuit.s(2)
     assert pl.learn(circuit, seed=1).to_clifford() == Clifford(circuit)
+
+
+@pytest.mark.parametrize("has_inverse", [True, False])
+def test_an_ansatz_comes_back_as_a_staircase(has_inverse):
+    unitary = ansatz(real_amplitudes, 8, 0, reps=1, entanglement="linear")
+    result = pl.learn(unitary if has_inverse else pl.Oracle(unitary), epsilon=0.3, seed=1, **SURE)
+    assert_learned(result, unitary, 0.3)
+    assert result.structure == "1 sweep with 7 two-qubit gates, 7 CZ"
+    assert "assumed" in result.promise
+
+
+def test_a_dense_answer_is_shortened_for_few_queries():
+    core = haar_sequence([(3, 0), (0, 2), (2, 1)], 0)
+    unitary = QuantumCircuit(6).compose(core, [5, 1, 0, 3])
+    result = pl.learn(unitary, seed=1, **SURE)
+    assert_learned(result, unitary)
+    assert result.to_circuit().count_ops()["cz"] == 9
+    assert result.queries < 1.2 * result.history[-2][0] + 1e5
+
+
+def test_a_refusal_is_short_and_its_price_can_be_paid():
+    unitary, options = quantum_volume(7, seed=1), {"seed": 1, "epsilon": 1.0}
+    with pytest.raises(pl.PromiseViolationError) as refusal:
+        pl.learn(unitary, **options)
+    assert len(str(refusal.value).split()) < 60
+    assert any("image" in detail for detail in refusal.value.details)
+    price = int(re.search(r"max_queries=(\d+)", str(refusal.value))[1])
+    assert_learned(pl.learn(unitary, max_queries=price, **options), unitary, 1.0)
+
+
+def test_no_price_is_quoted_beyond_the_limits():
+    with pytest.raises(pl.PromiseViolationError) as refusal:
+        pl.learn(quantum_volume(8, seed=1), seed=1, max_queries=10**8)
+    assert "queries" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(("progress", "speaks"), [(False, True), (lambda _: None, False)])
+def test_a_long_run_says_what_it_is_doing(progress, speaks, monkeypatch, caplog):
+    monkeypatch.setattr("qiskit_paulilearn.execution.progress._FIRST_BEAT_SECONDS", 0)
+    pl.learn(rotations(("XZ", 1.0)), seed=1, progress=progress)
+    assert ("learn is " in caplog.text) == speaks

@@ -7,7 +7,7 @@ from qiskit_aer.noise import depolarizing_error
 
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.learners.layers import search
-from testbed.layered import brickwork, haar_layers, ising_step, pairwise_ansatz
+from testbed.layered import brickwork, haar_layers, ising_step, pairwise_ansatz, square_grid
 from testbed.truth import dense_error
 from tests.support import Vault, assert_learned, image_of, noisy_simulator
 
@@ -168,3 +168,16 @@ def test_noise_inside_the_query_alone_is_no_broken_promise():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(pl.InvalidInputError, match=message):
         pl.learn_layers(QuantumCircuit(3), **arguments)
+
+
+def test_an_ising_step_on_a_grid_is_found_from_its_commuting_gates():
+    rng, layers = np.random.default_rng(0), square_grid(2, 3)
+    unitary = QuantumCircuit(6)
+    for qubit in range(6):
+        unitary.u(*rng.uniform(0, 6, 3), qubit)
+    for pair in (pair for layer in layers for pair in layer):
+        unitary.rzz(rng.uniform(0.3, 1.3), *pair)
+    unitary.rx(0.6, range(6))
+    result = pl.learn_layers(unitary, 4, **SURE)
+    assert_learned(result, unitary)
+    assert result.structure == "3 layers with 7 two-qubit gates, 14 CZ"
