@@ -27,7 +27,7 @@ from qiskit_paulilearn.core.safeguards.product_tomography import (
 _FLOOR_PER_INFIDELITY = 2.2
 """What noise adds to a bound, over the infidelity that the backend reports."""
 
-_FIT_EXCESS, _AUDIT_EXCESS = 1.3, 1.85
+_FIT_EXCESS, _AUDIT_EXCESS = 1.45, 2.0
 """How far below its target top-ups aim, in effect. An audit also pays for its distance."""
 
 _AMPLIFIED_RATIO = 3.2
