@@ -19,6 +19,7 @@ _OPTIONAL_MODULES = {
     "caps": ["qiskit_ibm_runtime"],
     "chip": ["qiskit_ibm_runtime"],
     "clifft": ["clifft"],
+    "executors": ["distributed", "qiskit_ibm_runtime"],
     "exports": ["braket", "cirq", "pennylane", "pytket"],
     "gst": ["pygsti"],
     "kills": ["qiskit_ibm_runtime"],

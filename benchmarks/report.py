@@ -5,6 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -82,6 +83,19 @@ class Report:
         self.require(
             error <= _IMPLAUSIBLE_EXCESS * bound + ROUNDING,
             f"{case}: the true error is {error:.3g}, and the bound {bound:.3g}",
+        )
+
+    def calibration(
+        self, runs: str, errors: Sequence[float], bounds: Sequence[float], delta: float
+    ) -> None:
+        """Say how often some runs missed their diamond bounds, and how loose those were."""
+        misses = sum(error > bound for error, bound in zip(errors, bounds, strict=True))
+        slack = median(bounds) / median(errors)
+        self.target("bounds missed", f"≤ {delta:g}", f"{misses}", misses <= delta * len(errors))
+        self.target("median bound over median error", "≤ 3", f"{slack:.1f}", slack <= 3)
+        self.text(
+            f"Of {len(errors)} {runs}, {misses} missed the diamond bound, whose median was "
+            f"{slack:.1f} times the median error."
         )
 
     def markdown(self) -> str:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 import rustworkx
-from qiskit import QuantumCircuit
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import efficient_su2
 from qiskit.quantum_info import random_unitary
 
@@ -69,6 +69,20 @@ def pairwise_ansatz(num_qubits: int, seed: int, repetitions: int = 1) -> Quantum
     ansatz = efficient_su2(num_qubits, entanglement="pairwise", reps=repetitions)
     angles = np.random.default_rng(seed).uniform(0, 2 * np.pi, ansatz.num_parameters)
     return ansatz.assign_parameters(angles)
+
+
+def gates_only(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return a circuit without its measurements and barriers."""
+    bare = QuantumCircuit(circuit.qubits)
+    for instruction in circuit.data:
+        if instruction.name not in ("measure", "barrier"):
+            bare.append(instruction)
+    return bare
+
+
+def count_czs(circuit: QuantumCircuit) -> int:
+    """Count the CZs of a circuit, with no resynthesis."""
+    return transpile(circuit, basis_gates=["u", "cz"], optimization_level=1).count_ops()["cz"]
 
 
 def _empty(layers: Layers) -> QuantumCircuit:

@@ -31,7 +31,12 @@ def test_a_readme_example_prints_what_the_readme_shows(index, capsys):
 
 @pytest.mark.parametrize(
     ("page", "expected"),
-    [("learners.md", "Queries"), ("gate-errors.md", "IZ"), ("hardware.md", "QPU seconds")],
+    [
+        ("learners.md", "Queries"),
+        ("staircases.md", "5 two-qubit gates, 5 CZ"),
+        ("gate-errors.md", "IZ"),
+        ("hardware.md", "QPU seconds"),
+    ],
 )
 def test_examples_in_the_manual_run(page, expected, capsys):
     exec(blocks(f"docs/{page}", "python")[0], {})

@@ -190,11 +190,13 @@ def test_a_failure_shows_aers_reason():
 @pytest.mark.parametrize("method", ["automatic", "statevector"])
 def test_an_executor_simulates_the_same_bits(method):
     backend = AerSimulator(noise_model=flips_on("cx", 0.2), method=method)
-    experiments = [Experiment(probe(2), 20) for _ in range(20)]
+    experiments = [
+        probe(20, angle=0.1 * turn, num_qubits=lopsided_unitary().num_qubits) for turn in range(20)
+    ]
 
     def bits(executor):
         with opened(backend, executor=executor, seed=1) as connection:
-            return [tally(outcomes) for outcomes in connection.run(experiments)]
+            return tally(connection.run(experiments))
 
     with CountingPool(2) as pool:
         assert bits(pool) == bits(None)

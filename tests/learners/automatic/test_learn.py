@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import DiagonalGate, quantum_volume, real_amplitudes
+from qiskit.circuit.library import DiagonalGate, efficient_su2, quantum_volume, real_amplitudes
 from qiskit.quantum_info import Clifford
 
 import qiskit_paulilearn as pl
@@ -12,7 +12,7 @@ from qiskit_paulilearn import random
 from qiskit_paulilearn.learners.automatic import candidates
 from qiskit_paulilearn.results.models import BlockModel
 from testbed.layered import brickwork, haar_layers, pairwise_ansatz
-from testbed.staircases import ansatz, haar_sequence
+from testbed.staircases import ansatz
 from testbed.truth import light_cone_error
 from tests.support import Vault, assert_learned, clifford_circuit, rotations
 
@@ -147,12 +147,14 @@ def test_an_ansatz_comes_back_as_a_staircase(has_inverse):
 
 
 def test_a_dense_answer_is_shortened_for_few_queries():
-    core = haar_sequence([(3, 0), (0, 2), (2, 1)], 0)
-    unitary = QuantumCircuit(6).compose(core, [5, 1, 0, 3])
+    core = ansatz(efficient_su2, 5, 0, reps=1, entanglement="linear")
+    unitary = QuantumCircuit(5).compose(core, [4, 1, 0, 3, 2])
     result = pl.learn(unitary, seed=1, **SURE)
     assert_learned(result, unitary)
-    assert result.to_circuit().count_ops()["cz"] == 9
-    assert result.queries < 1.2 * result.history[-2][0] + 1e5
+    assert result.to_circuit().count_ops()["cz"] == 4
+    dense_queries, dense_bound = result.history[-2]
+    assert dense_bound <= 0.1
+    assert result.queries < 1.2 * dense_queries
 
 
 def test_a_refusal_is_short_and_its_price_can_be_paid():

@@ -27,7 +27,7 @@ def perturbed_tree(seed):
 
 
 def generator(unitary):
-    return 1j * (unitary - np.eye(len(unitary))) / SMALL
+    return 0.5j * (unitary - unitary.conj().T) / SMALL
 
 
 @settings(max_examples=5)
