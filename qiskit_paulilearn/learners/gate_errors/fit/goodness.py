@@ -80,6 +80,7 @@ def judge_fit(fitted: Fitted) -> Verdict:
     every, is_long = np.ones(len(lengths), dtype=bool), lengths > np.sqrt(2 * lengths.max())
     # Where the circuits are hardly more than the parameters, χ² says nothing.
     freedom = max(chi_squared.means.sum() - test.leverage, chi_squared.means.sum() / 4, 1)
+    freedom += min(test.gain, test.leverage / 2)
     misfit, excess = chi_squared.values.sum() / freedom, chi_squared.values.sum() - freedom
 
     short = fitted.short()

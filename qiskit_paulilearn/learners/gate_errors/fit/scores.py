@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_paulilearn.algebra.least_squares import solver
-from qiskit_paulilearn.learners.gate_errors.fit.equations import Residuals
+from qiskit_paulilearn.learners.gate_errors.fit.equations import FLOOR, Residuals
 from qiskit_paulilearn.learners.gate_errors.fit.gauge import gauge_penalty
 from qiskit_paulilearn.learners.gate_errors.fit.problem import MAX_UNROLLED_LENGTH, Subsystem
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import Channels
@@ -54,6 +54,7 @@ class ScoreTest:
     Attributes:
         jacobian: By parameter, circuit and outcome.
         residuals: By circuit and outcome, after one more step with no bounds.
+        gain: The χ² that this step saves, since some rates were held at 0.
         leverage: The degrees of freedom that the fit takes up.
     """
 
@@ -72,7 +73,13 @@ class ScoreTest:
         residuals = gaps * np.concatenate(self._roots)
         self._step = self._solve(self._flat @ residuals.ravel())
         self.residuals: np.ndarray = residuals - np.tensordot(self._step, self.jacobian, 1)
-        self.leverage = float(np.trace(self._solve(information)))
+        self.gain = float(self._step @ information @ self._step)
+        # An outcome that cannot happen has no scatter for a parameter to take up.
+        expected = np.clip(
+            np.concatenate([g.frequencies for g in self.groups]) - gaps, 0, 1
+        ).ravel()
+        scatter = (self._flat * (expected / (expected + FLOOR))) @ self._flat.T
+        self.leverage = float(np.trace(self._solve(scatter)))
 
     @cached_property
     def unrolled(self) -> list[Program]:
