@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import textwrap
 from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
@@ -13,15 +14,14 @@ from qiskit_paulilearn.core.options import Options
 PAGE = Path(__file__).with_name("api.md")
 _SHARED = "\n\nKeyword Args:\n"
 _ON_EVERY_RECORD = ("summary", "to_dict")
-_LEFT_TO_HELP = ("Example", "Raises", "Warns")
-_COMMON_ARGUMENT = re.compile(
-    r"^(ax: Where to draw\.|unitary: A circuit, gate, .*Oracle`\.)\n?", re.M
-)
+_SECTION = re.compile(r"^(Args|Keyword Args|Attributes|Returns|Raises|Warns|Examples?):\n", re.M)
 _HEADER = """# API reference
 
-Built from the docstrings by `python docs/build_api.py`. `help` adds details, examples and errors.
-Names are under `qiskit_paulilearn`, or under their section's module; `pauli_projection_circuit` is
-under both. A `unitary` is a circuit, gate, `Operator`, `Clifford`, matrix or `Oracle`.
+This page is built from the docstrings by `python docs/build_api.py`, and `help` shows the same
+text. Names are under `qiskit_paulilearn`, or under the module that their section names. An example
+takes the function that it shows to be imported already. U is the unknown unitary, V is the learned
+one, and the [glossary](reference/glossary.md) defines the other words. Numbered sections are
+those of [the paper](paper.md).
 """
 
 
@@ -43,12 +43,26 @@ def render() -> str:
     }
     keywords = _markdown(_SHARED + pl.learn.__doc__.partition(_SHARED)[2])
     defaults = ", ".join(f"{field.name}={field.default!r}" for field in fields(Options))
-    parts = [_HEADER, "## Keywords of every learner\n", f"`{defaults}`\n", keywords]
+    parts = [
+        _HEADER,
+        _contents(groups),
+        "## Keywords of every learner\n",
+        f"`{defaults}`\n",
+        keywords,
+    ]
     for title, group in groups.items():
         parts.append(f"## {title}\n")
         for name, member in sorted(group.items()):
             parts += _entry(name, member)
     return "\n".join(parts)
+
+
+def _contents(groups: dict[str, dict[str, Any]]) -> str:
+    rows = [
+        f"| {title} | {', '.join(f'[`{name}`](#{name.lower()})' for name in sorted(group))} |\n"
+        for title, group in groups.items()
+    ]
+    return "| Section | Names |\n|---|---|\n" + "".join(rows)
 
 
 def _entry(name: str, member: Any) -> Iterator[str]:
@@ -57,9 +71,7 @@ def _entry(name: str, member: Any) -> Iterator[str]:
         yield f"`{name}{_signature(member)}`\n"
     elif issubclass(member, Exception):
         yield f"Extends `{'` and `'.join(base.__name__ for base in member.__bases__)}`.\n"
-    # The manual describes the learners, and a plot describes itself.
-    is_brief = _SHARED in member.__doc__ or name.startswith("plot")
-    yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0], is_brief)
+    yield _markdown(inspect.cleandoc(member.__doc__).partition(_SHARED)[0])
     if inspect.isclass(member):
         for label, attribute in _own_attributes(member):
             if member is not pl.LearnResult and label.partition("(")[0] in _ON_EVERY_RECORD:
@@ -94,13 +106,15 @@ def _signature(function: Any) -> str:
     return str(inspect.Signature(bare))
 
 
-def _markdown(docstring: str, is_brief: bool = False) -> str:
-    """Turn the sections of a Google-style docstring into lists."""
-    text, *sections = re.split(r"^([A-Z][\w ]+):\n", docstring.replace("``", "`"), flags=re.M)
-    parts = [text.strip().partition("\n\n")[0] if is_brief else text.strip()]
-    for title, body in zip(sections[::2], sections[1::2], strict=True):
-        body = _COMMON_ARGUMENT.sub("", inspect.cleandoc("\n" + body)).strip()
-        if body and not title.startswith(_LEFT_TO_HELP):
+def _markdown(docstring: str) -> str:
+    """Turn the sections of a Google-style docstring into lists and code blocks."""
+    text, *sections = _SECTION.split(docstring.replace("``", "`"))
+    parts = [text.strip()]
+    for title, indented in zip(sections[::2], sections[1::2], strict=True):
+        body = textwrap.dedent(indented).strip()
+        if title.startswith("Example"):
+            parts.append(f"```pycon\n{body}\n```")
+        else:
             parts.append(f"**{title}**\n\n" + re.sub(r"^([\w*]+): ", r"- `\1`: ", body, flags=re.M))
     return "\n\n".join(filter(None, parts)) + "\n"
 

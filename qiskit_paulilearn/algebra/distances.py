@@ -28,19 +28,37 @@ def diamond_distance(first: Any, second: Any) -> float:
 
 
 def phase_operator_distance(first: Any, second: Any) -> float:
-    """Return min over θ of ‖exp(iθ)U - V‖ in operator norm: about half the diamond distance."""
+    """Return min over θ of ‖exp(iθ)U - V‖ in operator norm: about half the diamond distance.
+
+    Examples:
+        >>> from qiskit.circuit.library import IGate, SGate
+        >>> round(phase_operator_distance(SGate(), IGate()), 4)
+        0.7654
+    """
     return float(2 * np.sin(_arc(first, second) / 4))
 
 
 def frobenius_distance(first: Any, second: Any) -> float:
-    """Return min over θ of ‖exp(iθ)U - V‖_F / √(2^n), from 0 to √2."""
+    """Return min over θ of ‖exp(iθ)U - V‖_F / √(2^n), from 0 to √2.
+
+    Examples:
+        >>> from qiskit.circuit.library import IGate, SGate
+        >>> round(frobenius_distance(SGate(), IGate()), 4)
+        0.7654
+    """
     u, v = _matrices(first, second)
     aligned = u * np.exp(1j * np.angle(np.vdot(u, v)))
     return float(np.linalg.norm(aligned - v) / np.sqrt(len(u)))
 
 
 def local_distance(first: Any, second: Any) -> float:
-    """Return the largest ‖U†PU - V†PV‖ in operator norm, over single-qubit X and Z."""
+    """Return the largest ‖U†PU - V†PV‖ in operator norm, over single-qubit X and Z.
+
+    Examples:
+        >>> from qiskit.circuit.library import IGate, SGate
+        >>> round(local_distance(SGate(), IGate()), 4)
+        1.4142
+    """
     u, v = _matrices(first, second)
     paulis = GeneratingSet.single_qubit(len(u).bit_length() - 1).paulis
     return max(

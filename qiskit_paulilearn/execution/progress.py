@@ -19,7 +19,9 @@ class Progress(NamedTuple):
     """What a ``progress`` callback receives after each job.
 
     Attributes:
-        queries: Spent so far, as are `shots` and `num_circuits`.
+        queries: The queries spent so far.
+        shots: The shots spent so far.
+        num_circuits: The circuits run so far.
         error_bound: The bound reached so far, or ``None`` before there is an estimate.
     """
 

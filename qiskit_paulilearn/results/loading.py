@@ -25,6 +25,13 @@ def load(path: str | PathLike[str]) -> Saved:
 
     Raises:
         InvalidInputError: The file is missing, damaged, unfinished or from a newer release.
+
+    Examples:
+        >>> from qiskit.circuit.library import CXGate
+        >>> from qiskit_paulilearn import learn_clifford
+        >>> learn_clifford(CXGate(), seed=1).save("result.json")
+        >>> load("result.json").structure
+        'a Clifford'
     """
     content = stored_result(path) if is_checkpoint(path) else read_envelope(path)
     saved: Saved = result_from(content, path)

@@ -104,6 +104,8 @@ class LearnResult(_Record):
     """A learned unitary V, how far it can be from the unknown U, and what it cost.
 
     Attributes:
+        epsilon: The distance that was asked for.
+        delta: The chance that was allowed for the bound to fail.
         error_bound: U and V are at most this far apart in `metric`, with probability 1 - `delta`,
             provided that `promise` holds.
         metric: "diamond", "frobenius" or "local".

@@ -60,6 +60,11 @@ def plot(result: LearnResult | DimensionCheck | GateErrorFit, *, ax: Axes | None
 
     Raises:
         InvalidInputError: The result holds no learned unitary, as with a `DimensionCheck`.
+
+    Examples:
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_junta(pl.random.random_junta(4, 2, seed=1), 2, seed=1)
+        >>> plot(result).savefig("result.png")
     """
     if isinstance(result, GateErrorFit):
         return plot_budget(result, ax=ax)

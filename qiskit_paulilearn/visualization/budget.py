@@ -43,6 +43,12 @@ def plot_budget(result: BudgetReport, *, ax: Axes | None = None) -> Figure:
 
     Raises:
         InvalidInputError: The result has no error budget.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_budget(result).savefig("budget.png")
     """
     if len(_gates_of(result)) == 1:
         return plot_gate(result, ax=ax)
@@ -65,6 +71,12 @@ def plot_gate(
 
     Raises:
         InvalidInputError: The result has no error budget.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_gate(result.gates[0]).savefig("gate.png")
     """
     max_causes = whole_number("max_causes", max_causes, 1)
     if not isinstance(gate, GateErrors):
@@ -100,6 +112,12 @@ def plot_infidelities(
 
     Raises:
         InvalidInputError: The result has no error budget.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_infidelities(result).savefig("infidelities.png")
     """
     gates = _worst_first(_gates_of(result))
     shown = gates[: whole_number("max_gates", max_gates, 1)]
@@ -142,6 +160,12 @@ def plot_infidelity_map(
 
     Raises:
         InvalidInputError: The result has no error budget.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_infidelity_map(result).savefig("infidelity_map.png")
     """
     gates, physical = _gates_of(result), result._budget.physical_qubits
 

@@ -40,6 +40,12 @@ def plot_error_map(
 
     Raises:
         InvalidInputError: The result is of another kind, or holds no terms.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_error_map(result).savefig("error_map.png")
     """
     terms = estimated_terms(result)
     numbers = result.layout or range(result.num_qubits)

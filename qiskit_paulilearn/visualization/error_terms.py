@@ -31,6 +31,12 @@ def plot_error_terms(
 
     Raises:
         InvalidInputError: The result is of another kind, or holds no terms.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXGate, SXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_coherent_error(RXGate(1.6), SXGate(), seed=1)
+        >>> plot_error_terms(result).savefig("error_terms.png")
     """
     max_terms = whole_number("max_terms", max_terms, 1)
     terms = estimated_terms(result)

@@ -32,6 +32,11 @@ def plot_layers(result: LearnResult, *, ax: Axes | None = None) -> Figure:
 
     Raises:
         InvalidInputError: The result was not learned as two-qubit gates.
+
+    Examples:
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_layers(pl.random.random_shallow(2, 1, seed=1), 1, seed=1)
+        >>> plot_layers(result).savefig("layers.png")
     """
     model = learned(result)._model
     if not isinstance(model, LayersModel):

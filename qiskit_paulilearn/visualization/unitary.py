@@ -39,6 +39,11 @@ def plot_spectrum(result: LearnResult, *, ax: Axes | None = None, max_terms: int
 
     Raises:
         InvalidInputError: The result holds no learned unitary, or one with too many terms.
+
+    Examples:
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_junta(pl.random.random_junta(4, 2, seed=1), 2, seed=1)
+        >>> plot_spectrum(result).savefig("spectrum.png")
     """
     max_terms = whole_number("max_terms", max_terms, 1)
     terms = learned(result).to_sparse_pauli_op()
@@ -69,6 +74,11 @@ def plot_convergence(result: LearnResult, *, ax: Axes | None = None) -> Figure:
 
     Raises:
         InvalidInputError: The result holds no learned unitary, or spent no queries.
+
+    Examples:
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_junta(pl.random.random_junta(4, 2, seed=1), 2, seed=1)
+        >>> plot_convergence(result).savefig("convergence.png")
     """
     history = [point for point in learned(result).history if point[0] > 0]
     if not history:
@@ -110,6 +120,12 @@ def plot_light_cones(result: LearnResult, *, ax: Axes | None = None) -> Figure:
 
     Raises:
         InvalidInputError: The result holds no learned unitary, or its images are too large.
+
+    Examples:
+        >>> from qiskit.circuit.library import CXGate
+        >>> import qiskit_paulilearn as pl
+        >>> result = pl.learn_clifford(CXGate(), seed=1)
+        >>> plot_light_cones(result).savefig("light_cones.png")
     """
     if learned(result).is_sewn:
         pairs = [(Pauli(label), image) for label, image in result.images.items()]

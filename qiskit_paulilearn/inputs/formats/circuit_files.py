@@ -41,6 +41,12 @@ def read_circuit(path: str | os.PathLike[str]) -> QuantumCircuit:
 
     Warns:
         InputWarning: Part of the file was set aside, or may not mean what its author intended.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> _ = Path("flip.qasm").write_text('OPENQASM 3; include "stdgates.inc"; qubit q; x q;')
+        >>> dict(read_circuit("flip.qasm").count_ops())
+        {'x': 1}
     """
     path = _as_path(path, "read_circuit takes the path of a file")
     data = read_bytes(path, max_bytes=MAX_FILE_BYTES)
@@ -86,14 +92,20 @@ def write_circuit(circuit: UnitaryLike, path: str | os.PathLike[str]) -> None:
     Qiskit's loaders know by default. A failed write leaves any old file whole.
 
     Args:
-        circuit: A circuit, such as ``result.circuit``, or a gate, an operator or a matrix. Final
-            measurements are set aside, and a transpiled circuit is put back on its own qubits.
+        circuit: A circuit, such as ``result.to_circuit()``, or a gate, an operator or a matrix.
+            Final measurements are set aside, and a transpiled circuit is put back on its qubits.
         path: Ends in ``.qasm`` for OpenQASM 2, ``.qasm3`` for OpenQASM 3, or ``.qpy``. OpenQASM
             leaves out delays, and OpenQASM 2 has the global phase only in a comment.
 
     Raises:
         InvalidInputError: The circuit is not unitary, the path cannot be used, or OpenQASM is asked
             of an opaque gate.
+
+    Examples:
+        >>> from qiskit.circuit.library import CZGate
+        >>> write_circuit(CZGate(), "gate.qasm")
+        >>> dict(read_circuit("gate.qasm").count_ops())
+        {'cz': 1}
     """
     _as_path(path, "write_circuit takes the circuit first, and then the path of a file")
     check_circuit_path(path)

@@ -110,6 +110,12 @@ def learn_block_diagonal(
 
     Raises:
         PromiseViolationError: The unitary is seen to be more than ε from block-diagonal.
+
+    Examples:
+        >>> from qiskit_paulilearn.random import random_block_diagonal
+        >>> unitary = random_block_diagonal(2, 1, 1, seed=1)
+        >>> learn_block_diagonal(unitary, a=1, b=1, seed=1).converged
+        True
     """
     call = Call("learn_block_diagonal", unitary, options)
     a = whole_number("a", a, 0, call.num_qubits)

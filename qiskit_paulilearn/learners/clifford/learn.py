@@ -63,6 +63,13 @@ def learn_near_clifford(
 
     Raises:
         PromiseViolationError: The nullity is seen to be larger.
+
+    Examples:
+        >>> from qiskit import QuantumCircuit
+        >>> circuit = QuantumCircuit(2)
+        >>> _ = circuit.h(0), circuit.cx(0, 1), circuit.t(1)
+        >>> learn_near_clifford(circuit, nullity=1, seed=1).structure
+        'a Clifford times a unitary of Pauli dimension 1, on qubits 0, 1'
     """
     call = Call("learn_near_clifford", unitary, options)
     n, promise = call.num_qubits, SpanPromise(whole_number("nullity", nullity, 0))

@@ -42,6 +42,12 @@ def learn_clifford_hierarchy(
 
     Raises:
         PromiseViolationError: The unitary is seen not to be at that level.
+
+    Examples:
+        >>> from qiskit.circuit.library import CSGate
+        >>> result = learn_clifford_hierarchy(CSGate(), level=3, seed=1)
+        >>> result.to_operator().equiv(CSGate())
+        True
     """
     call = Call("learn_clifford_hierarchy", unitary, options)
     n, level = call.num_qubits, whole_number("level", level, 1, _MAX_LEVEL)
@@ -74,6 +80,11 @@ def learn_matchgate_hierarchy(
 
     Raises:
         PromiseViolationError: The unitary is seen not to be at that level.
+
+    Examples:
+        >>> from qiskit.circuit.library import RXXGate
+        >>> learn_matchgate_hierarchy(RXXGate(0.7), level=2, seed=1).converged
+        True
     """
     call = Call("learn_matchgate_hierarchy", unitary, options)
     n, level = call.num_qubits, whole_number("level", level, 1, _MAX_LEVEL)

@@ -35,6 +35,12 @@ def learn_shallow(
 
     Raises:
         PromiseViolationError: The images are too large in both directions.
+
+    Examples:
+        >>> from qiskit.circuit.library import RZZGate
+        >>> result = learn_shallow(RZZGate(0.7), depth=1, seed=1)
+        >>> result.is_sewn, result.to_circuit().num_qubits
+        (True, 4)
     """
     call = Call("learn_shallow", unitary, options)
     depth, nullity = whole_number("depth", depth, 0), whole_number("nullity", nullity, 0)

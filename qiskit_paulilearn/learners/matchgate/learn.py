@@ -30,6 +30,12 @@ def learn_matchgate(unitary: Any, **options: Unpack[LearnerKeywords]) -> LearnRe
 
     Raises:
         PromiseViolationError: The unitary is seen not to have that form.
+
+    Examples:
+        >>> from qiskit_paulilearn.random import random_matchgate
+        >>> result = learn_matchgate(random_matchgate(3, seed=1), seed=1)
+        >>> result.converged, result.to_circuit().num_qubits
+        (True, 3)
     """
     call = Call("learn_matchgate", unitary, options)
     n, protocol = call.num_qubits, protocol_for(call.options.algorithm)

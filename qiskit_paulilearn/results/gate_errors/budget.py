@@ -15,7 +15,13 @@ SEVERAL_GATES = "circuit"
 
 
 class ErrorTerm(NamedTuple):
-    """One Pauli coefficient of an error Hamiltonian."""
+    """One Pauli coefficient of an error Hamiltonian.
+
+    Attributes:
+        pauli: The Pauli, with qubit 0 last in its label.
+        coefficient: Its coefficient in H, which is half the angle of the rotation that it causes.
+        standard_error: The standard error of that coefficient.
+    """
 
     pauli: Pauli
     coefficient: float
@@ -26,6 +32,8 @@ class Quantity(NamedTuple):
     """A measured figure.
 
     Attributes:
+        value: The estimate.
+        standard_error: Its standard error.
         is_determined: False if the circuits cannot tell it from other figures. The standard error
             then gives the range that is left open.
     """
@@ -111,6 +119,7 @@ class QubitErrors(Tabular):
     figures hold both, as a backend's own do.
 
     Attributes:
+        qubit: The qubit's number.
         readout: The mean of the next two.
         reads_1_for_0: The probability that a qubit which was prepared in 0 is read as 1.
         reads_0_for_1: The probability of the reverse.
@@ -119,7 +128,8 @@ class QubitErrors(Tabular):
         measurement_tilt: Those by which it is turned just before it is read.
         idle_angle: The angle about Z by which it turns while it waits for another qubit's pulse.
         detuning_khz: The same as a frequency, if the length of a pulse is known.
-        sx: The errors of its sx, if the circuits held one. So too `x`.
+        sx: The errors of its ``sx`` gate, if the circuits held one.
+        x: The errors of its ``x`` gate, if the circuits held one.
         reported_readout: The backend's own figure.
     """
 
@@ -157,6 +167,7 @@ class Coupling(NamedTuple):
     """The static ZZ between two qubits.
 
     Attributes:
+        qubits: The two qubits.
         during: "pulses" for the single-qubit gates, or "delay".
         coefficient: That of ZZ in H, for one pulse or one delay.
         khz: The difference that one qubit's state makes to the other's frequency, if the length of
