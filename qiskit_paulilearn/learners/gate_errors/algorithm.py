@@ -48,8 +48,8 @@ _HOPELESS = 4
 One bad gate would otherwise multiply the shots of a whole chip.
 """
 
-_LARGE_PHASE = 3
-"""An error that a round's queries add up to more than this changes what its sequences amplify."""
+_CLEAR_TERM, _LARGE_PHASE = 3, 1.5
+"""Terms of so many standard errors that add up to such a phase change what sequences amplify."""
 
 _PROMISE = (
     Assumption("is exact, and the axis of sx has no Y part: that fixes the gauge", "rz"),
@@ -157,7 +157,10 @@ class _Run:
         subsystems, gates = self._fit.partition.subsystems, self._fit.targets
         if self._sizes:
             for place, terms in enumerate(self._pooled.terms.regions[: len(gates)]):
-                error = np.tensordot(terms.mean, pauli_matrices(len(subsystems[place]))[1:], 1)
+                clear = np.abs(terms.mean) > _CLEAR_TERM * np.sqrt(terms.covariance.diagonal())
+                error = np.tensordot(
+                    terms.mean * clear, pauli_matrices(len(subsystems[place]))[1:], 1
+                )
                 if size.depth * spectral_width(error[None]) > _LARGE_PHASE:
                     gates[place] = gates[place] @ evolution(error)
         sets = design_sequences(gates, subsystems, size.allocations, len(self._sizes), rng)

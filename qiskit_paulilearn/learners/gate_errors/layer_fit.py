@@ -57,7 +57,7 @@ class LayerFit:
             gate_sets = [subsystem.gate_set for subsystem in known.problem.subsystems]
             problem = problem_of(self.partition, gate_sets, data, known.problem)
             likelihood = Likelihood(problem, known.by_region, known.strong_links, known.executor)
-            self._analyse(likelihood, max(group.length for group in known.problem.groups))
+            self._analyse(likelihood, len(known.problem.groups))
         else:
             self._begin(data)
         self.rounds.append(data)
@@ -90,8 +90,8 @@ class LayerFit:
         problem = problem_of(self.partition, gate_sets, data, None)
         self._analyse(Likelihood(problem, values, executor=self._context.executor), 0)
 
-    def _analyse(self, likelihood: Likelihood, known_length: int) -> None:
-        self.analysis = analyse(likelihood, known_length, may_leak=not self._context.is_exact)
+    def _analyse(self, likelihood: Likelihood, num_known: int) -> None:
+        self.analysis = analyse(likelihood, num_known, may_leak=not self._context.is_exact)
 
 
 def _start(gate_set: GateSet, sighting: Sighting) -> np.ndarray:

@@ -11,6 +11,7 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.matrices import polar_factor
 from qiskit_paulilearn.algebra.transfer import pauli_matrices
+from qiskit_paulilearn.learners.gate_errors.fit.equations import ROUNDING
 from qiskit_paulilearn.learners.gate_errors.identification import ideal_probabilities
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import Channels, GateSet
 from qiskit_paulilearn.learners.gate_errors.model.programs import pack
@@ -23,6 +24,7 @@ from qiskit_paulilearn.learners.gate_errors.sequences import (
     Allocation,
     Sequences,
     gate_set_for,
+    query_terms,
 )
 
 _POOL_SIZES = {1: 128, 2: 384, 3: 96}
@@ -30,9 +32,8 @@ _POOL_SIZES = {1: 128, 2: 384, 3: 96}
 
 _CONTENDERS, _RANDOM_RIVALS = 48, 32
 _NOMINAL_SHOTS, _NOMINAL_READOUT, _NOMINAL_LOSS = 512, 0.015, 0.15
-_QUERY_TERM, _PULSE_TERM, _RATE = 1, 0.1, 0.05
-"""How much the variance of each kind of parameter counts. Preparation and readout gain nothing
-from depth, so theirs would soon be all there is, and counts only in the circuits of depth 0."""
+_PULSE_TERM, _RATE, _BALANCED_DEPTH = 0.1, 0.05, 32
+"""How much these variances count beside those of the query's terms, up to some depth."""
 
 
 def design_sequences(
@@ -65,28 +66,35 @@ def _design(gate: bytes, allocations: tuple[Allocation, ...], in_round: int) -> 
     width, rng = len(entries).bit_length() // 2, np.random.default_rng(in_round)
     target = entries.reshape(2**width, -1)
     gate_set = gate_set_for(target)
-    values, importance = _nominal(gate_set, allocations[-1].depth)
-    channels, covariance, design = Channels(gate_set, values), np.diag(gate_set.spreads**2), []
+    values, importance, is_query_rate = _nominal(gate_set, allocations[-1].depth)
+    channels, information, design = Channels(gate_set, values), np.diag(gate_set.spreads**-2), []
     for depth, queried, count in allocations:
         pool = Sequences(depth, queried, _candidates(width, rng))
         trace = Trace(pack(pool.timelines(range(width)), width), channels)
         jacobian = (trace.jacobian() * np.sqrt(_NOMINAL_SHOTS / trace.probabilities)[:, None]).mT
         chosen = _telling(target, pool, count // 2, rng) if depth == 1 and queried else []
+        # Some parameters gain nothing from depth, and their variance would soon be all there is.
+        weights = importance * min(1, _BALANCED_DEPTH / depth) ** 2 if depth else 1 + 0 * importance
+        weights[query_terms(gate_set)] = 1
+        covariance = np.linalg.inv(information + np.diag(ROUNDING * information.diagonal()))
         for place in range(count):
             if place == len(chosen):
                 contenders = rng.choice(len(jacobian), _CONTENDERS, replace=False)
-                gains = _gains(jacobian[contenders], covariance, importance if depth else 1.0)
+                if _BALANCED_DEPTH < depth < allocations[-1].depth:
+                    gains = _surprises(jacobian[contenders], covariance)
+                else:
+                    gains = _gains(jacobian[contenders], covariance, weights, is_query_rate)
                 chosen.append(int(contenders[_best(gains, rng)]))
             rows = jacobian[chosen[place]]
-            moves = rows @ covariance
+            moves, information = rows @ covariance, information + rows.T @ rows
             covariance -= moves.T @ np.linalg.solve(np.eye(len(rows)) + moves @ rows.T, moves)
         design.append(pool.gates[chosen])
     return design
 
 
-def _nominal(gate_set: GateSet, deepest: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the parameters of a typical device, and how much the variance of each counts."""
-    values, importance = np.zeros((2, len(gate_set.spreads)))
+def _nominal(gate_set: GateSet, deepest: int) -> tuple[np.ndarray, ...]:
+    """Return a typical device's parameters, how much each counts, and the query's rates."""
+    values, importance, is_query_rate = np.zeros((3, len(gate_set.spreads)))
     for source, own in gate_set.columns.items():
         rates = own[gate_set.is_rate[own]]
         is_query = source.kind == "gate" and source.gate and not source.gate.is_pulse
@@ -94,10 +102,10 @@ def _nominal(gate_set: GateSet, deepest: int) -> tuple[np.ndarray, np.ndarray]:
             values[rates] = _NOMINAL_READOUT
         elif is_query:
             values[rates] = _NOMINAL_LOSS / max(16, deepest) / len(rates)
-            importance[rates], importance[gate_set.terms(source)] = _RATE, _QUERY_TERM
+            importance[rates], is_query_rate[rates] = _RATE, 1
         elif source.kind != "preparation":
             importance[gate_set.terms(source)] = _PULSE_TERM
-    return values, importance
+    return values, importance, is_query_rate
 
 
 def _candidates(width: int, rng: np.random.Generator) -> np.ndarray:
@@ -130,8 +138,18 @@ def _best(gains: np.ndarray, rng: np.random.Generator) -> int:
     return int(np.argmax(gains * rng.uniform(1, 1.01, len(gains))))
 
 
-def _gains(jacobian: np.ndarray, covariance: np.ndarray, weights: np.ndarray | float) -> np.ndarray:
-    """How much each sequence would lower the weighted sum of the variances."""
+def _gains(
+    jacobian: np.ndarray, covariance: np.ndarray, weights: np.ndarray, is_summed: np.ndarray
+) -> np.ndarray:
+    """How much each sequence would lower the weighted variances, and that of a sum of rates."""
     moves = jacobian @ covariance
     overlaps = np.eye(jacobian.shape[1]) + moves @ jacobian.mT
-    return np.asarray(np.trace(np.linalg.solve(overlaps, (moves * weights) @ moves.mT), 0, 1, 2))
+    total = moves @ is_summed[:, None]
+    drops = (moves * weights) @ moves.mT + total @ total.mT
+    return np.asarray(np.trace(np.linalg.solve(overlaps, drops), 0, 1, 2))
+
+
+def _surprises(jacobian: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """How uncertain each sequence's outcome is. A depth must fix every phase of the next."""
+    overlaps = np.eye(jacobian.shape[1]) + jacobian @ covariance @ jacobian.mT
+    return np.asarray(np.linalg.slogdet(overlaps)[1])

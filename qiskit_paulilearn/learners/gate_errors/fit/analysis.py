@@ -22,6 +22,7 @@ from qiskit_paulilearn.learners.gate_errors.model.moments import Gate
 from qiskit_paulilearn.results.gate_errors.budget import Quantity
 from qiskit_paulilearn.simulation.dispatch import spread
 
+_SAFE_LENGTH = 70
 _LEAKAGE_LENGTHS = (12, 40)
 """Leakage is also looked for in circuits this long, before strong leakage can spoil longer ones."""
 
@@ -130,17 +131,19 @@ def shortfall_of(analyses: Sequence[Analysis]) -> str:
 
 def analyse(
     likelihood: Likelihood,
-    known_length: int = 0,
+    num_known: int = 0,
     *,
     may_leak: bool = True,
     share: float = 1.0,
     advance: Callable[[], object] = lambda: None,
 ) -> Analysis:
-    """Fit a problem whose starting values already suit circuits of up to `known_length` slots."""
+    """Fit a problem. The starting values already fit its first `num_known` groups."""
     groups = likelihood.problem.groups
-    lengths = sorted({group.length for group in groups if group.length > known_length})
+    # Other circuits than the known ones may add up other errors, but not by much if they are short.
+    safe = min(_SAFE_LENGTH, max((group.length for group in groups[:num_known]), default=0))
+    lengths = sorted({group.length for group in groups[num_known:] if group.length > safe})
     for length in lengths[:-1]:
-        stage = [index for index, group in enumerate(groups) if group.length <= length]
+        stage = [i for i, group in enumerate(groups) if i < num_known or group.length <= length]
         likelihood.maximise(stage, roughly=True)
         if may_leak and _LEAKAGE_LENGTHS[0] <= length <= _LEAKAGE_LENGTHS[1]:
             likelihood, _ = _with_leakage(likelihood, stage, _EARLY_LEAKAGE)

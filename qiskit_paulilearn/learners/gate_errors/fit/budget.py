@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations, starmap
-from typing import Any, Final, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit.providers import BackendV2
@@ -17,7 +17,7 @@ from qiskit_paulilearn.learners.gate_errors.fit.likelihood import Gaussian
 from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.fit.readout import wrong_bits
 from qiskit_paulilearn.learners.gate_errors.model.moments import SECONDS, Gate
-from qiskit_paulilearn.learners.gate_errors.model.sources import Source
+from qiskit_paulilearn.learners.gate_errors.model.sources import SPAM, Source
 from qiskit_paulilearn.results.gate_errors.budget import (
     Budget,
     Coupling,
@@ -26,8 +26,6 @@ from qiskit_paulilearn.results.gate_errors.budget import (
     Quantity,
     QubitErrors,
 )
-
-_ENDS: Final = ("preparation", "measurement")
 
 
 class PublishedFigures(NamedTuple):
@@ -194,7 +192,7 @@ class SubsystemBudget:
             bits = wrong_bits(self._gate_set, self._estimate, own)
             if not bits.preparation.is_determined:
                 self._undetermined.append(f"whether qubit {qubit} errs in preparation or readout")
-            ends = (self._gate_set.columns[Source(kind, (own,))] for kind in _ENDS)
+            ends = (self._gate_set.columns[Source(kind, (own,))] for kind in SPAM)
             tilts = [(self._angle(columns[0]), self._angle(columns[1])) for columns in ends]
             if not all(tilt.is_determined for pair in tilts for tilt in pair):
                 self._undetermined.append(

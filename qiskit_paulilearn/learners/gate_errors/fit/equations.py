@@ -19,6 +19,9 @@ from qiskit_paulilearn.simulation.dispatch import spread
 FLOOR = 0.001
 """Added to each probability in the weights, so that no near-impossible outcome rules the fit."""
 
+ROUNDING = 1e-12
+"""This share of each diagonal entry keeps the information of very deep circuits invertible."""
+
 _MAX_TASKS, _MIN_TASK_MOMENTS = 4, 50_000
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qiskit_paulilearn.algebra.least_squares import solver
-from qiskit_paulilearn.learners.gate_errors.fit.equations import FLOOR, Residuals
+from qiskit_paulilearn.learners.gate_errors.fit.equations import FLOOR, ROUNDING, Residuals
 from qiskit_paulilearn.learners.gate_errors.fit.gauge import gauge_penalty
 from qiskit_paulilearn.learners.gate_errors.fit.problem import MAX_UNROLLED_LENGTH, Subsystem
 from qiskit_paulilearn.learners.gate_errors.model.gate_set import Channels
@@ -68,7 +68,10 @@ class ScoreTest:
         )
         self._flat = self.jacobian.reshape(len(self.jacobian), -1)
         information, self._prior = self._flat @ self._flat.T, self.gate_set.spreads**-2
-        self._solve = solver(information + gauge_penalty(self.gate_set), self._prior)
+        self._solve = solver(
+            information + gauge_penalty(self.gate_set),
+            self._prior + ROUNDING * information.diagonal(),
+        )
         gaps = np.concatenate([residuals.gaps for residuals in fitted.residuals.values()])
         residuals = gaps * np.concatenate(self._roots)
         self._step = self._solve(self._flat @ residuals.ravel())

@@ -22,7 +22,7 @@ from qiskit_paulilearn.learners.gate_errors.model.sources import (
 from qiskit_paulilearn.learners.gate_errors.model.space import Space, space_of
 
 # Gauss-Legendre nodes for the derivative of an exponential. A pulse turns far, and errors do not.
-_PULSE_NODES, _ERROR_NODES = 6, 3
+_PULSE_NODES, _ERROR_NODES = 8, 3
 
 
 @dataclass(frozen=True, eq=False)

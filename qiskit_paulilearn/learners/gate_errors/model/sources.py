@@ -8,7 +8,7 @@ the qubit turns. Noise is that of a channel after the target.
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product, starmap
-from typing import Literal, NamedTuple
+from typing import Final, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from qiskit_paulilearn.learners.gate_errors.model.moments import Gate
 from qiskit_paulilearn.learners.gate_errors.model.space import LEVEL_2_UNTOUCHED, Space
 
 X, Y, Z, XX, ZZ = 1, 2, 3, 5, 15
+
+SPAM: Final = ("preparation", "measurement")
 
 # The widths of Gaussian priors around 0. They only settle what the circuits cannot tell.
 _GATE_TERM, _PULSE_TERM, _STATIC_TERM, _TILT = 0.5, 0.1, 0.05, 0.15
