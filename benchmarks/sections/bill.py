@@ -18,8 +18,6 @@ from testbed.calls import small_calls
 
 FACTOR = 2
 SEED = 6
-"""The estimates were calibrated on lower seeds."""
-
 PRECISIONS = (1e-3, 3e-4, 1e-4, 3e-5)
 POOR_COUPLER = 0.1
 """The depolarising error of a CZ that the device reports as healthy."""

@@ -20,7 +20,7 @@ from qiskit_paulilearn.postprocessing.noise import credible_samples, weight_outs
 _MAX_NOISY_SHOTS = 2**18
 # For estimates, which the benchmark `bill` checks: the share of Bell samples that our own gates and
 # readout spoil, and the share of the tolerated weight that a first look leaves to the margin.
-_STRAYS_PER_QUBIT, _TYPICAL_ROOM = 0.015, 0.7
+_STRAYS_PER_QUBIT, _TYPICAL_ROOM = 0.015, 0.6
 
 
 class DimensionSearch(NamedTuple):
@@ -50,8 +50,8 @@ def noisy_test_cost(num_qubits: int, goal: Goal, infidelity: float) -> Cost:
     strays = _STRAYS_PER_QUBIT * num_qubits + infidelity
     margin = -special.ndtri(goal.delta / 3) * math.sqrt(2 * strays / NOISY_SHOTS)
     shots = NOISY_SHOTS * max(4, 2 * (margin / max(mass - infidelity, _TYPICAL_ROOM * mass)) ** 2)
-    # A first look mostly shows that noise of twice the tolerated weight leaves no hope.
-    is_final = not mass - margin < infidelity < 2 * mass or shots > _MAX_NOISY_SHOTS
+    # A first look mostly shows that noise of four times the tolerated weight leaves no hope.
+    is_final = not mass - margin < infidelity < 4 * mass or shots > _MAX_NOISY_SHOTS
     return first if is_final else first.plus(plain_cost(2, shots))
 
 
