@@ -3,9 +3,11 @@
 Pulses start as early as they can, and a qubit with fewer of them than its neighbour waits.
 """
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import zip_longest
 
+from qiskit_paulilearn.errors import InvalidInputError
 from qiskit_paulilearn.learners.gate_errors.datasets.records import Item, Layer, Operation, Repeat
 from qiskit_paulilearn.learners.gate_errors.model.moments import (
     NOTHING,
@@ -16,12 +18,16 @@ from qiskit_paulilearn.learners.gate_errors.model.moments import (
     Timeline,
     added,
     folded,
+    length_of,
     repeated,
     unrolled,
 )
 
 Placement = tuple[int, Gate, float]
 """An operation's subsystem, its gate in that subsystem's model, and its length."""
+
+MAX_MOMENTS = 200_000
+"""The layers of one circuit, with each repetition counted once."""
 
 _SHORT_REPEAT = 4
 
@@ -61,9 +67,7 @@ class Scheduler:
 
     def _play(self, items: Sequence[Item], tracks: dict[int, "_Track"]) -> None:
         for item in items:
-            if isinstance(item, Repeat) and item.count <= _SHORT_REPEAT:
-                self._play(item.body * item.count, tracks)
-            elif isinstance(item, Repeat | Layer):
+            if isinstance(item, Repeat | Layer):
                 _meet(tracks.values())
                 count = item.count if isinstance(item, Repeat) else 1
                 for place, body in self._body(item, tuple(tracks)).items():
@@ -141,22 +145,36 @@ class _Track:
 
     def extend(self, body: "_Track", count: int) -> None:
         """Play another track so many times."""
-        if body.moments and count == 1:
+        if not body.moments:
+            self.angles = [a + count * b for a, b in zip(self.angles, body.angles, strict=True)]
+            return
+        # A power holds no other, so of two nested ones the cheaper is written out.
+        written = count * len(body.moments)
+        as_power = length_of(body.moments) if count > _SHORT_REPEAT else math.inf
+        _check_length(len(self.moments) + min(written, as_power))
+        if as_power < written:
+            flat = tuple(unrolled(body.moments, math.inf))
+            self.moments.append(repeated(self.angles, flat, body.angles, count))
+            self.angles = [*body.angles]
+            return
+        for _ in range(count):
             first, *others = body.moments
             if any(self.angles):
                 first = first._replace(angles=added(self.angles, first.angles))
             self.moments += [first, *others]
             self.angles = [*body.angles]
-        elif body.moments:
-            flat = tuple(unrolled(body.moments, float("inf")))
-            self.moments.append(repeated(self.angles, flat, body.angles, count))
-            self.angles = [*body.angles]
-        else:
-            self.angles = [a + count * b for a, b in zip(self.angles, body.angles, strict=True)]
 
     def end(self) -> Timeline:
         """A last rz changes no outcome of a perfect measurement, but does of a tilted one."""
         return (Moment(tuple(self.angles), NOTHING),) if any(self.angles) else ()
+
+
+def _check_length(moments: float) -> None:
+    if moments > MAX_MOMENTS:
+        raise InvalidInputError(
+            f"A circuit has more than {MAX_MOMENTS:,} layers once its nested repetitions are "
+            "written out, and cannot be fitted. Leave it out, or give it a single power."
+        )
 
 
 def _meet(tracks: Iterable[_Track]) -> None:

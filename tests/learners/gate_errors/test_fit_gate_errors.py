@@ -179,3 +179,25 @@ def test_circuits_that_cannot_be_fitted_are_refused(circuit, message):
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(pl.InvalidInputError, match=message):
         call()
+
+
+def read(tmp_path, *lines):
+    (tmp_path / "counts.txt").write_text("\n".join(["## Columns = 0 count, 1 count", *lines, ""]))
+    return pl.read_counts(tmp_path / "counts.txt")
+
+
+def test_nested_powers_are_not_unrolled_and_too_deep_a_nest_is_refused(tmp_path):
+    # Each of these is a whole number of turns and a half, so the qubit ends in 1.
+    nested = ["((Gx)^4000000(Gy)^4)^10GxGx 0 100", "((GxGx)^2(Gy)^8)^9000GyGy 0 100"]
+    assert not pl.fit_gate_errors(read(tmp_path, "{} 100 0", *nested)).shortfall
+    deep = read(tmp_path, "(" * 13 + "GxGy" + ")^4" * 13 + " 50 50")
+    with pytest.raises(pl.InvalidInputError, match="nested repetitions"):
+        pl.fit_gate_errors(deep)
+
+
+def test_circuits_with_no_gate_give_the_readout_alone(tmp_path):
+    fit = pl.fit_gate_errors(read(tmp_path, "{} 9500 500"))
+    assert fit.gates == []
+    assert fit.qubit_errors[0].reads_1_for_0.value == pytest.approx(0.05, abs=0.003)
+    assert not fit.qubit_errors[0].reads_0_for_1.is_determined
+    assert "reads 1 for 0" in str(fit)

@@ -11,7 +11,7 @@ QUERY = "query"
 SECONDS = "s"
 """The label of a delay whose length is in seconds, and not in the backend's own unit."""
 
-_MAX_PERIOD, _MIN_FOLDED_LENGTH = 16, 96
+_MAX_PERIOD, _MIN_FOLDED_LENGTH, _MAX_FOLDS = 16, 96, 8
 
 
 class Gate(NamedTuple):
@@ -102,9 +102,10 @@ def unrolled(timeline: Iterable[Moment], max_length: float) -> Iterator[Moment]:
             yield Moment(angles, action)
 
 
-def folded(timeline: Timeline) -> Timeline:
+def folded(timeline: Timeline, levels: int = _MAX_FOLDS) -> Timeline:
     """Find the long repetitions in a circuit that was written out, and make powers of them."""
-    if len(timeline) < _MIN_FOLDED_LENGTH or any(isinstance(m.action, Power) for m in timeline):
+    is_short = len(timeline) < _MIN_FOLDED_LENGTH
+    if is_short or not levels or any(isinstance(moment.action, Power) for moment in timeline):
         return timeline
     numbers: dict[Moment, int] = {}
     codes = np.array([numbers.setdefault(moment, len(numbers)) for moment in timeline])
@@ -119,4 +120,5 @@ def folded(timeline: Timeline) -> Timeline:
         return timeline
     body = timeline[start : start - negative_period]
     power = Moment((0.0,) * len(body[0].angles), Power(body, exponent))
-    return (*folded(timeline[:start]), power, *folded(timeline[start + exponent * len(body) :]))
+    before, after = timeline[:start], timeline[start + exponent * len(body) :]
+    return (*folded(before, levels - 1), power, *folded(after, levels - 1))
