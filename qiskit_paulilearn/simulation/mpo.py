@@ -121,7 +121,8 @@ def _product(later: Chain, earlier: Chain, cutoff: float) -> Chain:
 
     The earlier one may be a stretch of a longer chain, whose outer bonds stay as they are.
     """
-    chain, carry = [], np.eye(len(earlier[0]), dtype=complex)[:, None]
+    chain: Chain = []
+    carry = np.eye(len(earlier[0]), dtype=complex)[:, None]
     for upper, lower in zip(later, earlier, strict=True):
         joined = np.tensordot(carry, lower.reshape(len(lower), 2, 2, -1), (2, 0))
         joined = np.tensordot(joined, upper.reshape(len(upper), 2, 2, -1), ((1, 2), (0, 2)))

@@ -23,6 +23,28 @@ _MIN_DEGREE, _MAX_DEGREE = 3, 5
 """The search finds the gates of a chain by itself, and a higher degree needs more settings."""
 
 _MAX_UNEXPLAINED = 0.25
+_MIN_GAIN = 80
+"""The χ² that a neighbour's 27 terms must explain, at both ends of their pair."""
+
+
+def weakly_coupled(samples: Samples) -> set[Pair]:
+    """Return the pairs whose gates show to first order, even if too weak for the walk."""
+    inputs, bases = samples.directions
+    found = set()
+    for qubit in range(samples.num_qubits):
+        observed = samples.moment([qubit])
+        own = (bases[qubit][:, None] * inputs[qubit]).reshape(9, -1)
+        left = observed - _regression(own, observed) @ own
+        scores = np.sum((inputs @ (own * left).T) ** 2, axis=(1, 2))
+        suspects = [other for other in np.argsort(-scores).tolist() if other != qubit][:_MAX_DEGREE]
+        terms = [(inputs[other][:, None] * own).reshape(27, -1) for other in suspects]
+        least = _unexplained(np.vstack([own, *terms]), observed)
+        variance = least / (len(observed) - 9 - 27 * len(terms))
+        for index, other in enumerate(suspects):
+            fewer = np.vstack([own, *terms[:index], *terms[index + 1 :]])
+            if _unexplained(fewer, observed) - least > _MIN_GAIN * variance:
+                found.add((qubit, other))
+    return {(a, b) for a, b in found if a < b and (b, a) in found}
 
 
 def commuting_layers(
@@ -107,7 +129,7 @@ def _turn(
     features = np.vstack([terms.real, -terms.imag, state[2] * probe[2]])
     observed = samples.moment([qubit])
     fitted = _regression(features, observed)
-    unexplained = np.sum((observed - fitted @ features) ** 2) / np.sum(observed**2)
+    unexplained = _unexplained(features, observed) / np.sum(observed**2)
     coefficients = [1, 1j] @ fitted[:-1].reshape(2, -1)
     return coefficients.reshape((2,) * len(near)), float(unexplained)
 
@@ -123,6 +145,10 @@ def _single(
 
 def _pauli(vector: np.ndarray) -> np.ndarray:
     return np.tensordot(vector, pauli_matrices(1)[1:], 1)
+
+
+def _unexplained(features: np.ndarray, observed: np.ndarray) -> float:
+    return float(np.sum((observed - _regression(features, observed) @ features) ** 2))
 
 
 def _regression(features: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -12,8 +12,9 @@ from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.learners.layers import arrangement
 from qiskit_paulilearn.learners.layers.arrangement import CERTAIN, LIKELY, POSSIBLE, Slot
-from qiskit_paulilearn.learners.layers.commuting import commuting_layers
+from qiskit_paulilearn.learners.layers.commuting import commuting_layers, weakly_coupled
 from qiskit_paulilearn.learners.layers.direct import DirectFit
+from qiskit_paulilearn.learners.layers.hints import implied_influences, strongest
 from qiskit_paulilearn.learners.layers.influence import MissingCoupling, walk_influences
 from qiskit_paulilearn.learners.layers.network import NoisyGate, marginals_of
 from qiskit_paulilearn.learners.layers.restarts import Spread, fit_with_restarts
@@ -30,8 +31,8 @@ _SLOW_DEPTH = 4
 _MAX_GUESSED_WIDTH = 4
 # An absent gate is fitted with a Weyl coordinate below this, over the root of the shots.
 _IDLE_STRENGTH = 13
-# Missing couplings below this share of the largest may be its side effects.
-_STRONG_SHARE = 1 / 3
+# With this many doubtful influences for each certain pair, others are likely to have been missed.
+_WEAK_SHARE = 0.1
 _MAX_DETOURS = 3
 """Other arrangements that are tried at the full depth, when nothing points to one."""
 
@@ -87,8 +88,11 @@ class Search:
         ):
             raise self._violation("nearly every qubit affects every other")
         self._slots: list[Slot] = []
-        self._commutes = limits.knows_grids
-        if not self._move_to_commuting({(min(p), max(p)) for p in self._seen if p[0] != p[1]}):
+        self._commutes = False
+        pairs = {(min(pair), max(pair)) for pair in self._seen if pair[0] != pair[1]}
+        if limits.knows_grids and len(self._doubtful) >= _WEAK_SHARE * len(pairs):
+            pairs |= weakly_coupled(walk)
+        if not self._move_to_commuting(pairs):
             self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:
@@ -116,7 +120,7 @@ class Search:
                 )
         busy = pairs_of(gate for gate in fit.gates if not self._is_idle(gate))
         self._hints |= {pair: LIKELY for a, b in busy for pair in ((a, b), (b, a))}
-        return self._pruned(fit) if self._guesses or self._crowded else fit
+        return self._pruned(fit) if (self._guesses or self._crowded) and not self._commutes else fit
 
     def _pruned(self, fit: DirectFit) -> DirectFit:
         """Try without the guesses, which leave idle gates behind and often a layer too many."""
@@ -145,17 +149,17 @@ class Search:
     ) -> None:
         """Move on from gates that lack some couplings, or leave some qubits' data unexplained."""
         self._tried.append(self._wiring(self._slots))
-        faint = {(c.first.qubit, c.second.qubit) for c in _strong(couplings) if c.direct}
-        if self._move_to_commuting({*pairs_of(gates), *((min(p), max(p)) for p in faint)}):
+        faint = {(c.first.qubit, c.second.qubit) for c in strongest(couplings) if c.direct}
+        busy = set(pairs_of(gate for gate in gates if not self._is_idle(gate)))
+        kept = set(pairs_of(gates)) if self._commutes else busy
+        if self._move_to_commuting(kept | {(min(pair), max(pair)) for pair in faint}):
             return
-        idle = set(pairs_of(gates)) - set(
-            pairs_of(gate for gate in gates if not self._is_idle(gate))
-        )
+        idle = set(pairs_of(gates)) - busy
         self._guesses = {p: w for p, w in self._guesses.items() if (min(p), max(p)) not in idle}
         troubled = {*misfits} or {wire.qubit for coupling in couplings for wire in coupling[:2]}
         nearby = {qubit for p in light_cone(gates, troubled) for qubit in gates[p].qubits}
         # A missing gate also looks like faults in those beside it, so new pairs go first.
-        pairs, strong = set(pairs_of(gates)), _strong(couplings)
+        pairs, strong = set(pairs_of(gates)), strongest(couplings)
         new = [s for s in strong if s.direct and (s.first.qubit, s.second.qubit) not in pairs]
         # A second gate on a pair adds few influences, so it is the likeliest to have been left out.
         if misfits or not new:
@@ -165,7 +169,7 @@ class Search:
         notes = self._guesses if misfits else self._hints
         carried = arrangement.carried(self._slots, self.samples.num_qubits)
         for coupling in new or strong:
-            for pair, weight in _implied(coupling, gates, carried).items():
+            for pair, weight in implied_influences(coupling, gates, carried).items():
                 notes[pair] = max(weight, notes.get(pair, 0))
         while len(self._tried) <= _MAX_ARRANGEMENTS and self._detours <= _MAX_DETOURS:
             slots, depth = self._arrange()
@@ -190,10 +194,11 @@ class Search:
         return True
 
     def _move_to_commuting(self, pairs: set[Pair]) -> bool:
-        """Take up commuting gates on some pairs, unless that has once failed."""
+        """Take up commuting gates on some pairs, if they fit and have not been tried."""
         graph, found = self._limits.graph, None
-        if self._commutes and (graph is None or pairs <= set(graph)):
-            found = commuting_layers(self.samples, pairs, self._limits.depth)
+        if self._limits.knows_grids and (graph is None or pairs <= set(graph)):
+            depth = self._limits.depth if self._limits.is_promised else _SLOW_DEPTH
+            found = commuting_layers(self.samples, pairs, depth)
         self._commutes = found is not None and self._move_to(found[0])
         if found and self._commutes:
             keys = self._keys([pair for _, pair in self._slots])
@@ -297,36 +302,6 @@ class Search:
             f"The unitary is not {depth} layer{'s' * (depth != 1)} of two-qubit gates"
             f"{'' if graph is None else ' on the coupling map'}: {finding}."
         )
-
-
-def _strong(couplings: Sequence[MissingCoupling]) -> list[MissingCoupling]:
-    largest = max((coupling.size for coupling in couplings), default=0)
-    return [coupling for coupling in couplings if coupling.size >= _STRONG_SHARE * largest]
-
-
-def _implied(
-    coupling: MissingCoupling, gates: Sequence[Gate], carried: set[Pair]
-) -> dict[Pair, float]:
-    """Return the influences that a coupling points to."""
-    ends = coupling.first.qubit, coupling.second.qubit
-    missing = [pair for pair in (ends, ends[::-1]) if pair not in carried]
-    if not coupling.direct:
-        return dict.fromkeys(missing, LIKELY)
-    # Where gates commute, the moment at which the coupling shows says little about its layer.
-    implied = {
-        pair: POSSIBLE
-        for source, target in (coupling[:2], coupling[1::-1])
-        for pair in product(
-            _reached(gates[: source.after + 1], source.qubit),
-            _reached(gates[target.after + 1 :][::-1], target.qubit),
-        )
-        if pair not in carried
-    }
-    return implied | dict.fromkeys(missing if len(missing) == 2 else (), LIKELY)
-
-
-def _reached(gates: Sequence[Gate], qubit: int) -> set[int]:
-    return {qubit}.union(*(gates[position].qubits for position in light_cone(gates, [qubit])))
 
 
 def listed(qubits: Collection[int]) -> str:

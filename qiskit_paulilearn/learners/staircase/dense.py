@@ -68,6 +68,8 @@ def _polished(
         return None
     size = error / _DISTANCE_OVER_SIZE
     gates, _ = Synthesis(whole, (), rng, amplitudes=whole.matrix.size).fit(gates, size**2)
-    gates, _ = with_fewest_czs(gates, size / 2)
+    # Gates on one pair trade off against each other, so that rounding one is no longer free.
+    is_repeated = len({frozenset(gate.qubits) for gate in gates}) < len(gates)
+    gates, _ = with_fewest_czs(gates, size / (len(whole.matrix) / 4 if is_repeated else 2))
     distance = diamond_error(multiplied([*gates, whole.inverse()]).matrix)
     return gates if distance <= _TOLERANCE * error else None

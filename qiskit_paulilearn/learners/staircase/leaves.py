@@ -107,7 +107,7 @@ class LeafPeeling:
                 "staircase leaf", partial(self._choose, samples, num_bases, look)
             )
             if not choice.peeled and num_bases == 9:
-                raise PromiseViolationError(f"no one gate finishes any of {listed(self._left)}")
+                raise PromiseViolationError(f"no leaf can be peeled from {listed(self._left)}")
             if not choice.peeled:
                 num_bases = 9
             elif choice.is_doubtful and look < _CLOSEST_LOOK and self._can_look_closer(look):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.layers import Gate
+from qiskit_paulilearn.algebra.layers import Gate, pairs_of
 from qiskit_paulilearn.circuits.black_box import BlackBox
 from qiskit_paulilearn.core.bootstrap import Schedule, Step, bootstrap
 from qiskit_paulilearn.core.context import TRIVIAL_BOUND, Context, Goal
@@ -148,8 +148,10 @@ class Refinement:
         power = self._context.keep("staircase check", power)
         returns = yield from measure_returns(self._box, self._first, power, self._context)
         known = self._context.keep("staircase refined", self._unfitted(returns, size))
-        is_near = known.bound <= self._goal.epsilon
-        return known if is_near else (yield from self._refine(known))
+        # The gates of several sweeps are too loosely determined for a linear fit.
+        pairs = pairs_of(known.solution.gates)
+        is_over = known.bound <= self._goal.epsilon or len(set(pairs)) < len(pairs)
+        return known if is_over else (yield from self._refine(known))
 
     def _unfitted(self, returns: Returns, size: float) -> Refined:
         gates, counts = with_fewest_czs(self._first, _EXACT)

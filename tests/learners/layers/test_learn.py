@@ -170,13 +170,14 @@ def test_bad_arguments_are_named(arguments, message):
         pl.learn_layers(QuantumCircuit(3), **arguments)
 
 
-def test_an_ising_step_on_a_grid_is_found_from_its_commuting_gates():
+@pytest.mark.parametrize("strength", [1, 0.15])
+def test_an_ising_step_on_a_grid_is_found_from_its_commuting_gates(strength):
     rng, layers = np.random.default_rng(0), square_grid(2, 3)
     unitary = QuantumCircuit(6)
     for qubit in range(6):
         unitary.u(*rng.uniform(0, 6, 3), qubit)
     for pair in (pair for layer in layers for pair in layer):
-        unitary.rzz(rng.uniform(0.3, 1.3), *pair)
+        unitary.rzz(strength * rng.uniform(0.6, 1.3), *pair)
     unitary.rx(0.6, range(6))
     result = pl.learn_layers(unitary, 4, **SURE)
     assert_learned(result, unitary)
