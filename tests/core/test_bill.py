@@ -105,3 +105,11 @@ def test_on_a_coupler_much_worse_than_it_reports_the_warning_comes_before_the_sp
     ):
         pl.learn_coherent_error(CZGate(), CZGate(), **options)
     assert 0 < sum(pub.shots for pub in sampler.pubs) <= estimate.shots
+
+
+def test_a_precision_at_the_edge_of_what_noise_allows_is_priced_in_full():
+    adapter = pl.SamplerAdapter(backend=fake("fake_fez"), physical_qubits=[0, 1])
+    options = {"precision": 3e-5, "backend": adapter}
+    estimate = pl.estimate_cost(pl.learn_coherent_error, CZGate(), CZGate(), **options)
+    # The run takes about 10,000 seconds, and a minute to simulate.
+    assert 5_000 < estimate.qpu_seconds < 20_000

@@ -22,7 +22,7 @@ from qiskit_paulilearn.learners.blocks.tomography_bootstrap import TomographyBoo
 from qiskit_paulilearn.postprocessing.bounds import frobenius_from_mass, rate_upper_bound
 from qiskit_paulilearn.results.promise import Assumption
 
-_TOO_FEW_SHOTS = "the budget left too few shots to measure the distance; allow more"
+_TOO_FEW_SHOTS = "max_queries or max_qpu_seconds left too few shots to measure the distance"
 
 # Factors of `identity_test_shots`, checked by the benchmark `calibration`.
 _DISTANCE_SHOTS, _LEAKING_DISTANCE_SHOTS = 12, 32

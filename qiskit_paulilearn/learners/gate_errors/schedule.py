@@ -117,7 +117,7 @@ class RoundSchedule:
     def cost(self, epsilon: float, infidelity: float = 0.0) -> Cost:
         """Return the cost of the `expected` rounds."""
         # Near the limit the data decide whether the run goes on, so it is priced as if it did.
-        first, second = self.expected(epsilon, infidelity, 2 * MAX_SHOTS)
+        first, second = self.expected(epsilon, infidelity, 3 * MAX_SHOTS)
         second = second._replace(shots=min(second.shots, MAX_SHOTS))
         return first.cost.plus(second.cost).scaling("O(1/ε) for each gate, all at once")
 
