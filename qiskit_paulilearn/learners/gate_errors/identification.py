@@ -19,13 +19,15 @@ from qiskit_paulilearn.algebra.matrices import (
 from qiskit_paulilearn.algebra.transfer import pauli_matrices
 from qiskit_paulilearn.learners.gate_errors.sequences import Sequences
 from qiskit_paulilearn.postprocessing.measurement import Measurement
+from qiskit_paulilearn.postprocessing.noise import Readout
 from qiskit_paulilearn.postprocessing.retrieval import retrieve_blocks
 
 _MAX_WIDTH = 1.45
 """An error whose eigenvalues lie further apart is a gate of its own: a quarter turn has π/2."""
 
-_MIN_VISIBILITY = 0.35
+_MIN_VISIBILITY, _MIN_CONTRAST = 0.35, 0.3
 _ALIKE = 0.95
+_NO_BETTER = 1.25
 
 
 class Sighting(NamedTuple):
@@ -84,9 +86,17 @@ def ideal_probabilities(sequences: Sequences, unitaries: np.ndarray) -> np.ndarr
 
 
 def identify(
-    qubits: tuple[int, ...], target: np.ndarray, sequences: Sequences, frequencies: np.ndarray
+    qubits: tuple[int, ...],
+    target: np.ndarray,
+    sequences: Sequences,
+    frequencies: np.ndarray,
+    readout: Readout,
 ) -> Sighting:
     """Find the unitary behind the (C, O) frequencies of circuits with one query."""
+    if readout.contrast(qubits).min() < _MIN_CONTRAST:
+        return Sighting(qubits, target, target, visibility=0.0)
+    frequencies = np.maximum(readout.correct(frequencies, qubits), 0)
+    frequencies /= frequencies.sum(axis=1, keepdims=True)
     rivals = np.array([target, *(rival for _, rival in _rivals(target, qubits))])
     amplitudes = np.sqrt(ideal_probabilities(sequences, rivals))
     guess = rivals[np.argmax(np.einsum("co,cou->u", np.sqrt(frequencies), amplitudes))]
@@ -94,10 +104,15 @@ def identify(
     # A generator of its own, so that the answer is a function of the bits alone.
     rng = np.random.default_rng(0)
     unitary = retrieve_blocks(settings, _relabelled(frequencies, flips), guess[None], rng)[0]
-    signal = ideal_probabilities(sequences, unitary[None])[..., 0] - 1 / len(target)
-    return Sighting(
-        qubits, target, unitary, float(np.sum(signal * frequencies) / np.sum(signal**2))
-    )
+    signals = ideal_probabilities(sequences, np.array([unitary, guess])) - 1 / len(target)
+    seen = (frequencies - 1 / len(target))[..., None]
+    visibilities = np.sum(signals * seen, axis=(0, 1)) / np.sum(signals**2, axis=(0, 1))
+    residuals = np.sum((seen - visibilities * signals) ** 2, axis=(0, 1))
+    found = Sighting(qubits, target, unitary, float(visibilities[0]))
+    # On very noisy qubits the search strays far, to a unitary that explains the data no better.
+    if found.is_far and residuals[1] < _NO_BETTER * residuals[0]:
+        return Sighting(qubits, target, guess, float(visibilities[1]))
+    return found
 
 
 def _relabelled(values: np.ndarray, flips: np.ndarray) -> np.ndarray:

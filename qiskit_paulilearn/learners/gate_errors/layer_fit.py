@@ -64,8 +64,9 @@ class LayerFit:
 
     def _begin(self, data: RoundData) -> None:
         sequences, frequencies = data.single_queries(self.partition)
+        readout = data.readout()
         sightings = [
-            identify(qubits, self._targets[qubits], sequences.on(qubits), own)
+            identify(qubits, self._targets[qubits], sequences.on(qubits), own, readout)
             for qubits, own in zip(self.partition.subsystems, frequencies, strict=True)
         ]
         _refuse_other_gates(sightings)

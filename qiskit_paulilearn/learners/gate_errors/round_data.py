@@ -16,6 +16,7 @@ from qiskit_paulilearn.learners.gate_errors.model.gate_set import GateSet
 from qiskit_paulilearn.learners.gate_errors.model.programs import SHORT_POWER, pack
 from qiskit_paulilearn.learners.gate_errors.sequences import Sequences
 from qiskit_paulilearn.learners.gate_errors.subsystems import Partition
+from qiskit_paulilearn.postprocessing.noise import Readout
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
 
 
@@ -32,6 +33,17 @@ class RoundData(NamedTuple):
     outcomes: Sequence[Outcomes]
     qubits: Sequence[int]
     times: np.ndarray
+
+    def readout(self) -> Readout:
+        """Return a rough readout of each qubit, from the circuits of depth 0, which come first."""
+        ideal = self.sets[0].ideal_z()
+        seen = np.zeros(ideal.shape)
+        seen[:, list(self.qubits)] = [each.rates() for each in self.outcomes[: len(ideal)]]
+        # The rate of 1 is linear in ⟨Z⟩, from false_ones at +1 to 1 - false_zeros at -1.
+        centred = ideal - ideal.mean(axis=0)
+        slopes = np.sum(centred * seen, axis=0) / np.maximum(np.sum(centred**2, axis=0), 1e-9)
+        middles = seen.mean(axis=0) - slopes * ideal.mean(axis=0)
+        return Readout(*np.clip([middles + slopes, 1 - middles + slopes], 0, 1))
 
     def single_queries(self, partition: Partition) -> tuple[Sequences, list[np.ndarray]]:
         """Return the circuits with one query, and each subsystem's frequencies in them."""

@@ -84,6 +84,11 @@ class Sequences(NamedTuple):
             timelines.append((first, *middle, last._replace(angles=added(pending, last.angles))))
         return timelines
 
+    def ideal_z(self) -> np.ndarray:
+        """Return each qubit's ideal ⟨Z⟩ in circuits of depth 0, as (circuits, qubits)."""
+        preparation, _, measurement = _bloch_rotations()[np.moveaxis(self.gates, 2, 0)]
+        return np.asarray((measurement @ preparation)[..., 2, 2])
+
     def as_tomography(self) -> tuple[Settings, np.ndarray]:
         """Return circuits of one query as settings, and the outcome that is each one's own 0."""
         preparation, germ, measurement = _bloch_rotations()[np.moveaxis(self.gates, 2, 0)]

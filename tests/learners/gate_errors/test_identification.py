@@ -6,6 +6,7 @@ from qiskit.quantum_info import Operator, Pauli
 from qiskit.transpiler import CouplingMap
 
 from testbed.model_device import model_device
+from testbed.transmons import Chip, DeviceSampler
 from testbed.wrong_gates import TARGETS, layer_with, mistakes, result_or_refusal
 from tests.support import diamond, rotations
 
@@ -55,3 +56,15 @@ def test_one_wrong_gate_in_a_layer_is_named():
     refusal = result_or_refusal(*layers, coupling_map=CouplingMap.from_line(8), max_power=1, seed=1)
     assert "On qubits [4, 5]" in refusal
     assert "Z on qubit 5, then the target" in refusal
+
+
+@pytest.mark.parametrize(("readout", "left_out"), [((0.02, 0.4), ()), ((0.05, 0.73), (2, 3))])
+def test_poor_readout_is_not_taken_for_a_wrong_gate(readout, left_out):
+    errors = [(0.01, 0.02)] * 3 + [readout]
+    chip = Chip(
+        [(0, 1), (1, 2), (2, 3)], [(0, 1), (2, 3)], depolarizing=[0.005, 0.2], readout=errors
+    )
+    backend = DeviceSampler(chip, seed=1).adapter()
+    result = result_or_refusal(chip.target, chip.target, backend=backend, max_power=1, seed=1)
+    assert result.unexamined_qubits == left_out
+    assert max(abs(h) / error for _, h, error in result.terms) < 4
