@@ -88,7 +88,10 @@ def showing_jobs(show: Callable[[str], object]) -> Iterator[None]:
 
     class Forwarder(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
-            show(record.getMessage())
+            if record.levelno <= logging.INFO:
+                show(record.getMessage())
+            else:  # A heartbeat, which this handler would otherwise keep from standard error.
+                print(record.getMessage(), file=sys.stderr)
 
     forwarder, level = Forwarder(), LOG.level
     LOG.addHandler(forwarder)

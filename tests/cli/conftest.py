@@ -53,3 +53,9 @@ def run(folder, capsys):
 @pytest.fixture
 def no_shots(monkeypatch):
     monkeypatch.setattr(Connection, "run", lambda *_: pytest.fail("A shot was spent."))
+
+
+@pytest.fixture(autouse=True)
+def no_heartbeat(monkeypatch):
+    """On a slow machine it would add lines to standard error."""
+    monkeypatch.setattr("qiskit_paulilearn.execution.progress._FIRST_BEAT_SECONDS", 3600)
