@@ -132,7 +132,7 @@ def learn_coherent_error(
     if aim.precision and worst > aim.precision:
         warn(
             f"learn_coherent_error did not reach precision={aim.precision:g}: the largest standard "
-            f"error is {worst:.2g}. A budget, drift or a broken qubit can stop it.",
+            f"error is {worst:.2g}. A budget, drift, a poor fit or a broken qubit can stop it.",
             ConvergenceWarning,
         )
     return result
