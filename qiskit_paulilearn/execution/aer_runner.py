@@ -1,5 +1,6 @@
 """Running on a local Aer simulator or fake device, by the method that suits each circuit."""
 
+import io
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -8,7 +9,9 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
+from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BitArray
 from qiskit.providers import BackendV2
 from qiskit_aer import AerError, AerSimulator
@@ -29,6 +32,7 @@ _MAX_DENSITY_MATRIX_QUBITS = 11
 _MAX_NOISY_STATEVECTOR_QUBITS = 14
 _MAX_IDEAL_STATEVECTOR_QUBITS = 24
 _MAX_TASKS, _MIN_TASK_CIRCUITS = 8, 8
+_PORTABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 _NOT_GATES = frozenset({"barrier", "delay", "measure"})
 
 
@@ -134,10 +138,30 @@ class AerRunner(LocalRunner):
         # Aer steps its seed from one circuit to the next, so these calls give the bits of one.
         size = max(_MIN_TASK_CIRCUITS, -(-len(circuits) // _MAX_TASKS))
         calls = [
-            _Call(circuits[start : start + size], shots, seed + start * AER_SEED_STRIDE, options)
+            _Call(
+                _Parcel(circuits[start : start + size]),
+                shots,
+                seed + start * AER_SEED_STRIDE,
+                options,
+            )
             for start in range(0, len(circuits), size)
         ]
         return [outcomes for done in spread(_run, calls, self._executor) for outcomes in done]
+
+
+class _Parcel(list[QuantumCircuit]):
+    """Circuits that travel as QPY if they can: pickling a wide one takes as long as running it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        if not all(circuit.count_ops().keys() <= _PORTABLE for circuit in self):
+            return list, (list(self),)
+        stream = io.BytesIO()
+        qpy.dump(list(self), stream)
+        return _unpacked, (stream.getvalue(),)
+
+
+def _unpacked(data: bytes) -> list[QuantumCircuit]:
+    return list(qpy.load(io.BytesIO(data)))
 
 
 class _Call(NamedTuple):

@@ -1,3 +1,4 @@
+import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -45,7 +46,7 @@ class CountingPool(ThreadPoolExecutor):
 
     def submit(self, *arguments):
         self.tasks += 1
-        return super().submit(*arguments)
+        return super().submit(*pickle.loads(pickle.dumps(arguments)))
 
 
 def flips_on(gate, probability):
