@@ -163,7 +163,9 @@ class _Run:
                 )
                 if size.depth * spectral_width(error[None]) > _LARGE_PHASE:
                     gates[place] = gates[place] @ evolution(error)
-        sets = design_sequences(gates, subsystems, size.allocations, len(self._sizes), rng)
+        sets = design_sequences(
+            gates, subsystems, size.allocations, len(self._sizes), rng, self._context.executor
+        )
         # In a random order, a slow change within the round cannot pass for an effect of depth.
         return sets, rng.permutation(sum(len(each.gates) for each in sets))
 

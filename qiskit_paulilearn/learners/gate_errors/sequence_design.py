@@ -5,7 +5,8 @@ it. All others are chosen by their Fisher information, which speaks only of thos
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from concurrent.futures import Executor
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from qiskit_paulilearn.learners.gate_errors.sequences import (
     gate_set_for,
     query_terms,
 )
+from qiskit_paulilearn.simulation.dispatch import spread
 
 _POOL_SIZES = {1: 128, 2: 384, 3: 96}
 """Candidates for each depth, by width. On three qubits they are costly, and differ less."""
@@ -42,6 +44,7 @@ def design_sequences(
     allocations: tuple[Allocation, ...],
     in_round: int,
     rng: np.random.Generator,
+    executor: Executor | None = None,
 ) -> list[Sequences]:
     """Give each subsystem the sequences that suit its gate, all sharing the same circuits.
 
@@ -52,9 +55,12 @@ def design_sequences(
     sets = [
         Sequences(d, queried, np.zeros((n, width, 3), np.int8)) for d, queried, n in allocations
     ]
-    for gate, qubits in zip(gates, subsystems, strict=True):
-        design = _design(gate.astype(complex).tobytes(), allocations, in_round)
-        for sequences, chosen in zip(sets, design, strict=True):
+    keys = [gate.astype(complex).tobytes() for gate in gates]
+    distinct = list(dict.fromkeys(keys))
+    design = partial(_design, allocations=allocations, in_round=in_round)
+    designs = dict(zip(distinct, spread(design, distinct, executor), strict=True))
+    for key, qubits in zip(keys, subsystems, strict=True):
+        for sequences, chosen in zip(sets, designs[key], strict=True):
             sequences.gates[:, list(qubits)] = rng.permutation(chosen)
     return sets
 
