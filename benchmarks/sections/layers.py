@@ -20,7 +20,6 @@ from testbed.layered import (
     heavy_hex,
     ising_step,
     pairwise_ansatz,
-    square_grid,
 )
 from testbed.model_device import model_device
 from testbed.truth import dense_error, light_cone_error
@@ -59,7 +58,6 @@ def _cases(settings: Settings, report: Report) -> Iterator[Case]:
     yield Case("`efficient_su2`", pairwise_ansatz(30, 0), "local", 3e6, 120)
     yield Case("QAOA ring", ising_step(brickwork(40, 2, ring=True), 0.8, 0.6), "local", 3e6, 120)
     yield Case("heavy-hex Ising", ising_step(heavy_hex(), -np.pi / 2, 0.6), "local", 3e6, 120)
-    yield Case("4×4 Ising", ising_step(square_grid(4, 4), 0.7, 0.5), "diamond", 3e6, 300)
     for name, metric, queries, seconds in [
         ("ising_n26", "local", 3e6, 120),
         ("ising_n98", "local", 3e6, 300),

@@ -12,7 +12,7 @@ from qiskit.circuit.library import efficient_su2, real_amplitudes
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
 from benchmarks.report import Report, Settings, announce
-from testbed.layered import count_czs, gates_only
+from testbed.layered import count_czs, gates_only, ising_step, square_grid
 from testbed.staircases import ansatz, haar_sequence, random_tree, shuffled_chain, w_state
 from testbed.truth import dense_error, returning_error
 
@@ -54,6 +54,7 @@ def _cases(settings: Settings) -> Iterator[Case]:
         )
     yield Case("Haar, shuffled, no inverse", haar_sequence(shuffled_chain(9, 0), 0), 1e7, 1, False)
     yield Case("Haar, on a tree", haar_sequence(random_tree(10, 0), 0), 1e7, 1)
+    yield Case("Ising step on a 4×4 grid, as layers", ising_step(square_grid(4, 4), 0.7, 0.5))
     if settings.circuits and (path := next(settings.circuits.rglob("wstate_n27.qasm"), None)):
         with warnings.catch_warnings(action="ignore", category=pl.InputWarning):
             circuit = gates_only(pl.read_circuit(path))
