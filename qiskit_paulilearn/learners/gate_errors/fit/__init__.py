@@ -4,5 +4,6 @@
 between subsystems from `crosstalk`. `likelihood` climbs to the best values in the chosen `gauge`.
 `scores` asks whether the residuals call for something more: `leakage`, which then joins the model,
 or one of the `patterns`, for which `goodness` widens the errors. `analysis` runs all this.
-`budget`, with `gate_figures` and `readout`, turns the parameters into the figures that a user reads.
+
+`budget`, `gate_figures` and `readout` turn the parameters into the figures that a user reads.
 """
