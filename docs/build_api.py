@@ -1,4 +1,4 @@
-"""Write docs/api.md from the docstrings of the public API."""
+"""Write docs/reference/api.md from the docstrings of the public API."""
 
 import inspect
 import re
@@ -11,7 +11,7 @@ from typing import Any
 import qiskit_paulilearn as pl
 from qiskit_paulilearn.core.options import Options
 
-PAGE = Path(__file__).with_name("api.md")
+PAGE = Path(__file__).parent / "reference" / "api.md"
 _SHARED = "\n\nKeyword Args:\n"
 _ON_EVERY_RECORD = ("summary", "to_dict")
 _SECTION = re.compile(r"^(Args|Keyword Args|Attributes|Returns|Raises|Warns|Examples?):\n", re.M)
@@ -20,8 +20,8 @@ _HEADER = """# API reference
 This page is built from the docstrings by `python docs/build_api.py`, and `help` shows the same
 text. Names are under `qiskit_paulilearn`, or under the module that their section names. An example
 takes the function that it shows to be imported already. U is the unknown unitary, V is the learned
-one, and the [glossary](reference/glossary.md) defines the other words. Numbered sections are
-those of [the paper](paper.md).
+one, and the [glossary](glossary.md) defines the other words. Numbered sections are
+those of [the paper](../explanation/paper.md).
 """
 
 

@@ -46,7 +46,7 @@ class TransmonPair:
     Attributes:
         timings: The kind of gate, the durations and the lifetimes.
         hamiltonian: The H of gate = target·exp(-iH). The pulses turn about X exactly, so this is
-            in the gauge of docs/gate-errors.md.
+            in the gauge of docs/explanation/gate-errors.md.
         depolarizing: The strength of further, depolarising noise in each two-qubit gate.
         zz_khz: How far one qubit's frequency moves with the other's state, in pulses and waits.
         detuning_khz: How far each qubit is from its drive, in pulses and waits.
