@@ -44,16 +44,17 @@ def fit_gate_errors(
             distinct gates.
 
     Examples:
+        >>> import numpy as np
         >>> from qiskit import QuantumCircuit
-        >>> from qiskit_paulilearn import design_gate_experiment
+        >>> from qiskit_paulilearn import Dataset, design_gate_experiment
         >>> from qiskit.primitives import StatevectorSampler
         >>> gate = QuantumCircuit(1)
         >>> _ = gate.x(0)
         >>> circuits = design_gate_experiment(gate, seed=1)
         >>> counts = StatevectorSampler(seed=np.random.default_rng(1)).run(circuits).result()
         >>> fit = fit_gate_errors(Dataset(circuits, counts))
-        >>> sorted(gate.name for gate in fit.gates), fit.gates[0].infidelity.value < 1e-4
-        (['sx', 'x'], True)
+        >>> {g.name: g.infidelity.value < 3 * g.infidelity.standard_error for g in fit.gates}
+        {'sx': True, 'x': True}
     """
     if not isinstance(data, Dataset):
         raise InvalidInputError(
