@@ -217,7 +217,7 @@ def test_an_opaque_gate_cannot_pass_for_a_devices_directive(name):
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
-@pytest.mark.parametrize("mode", [Batch, Session, Sampler])
+@pytest.mark.parametrize("mode", [Batch, Session, pytest.param(Sampler, marks=pytest.mark.slow)])
 def test_the_runtimes_modes_run_a_learner(mode):
     unitary = small_gate("turn").definition
     result = pl.learn_clifford(

@@ -89,7 +89,7 @@ def test_learning_a_gate_shows_its_budget_too(run):
     assert "Preparation tilt" in learned.out
     document = run("show r.json --json").document
     assert over_rotation(document, "x") == pytest.approx(ANGLE, abs=0.01)
-    assert document["qubit_errors"][0]["spam"]["value"] < 0.01
+    assert document["qubit_errors"][0]["readout"]["value"] < 0.01
 
 
 @pytest.mark.parametrize(

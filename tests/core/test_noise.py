@@ -32,7 +32,7 @@ def test_strays_do_not_fill_a_loose_promise():
 
 
 @pytest.mark.filterwarnings("ignore::qiskit_paulilearn.ConvergenceWarning")
-@pytest.mark.parametrize("angle", [0.08, 0.16])
+@pytest.mark.parametrize("angle", [pytest.param(0.08, marks=pytest.mark.slow), 0.16])
 def test_a_term_below_the_noise_emerges_under_repetition(angle):
     unitary = rotations(("IZ", 1.2), ("XI", angle))
     result = pl.learn_junta(unitary, 2, backend=noisy_simulator(), epsilon=0.02, seed=1)
@@ -73,6 +73,7 @@ def test_noise_inside_the_query_alone_is_seen_and_counted(width):
     assert result.error_bound > 2 * 0.08 * 15 / 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("learner", CALLS)
 def test_no_learner_claims_what_noise_denied_it(learner, monkeypatch):
     # Fewer shots only make the test quicker, and the error that it allows harder to meet.

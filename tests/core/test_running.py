@@ -157,7 +157,9 @@ def test_signatures_show_the_shared_keywords(learner):
 
 
 @every_learner
-@pytest.mark.parametrize("gate", ["cx", "ecr", "cz"])
+@pytest.mark.parametrize(
+    "gate", ["ecr", *(pytest.param(name, marks=pytest.mark.slow) for name in ("cx", "cz"))]
+)
 @pytest.mark.filterwarnings("ignore:.*has no QubitProperties")
 def test_every_circuit_is_in_the_devices_instruction_set(learner, gate):
     line = CouplingMap.from_line(5, bidirectional=gate == "cz")

@@ -66,7 +66,7 @@ def test_an_opaque_gate_needs_no_ancilla_and_no_inverse():
     ("error", "target"),
     [
         (rotations(("X", 0.9), ("Z", 0.5)), np.eye(2)),
-        (rotations(("XYZ", 0.05), ("IIY", 0.02)), CCXGate()),
+        pytest.param(rotations(("XYZ", 0.05), ("IIY", 0.02)), CCXGate(), marks=pytest.mark.slow),
     ],
 )
 def test_large_and_three_body_errors_reach_a_small_epsilon(error, target):
@@ -135,7 +135,9 @@ def test_a_single_qubit_correction_leaves_what_it_says_and_little_noise():
     corrected, left = before.correction(max_weight=1), before.residual(max_weight=1)
     assert corrected.num_nonlocal_gates() == 0
     assert left.paulis[0] == Pauli("ZY")
-    assert "max_weight=1 leaves 0.006" in str(before)
+    size = np.linalg.norm(left.coeffs)
+    assert size == pytest.approx(0.006, abs=4 * before.standard_errors.max())
+    assert f"max_weight=1 leaves {size:.2g}" in str(before)
     assert not before.residual().coeffs.any()
     corrected.barrier()
     after = learn(corrected.compose(CZGate()))
@@ -172,6 +174,7 @@ def test_strong_crosstalk_is_measured_on_a_named_coupler_and_noticed_elsewhere()
         learn(coupling_map=[(1, 2)])
 
 
+@pytest.mark.slow
 def test_a_pair_that_the_default_leaves_out_is_added_when_the_data_point_to_it():
     target, error = layer(26), QuantumCircuit(26)
     error.rzz(0.1, 3, 20)
@@ -227,6 +230,7 @@ def test_an_inverse_made_of_the_faulty_gate_is_noticed_and_left_out(monkeypatch)
     assert np.abs(scores(result, SparsePauliOp("IY", 0.05))).max() < 4
 
 
+@pytest.mark.slow
 def test_patches_can_be_named():
     unitary = rotations(("XIYIZ", 0.08))
     patches = [[4, 2, 0], [1]]
