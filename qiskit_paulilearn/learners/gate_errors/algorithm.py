@@ -41,7 +41,7 @@ from qiskit_paulilearn.learners.gate_errors.target_gates import target_gates
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
 from qiskit_paulilearn.results.promise import Assumption
 
-_MAX_ROUNDS = 8
+_MAX_ROUNDS, _FIRST_SHARE = 8, 0.45
 _HOPELESS = 4
 """A term that starts this many times less precise than both the median and the aim is given up.
 
@@ -97,8 +97,7 @@ class _Run:
     def next_size(self) -> RoundSize | None:
         """Return the round to run next, if any."""
         if not self._sizes:
-            first = self._schedule.first
-            return first.within(self._context.rationed(math.inf, self._box.num_queries)) or first
+            return self._first_size()
         pooled, count, excess = self._pooled, len(self._sizes), self._excesses[-1]
         if pooled.drift or self._context.meter.exhausted or (count > 1 and excess <= 1):
             return None
@@ -120,7 +119,9 @@ class _Run:
             try:
                 outcomes = yield [Experiment(circuits[index], size.shots) for index in order]
             except OverBudgetError as refusal:
-                size = size.within(min(refusal.affordable, 0.99) * size.cost.queries)
+                # Queries are saved by depth too, and QPU time hardly at all.
+                fewer = size.within(self._context.meter.remaining / self._box.num_queries)
+                size = size.thinned(min(refusal.affordable, 0.95)) if fewer == size else fewer
                 continue
             places, earlier = np.argsort(order), sum(len(r.times) for r in self._fit.rounds)
             self._fit.add(RoundData(sets, [outcomes[p] for p in places], qubits, earlier + places))
@@ -150,6 +151,15 @@ class _Run:
             drift=pooled.drift,
             is_audited=True,
         )
+
+    def _first_size(self) -> RoundSize:
+        """The first round may take under half of either budget, and leaves the rest to check it."""
+        meter, size = self._context.meter, self._schedule.first
+        share = _FIRST_SHARE * self._context.share
+        size = size.within(share * meter.remaining / self._box.num_queries) or size
+        queries, shots = size.cost[:2]
+        affordable = meter.capped_shots(math.ceil(self._box.num_queries * queries / shots))
+        return size.thinned(share * affordable / shots) or size
 
     def _draw(
         self, size: RoundSize, rng: np.random.Generator

@@ -58,6 +58,11 @@ class RoundSize(NamedTuple):
             return self._replace(depth=self.depth // 2).within(queries)
         return self._replace(shots=shots) if shots >= _FEWEST_SHOTS else None
 
+    def thinned(self, share: float) -> "RoundSize | None":
+        """Return the same circuits with a share of the shots, if those are of any use."""
+        shots = int(self.shots * min(1, share))
+        return self._replace(shots=shots) if shots >= _FEWEST_SHOTS else None
+
 
 class RoundSchedule:
     """The sizes of the rounds for one layer.

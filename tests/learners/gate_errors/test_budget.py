@@ -150,3 +150,13 @@ def test_a_result_with_no_budget_says_so():
     assert (result.gates, result.dataset) == ([], None)
     with pytest.raises(pl.InvalidInputError, match="no error budget"):
         result.to_noise_model()
+
+
+def test_a_cap_cuts_shots_only_where_it_must_and_keeps_the_depth():
+    free = learned(PLAIN).result
+    roomy = learn_on(PLAIN, seed=1, max_qpu_seconds=1.3 * free.qpu_seconds).result
+    assert roomy.shots == free.shots
+    tight = learn_on(PLAIN, seed=1, max_qpu_seconds=free.qpu_seconds / 5)
+    assert tight.result.qpu_seconds <= free.qpu_seconds / 5
+    assert tight.result.queries / tight.result.shots > 10
+    assert np.abs(tight.scores).max() < 4
