@@ -42,16 +42,16 @@ def run(settings: Settings, report: Report) -> None:
             for gate in fit["gates"]
         ]
     )
-    spam = {qubit["qubit"]: Quantity(**qubit["spam"]) for qubit in fit["qubit_errors"]}
+    fitted = {qubit["qubit"]: Quantity(**qubit["reads_1_for_0"]) for qubit in fit["qubit_errors"]}
     if ones := _ones_with_no_gate(pl.read_counts(settings.counts)):
-        is_same = max(ones, key=ones.get) == max(ones, key=spam.get)
+        is_same = max(ones, key=ones.get) == max(ones, key=fitted.get)
         report.require(is_same, "the poor readout is on the wrong qubit")
         report.table(
             [
                 {
                     "Qubit": q,
                     "Reads 1 with no gate": f"{share:.3f}",
-                    "Fitted error of preparation and readout": spam[q],
+                    "Fitted `reads_1_for_0`": fitted[q],
                 }
                 for q, share in ones.items()
             ]
