@@ -14,6 +14,7 @@ from qiskit_paulilearn.algebra.frame import Frame
 from qiskit_paulilearn.algebra.generators import GeneratingSet
 from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.results.coherent import CoherentErrorModel
+from qiskit_paulilearn.results.complex_numbers import decode_complex, encode_complex
 from qiskit_paulilearn.results.gate_errors.budget import Budget
 from qiskit_paulilearn.results.gate_errors.encoding import decode_budget, encode_budget
 from qiskit_paulilearn.results.layers import LayersModel
@@ -112,16 +113,6 @@ def _decode_controllable(data: Json) -> Controllable:
             vectors = to_vectors(PauliList(data["paulis"]))
             return CliffordImage(QuarterTurns(vectors[0], vectors[1:]), data["eighths"])
     raise ValueError(f"unknown form {data['form']!r}")
-
-
-def encode_complex(values: Any) -> list[Any]:
-    """Return complex numbers as pairs of a real and an imaginary part."""
-    return list(np.stack([np.real(values), np.imag(values)], axis=-1).tolist())
-
-
-def decode_complex(pairs: list[Any]) -> np.ndarray:
-    """Undo `encode_complex`."""
-    return np.array(pairs, dtype=float).view(complex)[..., 0]
 
 
 def _encode_blocks(operator: BlockOperator) -> Json:

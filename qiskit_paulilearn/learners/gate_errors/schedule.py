@@ -15,7 +15,7 @@ from qiskit_paulilearn.storable import storable
 MAX_SHOTS = 2**18
 """A goal that needs more shots of each circuit is given up."""
 
-MARGIN = 1.2
+_MARGIN = 1.2
 """A round aims this much below what is wanted, which usually saves a further one."""
 
 _USUAL_DEPTH, _USUAL_SHOTS, _USUAL_PRECISION = 32, 512, 0.001
@@ -53,10 +53,10 @@ class RoundSize(NamedTuple):
 
     def within(self, queries: float) -> "RoundSize | None":
         """Return the deepest round that a budget gives enough shots, if any."""
-        shots = int(self.shots * min(1, queries / self.cost.queries))
-        if shots < min(self.shots, _FEW_SHOTS) and self.depth > 1:
+        share = min(1, queries / self.cost.queries)
+        if self.shots * share < min(self.shots, _FEW_SHOTS) and self.depth > 1:
             return self._replace(depth=self.depth // 2).within(queries)
-        return self._replace(shots=shots) if shots >= _FEWEST_SHOTS else None
+        return self.thinned(share)
 
     def thinned(self, share: float) -> "RoundSize | None":
         """Return the same circuits with a share of the shots, if those are of any use."""
@@ -129,7 +129,7 @@ class RoundSchedule:
 
 def lacking(excess: float) -> float:
     """Return the root of the information still wanted, as a multiple of that at hand."""
-    return math.sqrt(max(0, (MARGIN * excess) ** 2 - 1))
+    return math.sqrt(max(0, (_MARGIN * excess) ** 2 - 1))
 
 
 def _power_of_two(*limits: float) -> int:

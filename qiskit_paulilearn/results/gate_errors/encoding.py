@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Pauli, SuperOp
 
+from qiskit_paulilearn.results.complex_numbers import decode_complex, encode_complex
 from qiskit_paulilearn.results.gate_errors.budget import (
     Budget,
     Coupling,
@@ -48,7 +49,7 @@ def _encode(value: Any) -> Any:
         case SuperOp():
             return _encode(value.data)
         case np.ndarray():
-            return np.stack([value.real, value.imag], axis=-1).tolist()
+            return encode_complex(value)
     return value
 
 
@@ -63,15 +64,11 @@ def _decode(value: Any) -> Any:
     return value
 
 
-def _matrix(pairs: list[Any]) -> np.ndarray:
-    return np.array(pairs, dtype=float).view(complex)[..., 0]
-
-
 def _decode_gate(data: dict[str, Any]) -> GateErrors:
     special = {
-        "target": _matrix(data["target"]),
+        "target": decode_complex(data["target"]),
         "terms": [ErrorTerm(**term | {"pauli": Pauli(term["pauli"])}) for term in data["terms"]],
-        "channel": SuperOp(_matrix(data["channel"])),
+        "channel": SuperOp(decode_complex(data["channel"])),
     }
     return GateErrors(**_decode({key: data[key] for key in data.keys() - special}), **special)
 

@@ -25,7 +25,8 @@ from qiskit_paulilearn.learners.gate_errors.datasets.records import (
     Repeat,
     Targets,
 )
-from qiskit_paulilearn.results.encoding import Json, decode_complex, encode_complex
+from qiskit_paulilearn.results.complex_numbers import decode_complex, encode_complex
+from qiskit_paulilearn.results.encoding import Json
 from qiskit_paulilearn.results.envelope import FileKind
 from qiskit_paulilearn.validation import whole_number
 

@@ -23,6 +23,8 @@ from qiskit_paulilearn.results.gate_errors.budget import Quantity
 from qiskit_paulilearn.simulation.dispatch import spread
 
 _SAFE_LENGTH = 70
+"""A later round's circuits of up to so many slots need no stage of their own."""
+
 _LEAKAGE_LENGTHS = (12, 40)
 """Leakage is also looked for in circuits this long, before strong leakage can spoil longer ones."""
 

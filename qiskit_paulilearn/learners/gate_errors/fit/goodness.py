@@ -23,7 +23,7 @@ FALSE_ALARM = 0.01
 """The chance that a device which the model describes fails the test, on any of its qubits."""
 
 _EXPLAINED_SHARE = 0.4
-_SAFE_LENGTH, _SAFE_GROWTH, _LOST_MISFIT = 6, 12, 2
+_SHORT_LENGTH, _SAFE_GROWTH, _LOST_MISFIT = 6, 12, 2
 """A fit this poor may have lost its way, if the lengths leap by such a factor from short ones."""
 
 
@@ -110,7 +110,7 @@ def judge_fit(fitted: Fitted) -> Verdict:
 
 
 def _leaps(lengths: np.ndarray) -> bool:
-    steps = np.unique(np.r_[_SAFE_LENGTH, np.maximum(lengths, _SAFE_LENGTH)])
+    steps = np.unique(np.r_[_SHORT_LENGTH, np.maximum(lengths, _SHORT_LENGTH)])
     return bool(np.any(steps[1:] > _SAFE_GROWTH * steps[:-1]))
 
 
