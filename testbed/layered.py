@@ -1,6 +1,6 @@
 """Circuits of a few layers of two-qubit gates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -33,6 +33,19 @@ def heavy_hex() -> Layers:
     graph.extend_from_edge_list(edges)
     colours = rustworkx.graph_bipartite_edge_color(graph)
     return [[edge for i, edge in enumerate(edges) if colours[i] == layer] for layer in range(3)]
+
+
+def widest_layer(couplers: Iterable[tuple[int, int]]) -> list[tuple[int, int]]:
+    """Return as many couplers as can run at once, the same ones in every process."""
+    edges = sorted({(min(pair), max(pair)) for pair in couplers})
+    graph = rustworkx.PyGraph()
+    # Among equally good matchings, rustworkx chooses by a hash that changes with the process.
+    weights = np.random.default_rng(0).integers(2**30, size=len(edges)).tolist()
+    graph.extend_from_weighted_edge_list(
+        [(*edge, w) for edge, w in zip(edges, weights, strict=True)]
+    )
+    matching = rustworkx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
+    return sorted((min(pair), max(pair)) for pair in matching)
 
 
 def square_grid(rows: int, columns: int) -> Layers:

@@ -4,7 +4,6 @@ import warnings
 from functools import partial
 
 import numpy as np
-import rustworkx
 from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit.transpiler import CouplingMap
 from qiskit_ibm_runtime.fake_provider import FakeFez
@@ -12,6 +11,7 @@ from qiskit_ibm_runtime.fake_provider import FakeFez
 import qiskit_paulilearn as pl
 from benchmarks.isolation import measure
 from benchmarks.report import Report, Settings, announce
+from testbed.layered import widest_layer
 from testbed.transmons import Chip, DeviceSampler
 
 PLANTED = 0.005
@@ -63,8 +63,7 @@ def _chip(width: int) -> tuple[Chip, set[Pauli]]:
     """Return a chip, and the terms that were planted on its gates and between them."""
     rng, graph = np.random.default_rng(width), _region(width)
     couplers = sorted({tuple(sorted(pair)) for pair in graph})
-    matching = rustworkx.max_weight_matching(graph.graph.to_undirected(), max_cardinality=True)
-    gates = sorted(tuple(sorted(pair)) for pair in matching)
+    gates = widest_layer(graph)
     between = [pair for pair in couplers if pair not in gates]
     terms = [
         (str(rng.choice(["ZZ", "ZX", "XY"])), pairs[index], PLANTED)

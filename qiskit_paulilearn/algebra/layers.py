@@ -121,6 +121,10 @@ class PauliTensor(NamedTuple):
         terms = (slice(None), *(slice(None) if qubit in qubits else 0 for qubit in self.qubits))
         return PauliTensor(tuple(q for q in self.qubits if q in qubits), self.coefficients[terms])
 
+    def widths(self) -> np.ndarray:
+        """Return the gap between each operator's largest and smallest eigenvalue."""
+        return np.asarray(np.ptp(np.linalg.eigvalsh(self.matrices()), axis=1))
+
     def mapped(self, qubits: tuple[int, ...], matrices: np.ndarray) -> "PauliTensor":
         """Apply a matrix, or a stack of them, to the coefficients on some qubits."""
         order = (*qubits, *(qubit for qubit in self.qubits if qubit not in qubits))

@@ -41,13 +41,10 @@ def trips_aer(gate: Operation) -> bool:
 
 def count_queries(circuit: QuantumCircuit) -> int:
     """Count the uses of the unitary and its inverse in one shot of a circuit."""
-    total = 0
-    for instruction in circuit.data:
-        if instruction.name in ("query", "query_dg"):
-            total += 1
-        elif instruction.name == "composite":
-            total += instruction.operation.num_queries
-    return total
+    counts = circuit.count_ops()
+    composites = circuit.get_instructions("composite") if "composite" in counts else []
+    nested = sum(instruction.operation.num_queries for instruction in composites)
+    return int(counts.get("query", 0) + counts.get("query_dg", 0) + nested)
 
 
 @dataclass(frozen=True, eq=False)

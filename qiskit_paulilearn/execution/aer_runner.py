@@ -1,7 +1,5 @@
 """Running on a local Aer simulator or fake device, by the method that suits each circuit."""
 
-import io
-import math
 from collections import defaultdict
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -9,17 +7,15 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from qiskit import qpy
 from qiskit.circuit import QuantumCircuit
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.primitives import BitArray
 from qiskit.providers import BackendV2
 from qiskit_aer import AerError, AerSimulator
 from qiskit_aer.noise import NoiseModel
-from scipy.cluster.hierarchy import DisjointSet
 
 from qiskit_paulilearn.errors import JobError, SimulationLimitError
-from qiskit_paulilearn.execution.aer_noise import CLIFFORD_NAMES, ConvertedNoise, device_noise
+from qiskit_paulilearn.execution.aer_noise import ConvertedNoise, device_noise
+from qiskit_paulilearn.execution.aer_parts import Part, Parts, split
 from qiskit_paulilearn.execution.jobs import AER_SEED_STRIDE, Job, split_shots
 from qiskit_paulilearn.execution.local_runner import LocalRunner, draw_seed
 from qiskit_paulilearn.postprocessing.outcomes import Outcomes
@@ -32,15 +28,7 @@ _MAX_DENSITY_MATRIX_QUBITS = 11
 _MAX_NOISY_STATEVECTOR_QUBITS = 14
 _MAX_IDEAL_STATEVECTOR_QUBITS = 24
 _MAX_TASKS, _MIN_TASK_CIRCUITS = 8, 8
-_PORTABLE = frozenset({*get_standard_gate_name_mapping(), "barrier", "unitary"})
 _NOT_GATES = frozenset({"barrier", "delay", "measure"})
-
-
-class _Part(NamedTuple):
-    """Qubits of a circuit that interact with no others, and the instructions on them."""
-
-    circuit: QuantumCircuit
-    qubits: frozenset[int]
 
 
 class AerRunner(LocalRunner):
@@ -79,7 +67,7 @@ class AerRunner(LocalRunner):
         rng = np.random.default_rng(seed)
         self._model_noise(job.circuits)
         small = _SMALL_NOISY_QUBITS if self._noise else _SMALL_IDEAL_QUBITS
-        parts = [_split(circuit, small) for circuit in job.circuits]
+        parts = [split(circuit, small) for circuit in job.circuits]
         qubits = frozenset().union(*(part.qubits for group in parts for part in group))
         converted = self._converted.on(qubits)
         clifford_noise = converted.is_clifford()
@@ -96,21 +84,21 @@ class AerRunner(LocalRunner):
 
         samples: list[list[list[Outcomes]]] = [[[] for _ in group] for group in parts]
         for (method, shots), places in calls.items():
-            circuits = [parts[index][position].circuit for index, position in places]
-            results = self._simulate(circuits, shots, method, noise, draw_seed(rng))
+            chosen = Parts(parts[index][position] for index, position in places)
+            results = self._simulate(chosen, shots, method, noise, draw_seed(rng))
             for (index, position), outcomes in zip(places, results, strict=True):
                 samples[index][position].append(outcomes)
         return [_combine([Outcomes.merge(runs) for runs in group], rng) for group in samples]
 
-    def _method(self, part: _Part, shots: int, clifford_noise: bool) -> str:
+    def _method(self, part: Part, shots: int, clifford_noise: bool) -> str:
         if self._simulator.options.method not in (None, "automatic"):
             return str(self._simulator.options.method)
-        width, names = len(part.qubits), part.circuit.count_ops().keys() - _NOT_GATES
+        width, names = len(part.qubits), part.names - _NOT_GATES
         # One density matrix serves all shots, where a noisy state vector serves one.
         is_dense = self._noise and names <= _gates_of("density_matrix")
         if is_dense and width <= _SMALL_NOISY_QUBITS + 1:
             return "density_matrix"
-        if clifford_noise and _is_clifford(part.circuit):
+        if clifford_noise and part.is_clifford:
             return "stabilizer"
         if is_dense and width <= _MAX_DENSITY_MATRIX_QUBITS and 2**width <= 4 * shots:
             return "density_matrix"
@@ -121,7 +109,7 @@ class AerRunner(LocalRunner):
 
     def _simulate(
         self,
-        circuits: list[QuantumCircuit],
+        parts: Parts,
         shots: int,
         method: str,
         noise: NoiseModel | None,
@@ -133,48 +121,30 @@ class AerRunner(LocalRunner):
             options["mps_swap_direction"] = "mps_swap_right"
         # A subclass may do more than simulate, so it runs here.
         if self._executor is None or type(self._simulator) is not AerSimulator:
-            return _run(_Call(circuits, shots, seed, options), self._simulator)
+            return _run(_Call(parts, shots, seed, options), self._simulator)
         options = dict(self._simulator.options.items()) | options
         # Aer steps its seed from one circuit to the next, so these calls give the bits of one.
-        size = max(_MIN_TASK_CIRCUITS, -(-len(circuits) // _MAX_TASKS))
+        size = max(_MIN_TASK_CIRCUITS, -(-len(parts) // _MAX_TASKS))
         calls = [
             _Call(
-                _Parcel(circuits[start : start + size]),
-                shots,
-                seed + start * AER_SEED_STRIDE,
-                options,
+                Parts(parts[start : start + size]), shots, seed + start * AER_SEED_STRIDE, options
             )
-            for start in range(0, len(circuits), size)
+            for start in range(0, len(parts), size)
         ]
         return [outcomes for done in spread(_run, calls, self._executor) for outcomes in done]
-
-
-class _Parcel(list[QuantumCircuit]):
-    """Circuits that travel as QPY if they can: pickling a wide one takes as long as running it."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        if not all(circuit.count_ops().keys() <= _PORTABLE for circuit in self):
-            return list, (list(self),)
-        stream = io.BytesIO()
-        qpy.dump(list(self), stream)
-        return _unpacked, (stream.getvalue(),)
-
-
-def _unpacked(data: bytes) -> list[QuantumCircuit]:
-    return list(qpy.load(io.BytesIO(data)))
 
 
 class _Call(NamedTuple):
     """One call of Aer."""
 
-    circuits: list[QuantumCircuit]
+    parts: Parts
     shots: int
     seed: int
     options: dict[str, Any]
 
 
 def _run(call: _Call, simulator: AerSimulator | None = None) -> list[Outcomes]:
-    circuits, method = call.circuits, call.options["method"]
+    circuits, method = list(call.parts.circuits()), call.options["method"]
     options = call.options | {"shots": call.shots, "seed_simulator": call.seed}
     job = (AerSimulator() if simulator is None else simulator).run(circuits, **options)
     try:
@@ -202,39 +172,6 @@ def _gates_of(method: str) -> frozenset[str]:
 def _active_qubits(circuit: QuantumCircuit) -> set[int]:
     supports = {item.qubits for item in circuit.data if item.name != "barrier"}
     return {circuit.find_bit(qubit).index for support in supports for qubit in support}
-
-
-def _split(circuit: QuantumCircuit, small: int) -> list[_Part]:
-    """Take a circuit apart into its measured connected parts, unless it is small."""
-    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    items = [item for item in circuit.data if item.name != "barrier"]
-    supports = [item.qubits for item in items]
-    groups = DisjointSet()
-    for support in dict.fromkeys(supports):
-        for qubit in support:
-            groups.add(index[qubit])
-            groups.merge(index[support[0]], index[qubit])
-    if len(groups) <= small or groups.n_subsets == 1:
-        return [_Part(circuit, frozenset(groups))]
-
-    # Each circuit costs Aer a fixed time, so small parts share one.
-    parts: list[_Part] = []
-    for subset in sorted(groups.subsets(), key=len):
-        shared = parts and len(parts[-1].qubits) + len(subset) <= small
-        qubits = parts.pop().qubits | subset if shared else frozenset(subset)
-        parts.append(_Part(circuit.copy_empty_like(), qubits))
-    owner = {circuit.qubits[qubit]: part.circuit for part in parts for qubit in part.qubits}
-    for item, support in zip(items, supports, strict=True):
-        owner[support[0]]._append(item)
-    return [part for part in parts if "measure" in part.circuit.count_ops()]
-
-
-def _is_clifford(circuit: QuantumCircuit) -> bool:
-    return circuit.count_ops().keys() <= CLIFFORD_NAMES | {"rz"} and all(
-        abs(math.remainder(item.params[0], math.pi / 2)) < 1e-12
-        for item in circuit.data
-        if item.name == "rz"
-    )
 
 
 def _from_counts(counts: dict[str, int], num_bits: int) -> Outcomes:

@@ -11,6 +11,7 @@ from threadpoolctl import ThreadpoolController
 
 from qiskit_paulilearn.errors import warn
 from qiskit_paulilearn.simulation.methods import Simulation
+from qiskit_paulilearn.simulation.workers import Sealed, reusing_memory
 
 _Seeded: TypeAlias = tuple[Simulation, np.random.SeedSequence]
 """A simulation with a seed of its own, so that it gives the same shots wherever it runs."""
@@ -18,7 +19,7 @@ _Seeded: TypeAlias = tuple[Simulation, np.random.SeedSequence]
 # A chunk must be worth its round trip, and its tasks share the matrices that the worker builds.
 _MIN_CHUNK_SECONDS = 0.2
 _MAX_CHUNKS = 32
-_EVEN_CHUNKS = 16
+_EVEN_CHUNKS = 8
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
@@ -49,14 +50,14 @@ def _run_chunks(
     chunks: Sequence[Sequence[_Item]],
     executor: Executor | None,
 ) -> list[_Value]:
-    futures: list[Future[list[_Value]]] = []
+    futures: list[Future[Sealed[list[_Value]]]] = []
     values: list[_Value] = []
     try:
         if executor is not None:
             for chunk in chunks:
-                futures.append(executor.submit(_run_chunk, function, chunk))
+                futures.append(executor.submit(_run_on_worker, Sealed((function, chunk))))
         for future in futures:
-            values += future.result()
+            values += future.result().open()
     except BrokenExecutor as error:
         # Dask replaces a lost worker by itself, but a process pool gives up for good.
         warn(
@@ -67,6 +68,13 @@ def _run_chunks(
         for future in futures:
             future.cancel()
     return values + _run_chunk(function, [*chain(*chunks)][len(values) :])
+
+
+def _run_on_worker(
+    task: Sealed[tuple[Callable[[_Item], _Value], Sequence[_Item]]],
+) -> Sealed[list[_Value]]:
+    with reusing_memory():
+        return Sealed(_run_chunk(*task.open()))
 
 
 def _run_chunk(function: Callable[[_Item], _Value], items: Sequence[_Item]) -> list[_Value]:

@@ -96,10 +96,15 @@ def test_a_fake_device_keeps_the_noise_of_the_qubits_in_use():
     assert outcomes.rates() == pytest.approx([0.2, 0.2], abs=0.04)
 
 
-def test_unconnected_parts_are_sampled_independently():
+def unconnected_pairs():
     unitary = QuantumCircuit(12)
     for pair in range(6):
         unitary.compose(lopsided_unitary(1.0 + 0.2 * (pair // 2)), [pair, 11 - pair], inplace=True)
+    return unitary
+
+
+def test_unconnected_parts_are_sampled_independently():
+    unitary = unconnected_pairs()
     simulator = SpySimulator(noise_model=flips_on("cx", 1e-15))
     experiment = probe(20_000, num_qubits=12)
     with opened(simulator, unitary) as connection:
@@ -189,14 +194,13 @@ def test_a_failure_shows_aers_reason():
 
 
 @pytest.mark.parametrize("method", ["automatic", "statevector"])
-def test_an_executor_simulates_the_same_bits(method):
+@pytest.mark.parametrize("make", [lopsided_unitary, unconnected_pairs])
+def test_an_executor_simulates_the_same_bits(method, make):
     backend = AerSimulator(noise_model=flips_on("cx", 0.2), method=method)
-    experiments = [
-        probe(20, angle=0.1 * turn, num_qubits=lopsided_unitary().num_qubits) for turn in range(20)
-    ]
+    experiments = [probe(20, angle=0.1 * turn, num_qubits=make().num_qubits) for turn in range(20)]
 
     def bits(executor):
-        with opened(backend, executor=executor, seed=1) as connection:
+        with opened(backend, make(), executor=executor, seed=1) as connection:
             return tally(connection.run(experiments))
 
     with CountingPool(2) as pool:

@@ -16,7 +16,7 @@ from qiskit_paulilearn.learners.gate_errors.error_terms import (
 )
 from qiskit_paulilearn.learners.gate_errors.fit.analysis import Analysis, refit_alone
 from qiskit_paulilearn.learners.gate_errors.fit.gate_figures import GateFigures
-from qiskit_paulilearn.learners.gate_errors.fit.likelihood import Gaussian
+from qiskit_paulilearn.learners.gate_errors.fit.likelihood import Gaussian, Likelihood
 from qiskit_paulilearn.learners.gate_errors.fit.problem import Problem
 from qiskit_paulilearn.learners.gate_errors.sequences import query_of, query_terms
 
@@ -35,9 +35,13 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, estimates: Sequence[Gaussian]) -> "Terms":
         """Pick them out of each region's parameters."""
-        columns = [query_terms(subsystem.gate_set) for subsystem in problem.subsystems]
-        columns += [np.arange(link.paulis.shape[1]) for link, _ in problem.links]
-        return cls([*map(Gaussian.part, estimates, columns)])
+        return cls([*map(Gaussian.part, estimates, _term_columns(problem))])
+
+    @classmethod
+    def of_round(cls, likelihood: Likelihood, in_round: int) -> "Terms":
+        """Solve for them as one round alone would move them."""
+        columns = map(np.take, likelihood.problem.columns, _term_columns(likelihood.problem))
+        return cls(likelihood.estimates([*columns], in_round))
 
     @property
     def coefficients(self) -> np.ndarray:
@@ -98,7 +102,7 @@ class Pooled:
     ) -> None:
         self._vectors, self._delta = vectors, delta
         problem, rounds = joint.problem, range(joint.problem.groups[-1].round + 1)
-        self.by_round = [Terms.of(problem, joint.likelihood.estimates(r)) for r in rounds]
+        self.by_round = [Terms.of_round(joint.likelihood, in_round) for in_round in rounds]
         self.analyses, self.drift = [joint], 0.0
         # One step from the joint fit shows a small move. A large one leaves that fit in ruins.
         if len(rounds) > 1 and (_moves(self.by_round).any() or joint.fails.any()):
@@ -136,6 +140,12 @@ class Pooled:
         upper = float(np.clip(total - special.ndtri(self._delta) * error, 0, 1))
         is_evident = total > _CLEAR_NOISE * error or (each > _CLEAR_NOISE * errors).any()
         return Noise(each + 2 * errors, upper * bool(is_evident), 2 * upper + furthers.sum())
+
+
+def _term_columns(problem: Problem) -> list[np.ndarray]:
+    """Where the terms lie among each region's parameters."""
+    columns = [query_terms(subsystem.gate_set) for subsystem in problem.subsystems]
+    return columns + [np.arange(link.paulis.shape[1]) for link, _ in problem.links]
 
 
 def _moves(rounds: Sequence[Terms]) -> np.ndarray:

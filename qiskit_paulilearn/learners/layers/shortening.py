@@ -6,7 +6,6 @@ import numpy as np
 
 from qiskit_paulilearn.algebra.layers import Gate
 from qiskit_paulilearn.algebra.weyl import Weyl
-from qiskit_paulilearn.learners.layers.restarts import Spread
 from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
 
 # For 0, 1 and 2 CZs: the Paulis that lead away from such gates, in the gate's own Weyl frame, and
@@ -17,19 +16,18 @@ _MAX_UNSHARED_COST = 4
 """How much dearer a change may be because the other gates do not move to make up for it."""
 
 
-def shortened(fitted: FittedCircuit, spread: Spread = map) -> tuple[FittedCircuit, list[int]]:
+def shortened(fitted: FittedCircuit) -> tuple[FittedCircuit, list[int]]:
     """Round the gates, count that change as error, and return each gate's number of CZs."""
     gates, angles, counts = [], [], []
-    jobs = list(zip(fitted.gates, fitted.angles, fitted.hessians, strict=True))
-    for (gate, draws, _), (rounded, count) in zip(jobs, spread(_round, jobs), strict=True):
+    for gate, draws, hessian in zip(fitted.gates, fitted.angles, fitted.hessians, strict=True):
+        rounded, count = _round(gate, draws, hessian)
         gates.append(rounded)
         angles.append(draws - gate.angles_to(rounded))
         counts.append(count)
     return replace(fitted, gates=gates, angles=angles), counts
 
 
-def _round(job: tuple[Gate, np.ndarray, np.ndarray]) -> tuple[Gate, int]:
-    gate, draws, hessian = job
+def _round(gate: Gate, draws: np.ndarray, hessian: np.ndarray) -> tuple[Gate, int]:
     if len(gate.qubits) != 2:
         return gate, 0
     weyl = Weyl.of(gate.matrix)

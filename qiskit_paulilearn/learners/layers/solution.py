@@ -41,7 +41,7 @@ class Solution(NamedTuple):
         cls, fit: FittedCircuit, limits: Limits, metric: str, delta: float, spread: Spread
     ) -> Self:
         """Shorten a fit and bound it, allowing for a faint gate wherever `limits` leave room."""
-        short, counts = shortened(fit, spread)
+        short, counts = shortened(fit)
         error = float(np.hypot(short.bound(metric, delta, spread), _unseen(fit, limits, metric)))
         size = fit.local_size()
         error = error if size < _LINEAR_LIMIT else max(error, 2.0)

@@ -1,9 +1,9 @@
 """From draws of each gate's error to a bound on the whole circuit's, in each metric."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +26,28 @@ _MAX_CLUSTER, _MAX_DENSE_CONE = 5, 8
 # Single-qubit gates pass freely from one gate to the next, so the information is singular.
 _GAUGE_RIDGE = 1e-8
 _NOTHING_LEFT = Unmodelled([], 0.0, {})
+
+
+class _Cluster(NamedTuple):
+    """The part of the error's generator on a few qubits, in a form that is small to send.
+
+    Attributes:
+        angles: The draws of each gate that has terms here.
+        terms: For each of those gates, the terms that its Paulis have here.
+    """
+
+    qubits: tuple[int, ...]
+    angles: Sequence[np.ndarray]
+    terms: Sequence[PauliTensor]
+
+    def drawn(self) -> PauliTensor:
+        """Return the part for each draw."""
+        terms = np.concatenate([each.on(self.qubits).coefficients for each in self.terms])
+        return PauliTensor(self.qubits, np.tensordot(np.hstack(self.angles), terms, 1))
+
+    def widths(self) -> np.ndarray:
+        """Return its spectral width in each draw."""
+        return self.drawn().widths()
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +96,8 @@ class FittedCircuit:
 
     def sizes(self) -> np.ndarray:
         """Return the Frobenius norm of the whole error's generator, for each draw."""
-        squares = (np.square(c.coefficients.reshape(NUM_DRAWS, -1)).sum(1) for c in self.clusters())
-        return np.sqrt(sum(squares))
+        parts = (cluster.coefficients.reshape(NUM_DRAWS, -1) for cluster in self.clusters())
+        return np.sqrt(sum(np.square(part).sum(axis=1) for part in parts))
 
     def bound(self, metric: str, delta: float, spread: Spread) -> float:
         """Return the distance that the circuit's error exceeds with probability δ."""
@@ -91,43 +113,38 @@ class FittedCircuit:
             return norm_upper_bound(np.max(list(spread(_image_errors, jobs)), axis=0), delta)
         if metric == "frobenius":
             return norm_upper_bound(self.sizes(), delta)
-        return norm_upper_bound(
-            np.sum(list(spread(_cluster_widths, list(self.clusters()))), axis=0), delta
-        )
+        return norm_upper_bound(np.sum([*self.cluster_widths(spread)], axis=0), delta)
 
     def clusters(self) -> Iterator[PauliTensor]:
         """Split the generator of the whole error into parts on few qubits, sharing no term."""
-        errors = [
-            PauliTensor(paulis.qubits, np.tensordot(angles, paulis.coefficients, 1))
-            for angles, paulis in zip(self.angles, middle_generators(self.gates), strict=True)
-        ]
-        waiting = sorted((set(error.qubits) for error in errors), key=sorted)
+        return map(_Cluster.drawn, self._split())
+
+    def cluster_widths(self, spread: Spread) -> Iterable[np.ndarray]:
+        """Return the spectral width of each cluster in each draw."""
+        return spread(_Cluster.widths, list(self._split()))
+
+    def _split(self) -> Iterator[_Cluster]:
+        generators = middle_generators(self.gates)
+        waiting = sorted((set(paulis.qubits) for paulis in generators), key=sorted)
         while waiting:
             cluster = waiting[0]
             for support in waiting:
                 if cluster & support and len(cluster | support) <= max(_MAX_CLUSTER, len(support)):
                     cluster = cluster | support
             waiting = [support for support in waiting if not support <= cluster]
-            qubits = sorted(cluster)
-            total = np.zeros((NUM_DRAWS, *(4,) * len(qubits)))
-            for own, coefficients in errors:
-                if shared := tuple(qubit for qubit in own if qubit in cluster):
-                    terms = (
-                        slice(None),
-                        *(slice(None) if qubit in cluster else 0 for qubit in own),
-                    )
-                    total += PauliTensor(shared, coefficients[terms]).on(qubits).coefficients
-                    coefficients[terms] = 0
-            yield PauliTensor(tuple(qubits), total)
+            angles, terms = [], []
+            for draws, paulis in zip(self.angles, generators, strict=True):
+                if not cluster.isdisjoint(paulis.qubits):
+                    shared, view = paulis.traced_to(cluster)
+                    angles.append(draws)
+                    terms.append(PauliTensor(shared, view.copy()))
+                    view[...] = 0
+            yield _Cluster(tuple(sorted(cluster)), angles, terms)
 
 
 def _widths(angles: np.ndarray) -> np.ndarray:
     basis = pauli_matrices(angles.shape[1].bit_length() // 2)
     return np.asarray(np.ptp(np.linalg.eigvalsh(np.tensordot(angles, basis, 1)), axis=1))
-
-
-def _cluster_widths(cluster: PauliTensor) -> np.ndarray:
-    return np.asarray(np.ptp(np.linalg.eigvalsh(cluster.matrices()), axis=1))
 
 
 def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:

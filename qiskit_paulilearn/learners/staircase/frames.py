@@ -5,12 +5,13 @@ cut makes every error local. A frame cuts the circuit among a few gates, whose e
 there. Those of other gates still reach its qubits, and are projected onto them.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from qiskit_paulilearn.algebra.layers import Gate, PauliTensor, undone
+from qiskit_paulilearn.learners.layers.restarts import Spread
 from qiskit_paulilearn.learners.layers.uncertainty import FittedCircuit
 
 MAX_WINDOW = 5
@@ -113,3 +114,7 @@ class FittedStaircase(FittedCircuit):
             total = carried.coefficients + own.on(carried.qubits).coefficients
             carried = PauliTensor(carried.qubits, total)
         yield carried
+
+    def cluster_widths(self, spread: Spread) -> Iterable[np.ndarray]:
+        """Return each cluster's widths here, since a cluster is too large to be worth sending."""
+        return map(PauliTensor.widths, self.clusters())

@@ -1,6 +1,6 @@
 """A whole fit: short circuits first, leakage where the data show it, and then the test of fit."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -76,7 +76,7 @@ class Analysis:
     @cached_property
     def sampled(self) -> list[Gaussian]:
         """Each region's parameters, with the errors that more shots would shrink."""
-        return self.likelihood.estimates()
+        return self.likelihood.estimates(self.problem.columns)
 
     @cached_property
     def estimates(self) -> list[Gaussian]:
@@ -182,14 +182,17 @@ def _with_leakage(
     """Give three levels to each subsystem that calls for them, and fit again."""
     executor, count = likelihood.executor, len(likelihood.problem.subsystems)
 
-    def clear(searches: Sequence[LeakageSearch | None]) -> dict[int, tuple[GateSet, np.ndarray]]:
+    def clear(
+        searches: Iterable[tuple[int, LeakageSearch | None]],
+    ) -> dict[int, tuple[GateSet, np.ndarray]]:
         return {
             place: (search.gate_set, search.start)
-            for place, search in enumerate(searches)
+            for place, search in searches
             if search and search.p_value < false_alarm / count
         }
 
-    if rivals := clear(spread(search_again, _fitted(likelihood), executor)):
+    leaky = {p: each for p, each in enumerate(_fitted(likelihood)) if each.subsystem.gate_set.leaks}
+    if rivals := clear(zip(leaky, spread(search_again, [*leaky.values()], executor), strict=True)):
         trial = _refitted(likelihood, rivals, groups)
         before, after = _fitted(likelihood), _fitted(trial)
         kept = {
@@ -200,7 +203,7 @@ def _with_leakage(
         if len(kept) < len(rivals):
             likelihood = _refitted(trial, kept, groups) if kept else trial
     searches = spread(search_leakage, _fitted(likelihood), executor)
-    while models := clear(searches):
+    while models := clear(enumerate(searches)):
         likelihood = _refitted(likelihood, models, groups)
         fitted = _fitted(likelihood)
         for place in models:

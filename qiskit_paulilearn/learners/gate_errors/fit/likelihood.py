@@ -87,12 +87,14 @@ class Likelihood:
             self.strong_links |= found
             self._climb(groups, roughly)
 
-    def estimates(self, in_round: int | None = None) -> list[Gaussian]:
-        """Return each region's parameters, or as one round alone would move them."""
+    def estimates(
+        self, columns: Sequence[np.ndarray], in_round: int | None = None
+    ) -> list[Gaussian]:
+        """Return some sets of parameters, as all rounds have them or as one would move them."""
         normal, gradient = self._normal_equations(in_round)
         solve = self._solver(normal)
         values = self.values + (0 if in_round is None else solve(gradient))
-        return [self._marginal(solve, values, own) for own in self.problem.columns]
+        return [self._marginal(solve, values, own) for own in columns]
 
     def _marginal(
         self, solve: Callable[[np.ndarray], np.ndarray], values: np.ndarray, columns: np.ndarray
