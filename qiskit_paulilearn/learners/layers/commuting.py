@@ -5,8 +5,9 @@ output then depends on its neighbours alone, however many layers the gates take,
 angles in closed form. A search from random gates would face the light cones of generic ones.
 """
 
-from collections.abc import Collection, Sequence
-from functools import reduce
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
 
 import numpy as np
 import rustworkx
@@ -25,6 +26,33 @@ _MIN_DEGREE, _MAX_DEGREE = 3, 5
 _MAX_UNEXPLAINED = 0.25
 _MIN_GAIN = 80
 """The χ² that a neighbour's 27 terms must explain, at both ends of their pair."""
+
+_MAX_PASSES = 3
+_CLEAR_SHARE = 0.015
+"""Gates that explain less of a qubit's data fix its axis too poorly to rule out any of them."""
+
+_Frames = Mapping[int, tuple[np.ndarray, np.ndarray]]
+
+
+class _Turn(NamedTuple):
+    """The factor exp(iφ)·Π(cos θ + i·z·sin θ) on a qubit's x + iy, for its neighbours' z.
+
+    Attributes:
+        coefficients: With an axis for each neighbour.
+        terms: What each coefficient multiplies, in each setting.
+        residuals: What the fit leaves of each setting's mean.
+        unexplained: The share of the data that this is.
+    """
+
+    coefficients: np.ndarray
+    terms: np.ndarray
+    residuals: np.ndarray
+    unexplained: float
+
+    def beats(self, simpler: "_Turn") -> bool:
+        """Say whether it explains more than its further neighbour would by chance."""
+        variance = self.unexplained / (len(self.residuals) - 2 * len(self.terms))
+        return simpler.unexplained - self.unexplained > (_MIN_GAIN + len(self.terms)) * variance
 
 
 def weakly_coupled(samples: Samples) -> set[Pair]:
@@ -47,15 +75,57 @@ def weakly_coupled(samples: Samples) -> set[Pair]:
     return {(a, b) for a, b in found if a < b and (b, a) in found}
 
 
+def corrected_pairs(samples: Samples, pairs: set[Pair]) -> set[Pair]:
+    """Add and drop pairs as the data ask, if most qubits look as they do under commuting gates.
+
+    Near a Clifford angle a gate shows only in a product with the others on its qubit, so that the
+    walk may miss it or blame a bystander.
+    """
+    if (neighbours := _neighbours(pairs)) is None:
+        return pairs
+    qubits = range(samples.num_qubits)
+    frames = {qubit: _frames(samples, qubit, neighbours.get(qubit, [])) for qubit in qubits}
+    shares = [_turn(samples, q, near, frames).unexplained for q, near in neighbours.items()]
+    if np.median(shares) > _MAX_UNEXPLAINED:
+        return pairs
+    for _ in range(_MAX_PASSES):
+        found = {_missing_pair(samples, q, neighbours.get(q, []), frames) for q in qubits}
+        if not (missing := {pair for pair in found if pair}):
+            break
+        if (neighbours := _neighbours(pairs := pairs | missing)) is None:
+            return pairs
+    return {
+        (min(qubit, other), max(qubit, other))
+        for qubit, near in neighbours.items()
+        for other in _needed(samples, qubit, near, frames)
+    }
+
+
+def _needed(samples: Samples, qubit: int, near: list[int], frames: _Frames) -> list[int]:
+    """Return the neighbours that a qubit's data do not rule out."""
+    turn = partial(_turn, samples, qubit, frames=frames)
+    whole = turn(near)
+    if turn([]).unexplained - whole.unexplained < _CLEAR_SHARE:
+        return near
+    return [other for other in near if whole.beats(turn([q for q in near if q != other]))]
+
+
+def _missing_pair(samples: Samples, qubit: int, near: list[int], frames: _Frames) -> Pair | None:
+    """Return the pair that would best explain what a qubit's neighbours leave, if any does."""
+    turn, inputs = _turn(samples, qubit, near, frames), samples.directions.inputs
+    heights = np.array([before[2] @ inputs[other] for other, (before, _) in frames.items()])
+    scores = np.linalg.norm(heights @ (turn.terms * turn.residuals).T, axis=1)
+    scores[[qubit, *near]] = -1
+    other = int(scores.argmax())
+    is_missing = scores[other] > 0 and _turn(samples, qubit, [*near, other], frames).beats(turn)
+    return (min(qubit, other), max(qubit, other)) if is_missing else None
+
+
 def commuting_layers(
     samples: Samples, pairs: Collection[Pair], depth: int
 ) -> tuple[list[Slot], list[Gate]] | None:
     """Return commuting gates on some pairs, with their layers, if they roughly give the data."""
-    neighbours: dict[int, list[int]] = {}
-    for a, b in sorted(pairs):
-        neighbours.setdefault(a, []).append(b)
-        neighbours.setdefault(b, []).append(a)
-    if not _MIN_DEGREE <= max(map(len, neighbours.values()), default=0) <= _MAX_DEGREE:
+    if (neighbours := _neighbours(pairs)) is None:
         return None
     slots = _coloured(sorted(pairs))
     if slots[-1][0] >= depth:
@@ -63,7 +133,7 @@ def commuting_layers(
     frames = {qubit: _frames(samples, qubit, near) for qubit, near in neighbours.items()}
     turns, phasors = {}, dict.fromkeys(pairs, 0j)
     for qubit, near in neighbours.items():
-        turns[qubit], unexplained = _turn(samples, qubit, near, frames)
+        turns[qubit], *_, unexplained = _turn(samples, qubit, near, frames)
         if unexplained > _MAX_UNEXPLAINED:
             return None
         for axis, other in enumerate(near):
@@ -83,6 +153,16 @@ def commuting_layers(
         ]
         gates.append(Gate(pair, np.kron(*singles) @ evolution(angles[pair] / 2 * np.kron(*axes))))
     return slots, gates
+
+
+def _neighbours(pairs: Collection[Pair]) -> dict[int, list[int]] | None:
+    """Return those of each qubit that has any, if the graph is one to try commuting gates on."""
+    neighbours: dict[int, list[int]] = {}
+    for a, b in sorted(pairs):
+        neighbours.setdefault(a, []).append(b)
+        neighbours.setdefault(b, []).append(a)
+    degree = max(map(len, neighbours.values()), default=0)
+    return neighbours if _MIN_DEGREE <= degree <= _MAX_DEGREE else None
 
 
 def _coloured(pairs: list[Pair]) -> list[Slot]:
@@ -109,17 +189,7 @@ def _frames(samples: Samples, qubit: int, near: Sequence[int]) -> tuple[np.ndarr
     return before.as_matrix(), after.as_matrix()
 
 
-def _turn(
-    samples: Samples,
-    qubit: int,
-    near: Sequence[int],
-    frames: dict[int, tuple[np.ndarray, np.ndarray]],
-) -> tuple[np.ndarray, float]:
-    """Fit the factor exp(iφ)·Π(cos θ + i·z·sin θ) on a qubit's x + iy, for its neighbours' z.
-
-    Returns:
-        Its coefficients, with an axis for each neighbour, and the share of the data that it leaves.
-    """
+def _turn(samples: Samples, qubit: int, near: Sequence[int], frames: _Frames) -> _Turn:
     inputs, bases = samples.directions
     state, probe = frames[qubit][0] @ inputs[qubit], frames[qubit][1] @ bases[qubit]
     terms = ((state[0] + 1j * state[1]) * (probe[0] - 1j * probe[1]))[None]
@@ -129,9 +199,9 @@ def _turn(
     features = np.vstack([terms.real, -terms.imag, state[2] * probe[2]])
     observed = samples.moment([qubit])
     fitted = _regression(features, observed)
-    unexplained = _unexplained(features, observed) / np.sum(observed**2)
-    coefficients = [1, 1j] @ fitted[:-1].reshape(2, -1)
-    return coefficients.reshape((2,) * len(near)), float(unexplained)
+    residuals = observed - fitted @ features
+    coefficients = np.reshape([1, 1j] @ fitted[:-1].reshape(2, -1), (2,) * len(near))
+    return _Turn(coefficients, terms, residuals, float(np.sum(residuals**2) / np.sum(observed**2)))
 
 
 def _single(

@@ -12,7 +12,11 @@ from qiskit_paulilearn.algebra.weyl import Weyl
 from qiskit_paulilearn.errors import PromiseViolationError
 from qiskit_paulilearn.learners.layers import arrangement
 from qiskit_paulilearn.learners.layers.arrangement import CERTAIN, LIKELY, POSSIBLE, Slot
-from qiskit_paulilearn.learners.layers.commuting import commuting_layers, weakly_coupled
+from qiskit_paulilearn.learners.layers.commuting import (
+    commuting_layers,
+    corrected_pairs,
+    weakly_coupled,
+)
 from qiskit_paulilearn.learners.layers.direct import DirectFit
 from qiskit_paulilearn.learners.layers.hints import implied_influences, strongest
 from qiskit_paulilearn.learners.layers.influence import MissingCoupling, walk_influences
@@ -92,7 +96,7 @@ class Search:
         pairs = {(min(pair), max(pair)) for pair in self._seen if pair[0] != pair[1]}
         if limits.knows_grids and len(self._doubtful) >= _WEAK_SHARE * len(pairs):
             pairs |= weakly_coupled(walk)
-        if not self._move_to_commuting(pairs):
+        if not (limits.knows_grids and self._move_to_commuting(corrected_pairs(walk, pairs))):
             self._slots, _ = self._arrange()
 
     def add(self, samples: Samples) -> None:

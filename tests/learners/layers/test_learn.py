@@ -182,3 +182,19 @@ def test_an_ising_step_on_a_grid_is_found_from_its_commuting_gates(strength):
     result = pl.learn_layers(unitary, 4, **SURE)
     assert_learned(result, unitary)
     assert result.structure == "3 layers with 7 two-qubit gates, 14 CZ"
+
+
+@pytest.mark.parametrize(
+    ("missed", "blamed"), [({(1, 4)}, set()), (set(), {(0, 5)}), ({(0, 1), (2, 5)}, {(2, 3)})]
+)
+def test_the_pairs_of_a_clifford_ising_step_are_found_whatever_the_walk_saw(
+    missed, blamed, monkeypatch
+):
+    layers = square_grid(2, 3)
+    pairs = {pair for layer in layers for pair in layer}
+    seen = {pair for a, b in (pairs - missed) | blamed for pair in ((a, b), (b, a))}
+    monkeypatch.setattr(search, "walk_influences", lambda _: (seen, set()))
+    unitary = ising_step(layers, -np.pi / 2, 0.6)
+    result = pl.learn_layers(unitary, 3, **SURE)
+    assert_learned(result, unitary)
+    assert result.structure == "3 layers with 7 two-qubit gates, 7 CZ"
