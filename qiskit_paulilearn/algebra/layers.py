@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution
+from qiskit_paulilearn.algebra.matrices import centred_generator, dagger, evolution, spectral_width
 from qiskit_paulilearn.algebra.transfer import pauli_matrices, transfer_matrix
 from qiskit_paulilearn.storable import storable
 
@@ -123,7 +123,7 @@ class PauliTensor(NamedTuple):
 
     def widths(self) -> np.ndarray:
         """Return the gap between each operator's largest and smallest eigenvalue."""
-        return np.asarray(np.ptp(np.linalg.eigvalsh(self.matrices()), axis=1))
+        return spectral_width(self.matrices()[:, None])
 
     def mapped(self, qubits: tuple[int, ...], matrices: np.ndarray) -> "PauliTensor":
         """Apply a matrix, or a stack of them, to the coefficients on some qubits."""

@@ -13,6 +13,7 @@ from qiskit_paulilearn.algebra.layers import (
     light_cone,
 )
 from qiskit_paulilearn.algebra.least_squares import solver
+from qiskit_paulilearn.algebra.matrices import spectral_width
 from qiskit_paulilearn.algebra.transfer import commutators, pauli_matrices
 from qiskit_paulilearn.learners.layers.halves import middle_generators
 from qiskit_paulilearn.learners.layers.influence import Unmodelled
@@ -144,7 +145,7 @@ class FittedCircuit:
 
 def _widths(angles: np.ndarray) -> np.ndarray:
     basis = pauli_matrices(angles.shape[1].bit_length() // 2)
-    return np.asarray(np.ptp(np.linalg.eigvalsh(np.tensordot(angles, basis, 1)), axis=1))
+    return spectral_width(np.tensordot(angles, basis, 1)[:, None])
 
 
 def _image_errors(job: tuple[int, list[tuple[Gate, np.ndarray]]]) -> np.ndarray:
